@@ -1,0 +1,132 @@
+// Calls sinks so that none can stop another, and keeps track of those in use.
+import { atExit } from "./exit.js";
+import { BIT, parseFilter } from "./levels.js";
+import { badOption } from "./options.js";
+import type { ErrorHandler, LogRecord, Sink } from "./record.js";
+import { report } from "./report.js";
+import { currentScope, inScope } from "./scope.js";
+
+export function checkSinks(option: string, sinks: unknown): readonly Sink[] {
+  if (!Array.isArray(sinks)) throw badOption(option, "an array of sinks", sinks);
+  for (const [index, sink] of (sinks as (Partial<Sink> | undefined)[]).entries()) {
+    if (typeof sink?.write !== "function") throw badOption(`${option}[${index}]`, "a sink, with a write method", sink);
+    if (sink.level !== undefined) parseFilter(`${option}[${index}].level`, sink.level);
+  }
+  return [...new Set<Sink>(sinks)];
+}
+
+function failed(sink: Sink, action: string, thrown: unknown, handler: ErrorHandler | undefined): void {
+  const name = sink.constructor?.name;
+  report(`${!name || name === "Object" ? "a sink" : name} failed to ${action}`, thrown, handler);
+}
+
+/** Sinks whose `write` returns a promise. They run in a scope that tells what they log after an await from other records. */
+let asynchronous: WeakSet<Sink> | undefined;
+const writing = new Map<Promise<unknown>, Sink>();
+
+/** Gives a record to each sink whose filter passes it. Never throws. */
+export function writeAll(sinks: readonly Sink[], record: LogRecord, handler?: ErrorHandler): void {
+  for (let index = 0; index < sinks.length; index++) {
+    const sink = sinks[index] as Sink;
+    try {
+      const { level } = sink;
+      if (level !== undefined && level !== "all" && !(parseFilter("a sink's level", level) & BIT[record.level]))
+        continue;
+      const result = asynchronous?.has(sink) ? writeNested(sink, record) : sink.write(record);
+      if (result instanceof Promise) follow(sink, result, handler);
+    } catch (thrown) {
+      failed(sink, "write", thrown, handler);
+    }
+  }
+}
+
+function writeNested(sink: Sink, record: LogRecord): unknown {
+  return inScope({ nesting: (currentScope()?.nesting ?? 0) + 1 }, () => sink.write(record));
+}
+
+function follow(sink: Sink, write: Promise<unknown>, handler: ErrorHandler | undefined): void {
+  asynchronous ??= new WeakSet();
+  asynchronous.add(sink);
+  const settled: Promise<unknown> = write
+    .catch((thrown) => failed(sink, "write", thrown, handler))
+    .then(() => writing.delete(settled));
+  writing.set(settled, sink);
+}
+
+let calling = 0;
+
+async function callAll(sinks: Iterable<Sink>, method: "flush" | "close", handler?: ErrorHandler): Promise<void> {
+  const call = async (sink: Sink): Promise<void> => {
+    try {
+      await sink[method]?.();
+    } catch (thrown) {
+      failed(sink, method, thrown, handler);
+    }
+  };
+  // A sink whose flush logs, under a flush level, would come back here without end.
+  if (calling > 8) return;
+  calling++;
+  const calls = [...sinks].map(async (sink) => {
+    const writes = writing.size > 0 ? [...writing].filter(([, owner]) => owner === sink) : [];
+    if (writes.length > 0) await Promise.all(writes.map(([write]) => write));
+    await call(sink);
+  });
+  calling--;
+  await Promise.all(calls);
+}
+
+/** Never rejects. A sink with no write under way is flushed before this returns. */
+export function flushAll(sinks: Iterable<Sink>, handler?: ErrorHandler): Promise<void> {
+  return callAll(sinks, "flush", handler);
+}
+
+let unawaited = false;
+
+/** For `flushLevel` and `flushPeriod`, where nobody waits for the result. */
+export function flushUnawaited(sinks: Iterable<Sink>, handler?: ErrorHandler): void {
+  const before = unawaited;
+  unawaited = true;
+  void flushAll(sinks, handler);
+  unawaited = before;
+}
+
+/** Tells a sink's `flush` that it need only set things going. */
+export function isFlushUnawaited(): boolean {
+  return unawaited;
+}
+
+/** Never rejects. */
+export function closeAll(sinks: Iterable<Sink>, handler?: ErrorHandler): Promise<void> {
+  return callAll(sinks, "close", handler);
+}
+
+/** Held weakly: the sinks of a logger that was thrown away go with it. */
+const tracked = new Set<WeakRef<Sink>>();
+const references = new WeakMap<Sink, WeakRef<Sink>>();
+const collected = new FinalizationRegistry<WeakRef<Sink>>((reference) => tracked.delete(reference));
+const flushAtExit = (): void => flushUnawaited(trackedSinks());
+
+/** Puts sinks in the reach of `flush()`, `shutdown()` and the exit. */
+export function track(sinks: readonly Sink[]): void {
+  atExit("sinks", flushAtExit);
+  for (const sink of sinks) {
+    let reference = references.get(sink);
+    if (!reference) {
+      reference = new WeakRef(sink);
+      references.set(sink, reference);
+      collected.register(sink, reference);
+    }
+    tracked.add(reference);
+  }
+}
+
+export function trackedSinks(): Sink[] {
+  return [...tracked].flatMap((reference) => reference.deref() ?? []);
+}
+
+/** Flushes and closes sinks, and forgets them until a logger uses them again. */
+export async function retire(sinks: readonly Sink[]): Promise<void> {
+  await flushAll(sinks);
+  for (const sink of sinks) tracked.delete(references.get(sink) as WeakRef<Sink>);
+  await closeAll(sinks);
+}

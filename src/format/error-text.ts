@@ -1,0 +1,35 @@
+import type { ErrorInfo } from "../core/record.js";
+import { jsonValue } from "./json-value.js";
+
+const STANDARD = new Set(["type", "message", "stack", "cause", "errors"]);
+
+export function isErrorInfo(value: unknown): value is ErrorInfo {
+  const info = value as Partial<ErrorInfo> | null | undefined;
+  return typeof info?.type === "string" && typeof info.message === "string" && typeof info.stack === "string";
+}
+
+/** An error's own fields, such as `code`. */
+export function ownFields(error: ErrorInfo): [string, unknown][] {
+  return Object.entries(error).filter(([key]) => !STANDARD.has(key));
+}
+
+function describe(value: unknown): string {
+  if (!isErrorInfo(value)) return typeof value === "string" ? value : jsonValue(value);
+  const fields = ownFields(value);
+  return stackText(value, fields.length > 0 ? `\n    ${jsonValue(Object.fromEntries(fields))}` : "");
+}
+
+/** The stack with those of the members and causes, as several lines. Not escaped. */
+export function stackText(error: ErrorInfo, afterStack = ""): string {
+  const title = error.message === "" ? error.type : `${error.type}: ${error.message}`;
+  // A stack is fixed when the error is made, and misses a later change of the message.
+  let text = !error.stack ? title : error.stack.includes(error.message) ? error.stack : `${title}\n${error.stack}`;
+  text += afterStack;
+  if (error.errors !== undefined) {
+    const members = Array.isArray(error.errors) ? error.errors : [error.errors];
+    for (const [index, member] of members.entries()) {
+      text += `\n  [${index}] ${describe(member).replaceAll("\n", "\n  ")}`;
+    }
+  }
+  return error.cause === undefined ? text : `${text}\nCaused by: ${describe(error.cause)}`;
+}
