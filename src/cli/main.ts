@@ -1,0 +1,48 @@
+#!/usr/bin/env node
+// The `spanlog` command.
+import { nearest } from "../core/options.js";
+import { writeStderr } from "../core/report.js";
+import { reasonOf } from "../format/values.js";
+
+/** Each command's module. It resolves to the exit code, and throws for bad usage. */
+interface Command {
+  usage: string;
+  run(args: string[]): Promise<number>;
+}
+
+const COMMANDS = new Map([
+  ["listen", "receive OTLP on loopback and print each trace as a waterfall"],
+  ["doctor", "show the effective settings, and find out why nothing arrives"],
+  ["drain", "send what is left in the spool"],
+]);
+
+const HELP = `Usage: spanlog <command> [options]
+
+${[...COMMANDS].map(([name, summary]) => `  ${name.padEnd(8)}${summary}`).join("\n")}
+
+spanlog <command> --help lists a command's options.`;
+
+async function main([name, ...args]: string[]): Promise<number> {
+  if (name === undefined || ["--help", "-h", "help"].includes(name)) {
+    console.log(HELP);
+    return 0;
+  }
+  if (!COMMANDS.has(name)) {
+    const guess = nearest(name, COMMANDS.keys());
+    throw new Error(
+      `no command ${JSON.stringify(name)}: ${guess ? `did you mean ${guess}?` : `try ${[...COMMANDS.keys()].join(", ")}`}`,
+    );
+  }
+  const command: Command = await import(`./${name}.js`);
+  const own = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
+  if (!own.includes("--help") && !own.includes("-h")) return command.run(args);
+  console.log(command.usage);
+  return 0;
+}
+
+try {
+  process.exitCode = await main(process.argv.slice(2));
+} catch (thrown) {
+  writeStderr(reasonOf(thrown));
+  process.exitCode = 2;
+}

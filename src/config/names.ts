@@ -1,0 +1,29 @@
+// Which entries of a configuration speak for a logger.
+
+/** Whether `name` is `pattern`, where each `*` stands for any text. */
+function matches(pattern: string, name: string): boolean {
+  const [first = "", ...parts] = pattern.split("*");
+  const last = parts.pop() ?? "";
+  if (!name.startsWith(first)) return false;
+  let at = first.length;
+  for (const part of parts) {
+    at = name.indexOf(part, at);
+    if (at < 0) return false;
+    at += part.length;
+  }
+  return name.length - last.length >= at && name.endsWith(last);
+}
+
+/**
+ * The keys that may speak for a logger, the closest first. For `db.pool`: `db.pool`, patterns such as `db.*`, `db`,
+ * patterns that match `db`, `*`, `default`. `keys` are those in use, from which the patterns are taken.
+ */
+export function lineage(name: string, unnamed: boolean, keys: Iterable<string>): string[] {
+  if (name === "") return unnamed ? ["unnamed", "*", "default"] : ["default"];
+  const patterns = [...keys].filter((key) => key !== "*" && key.includes("*")).sort((a, b) => b.length - a.length);
+  const line: string[] = [];
+  for (let part = name; part !== ""; part = part.slice(0, Math.max(0, part.lastIndexOf(".")))) {
+    line.push(part, ...patterns.filter((pattern) => matches(pattern, part)));
+  }
+  return [...line, "*", "default"];
+}

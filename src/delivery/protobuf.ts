@@ -1,0 +1,98 @@
+// Protobuf's wire format. The official serializers can neither read nor split a request, and protobufjs, at 3 MB,
+// would have to travel inside the sender's inline source.
+
+export const VARINT = 0;
+export const FIXED64 = 1;
+export const BYTES = 2;
+export const FIXED32 = 5;
+
+/** Steps through the fields of one message. Throws on malformed input. */
+export class FieldReader {
+  number = 0;
+  wireType = 0;
+  /** Where the field starts, where its payload does, and where both end. */
+  head = 0;
+  start = 0;
+  end: number;
+  readonly bytes: Buffer;
+  readonly #limit: number;
+
+  constructor(bytes: Uint8Array, from = 0, to: number = bytes.length) {
+    this.bytes = Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.end = from;
+    this.#limit = to;
+  }
+
+  next(): boolean {
+    if (this.end >= this.#limit) return false;
+    this.head = this.end;
+    const tag = this.#varint();
+    this.number = Math.floor(tag / 8);
+    this.wireType = tag % 8;
+    const length = this.wireType === BYTES ? this.#varint() : this.wireType === FIXED64 ? 8 : 4;
+    this.start = this.end;
+    if (this.wireType === VARINT) this.#varint();
+    else if (this.wireType === BYTES || this.wireType === FIXED64 || this.wireType === FIXED32) this.end += length;
+    else throw new Error(`malformed protobuf: wire type ${this.wireType} at byte ${this.head}`);
+    if (this.end > this.#limit) throw new Error(`malformed protobuf: the field at byte ${this.head} is cut short`);
+    return true;
+  }
+
+  /** The current field, which is a varint, as a signed 64-bit integer. */
+  integer(): bigint {
+    let value = 0n;
+    for (let at = this.end - 1; at >= this.start; at--)
+      value = (value << 7n) | BigInt((this.bytes[at] as number) & 127);
+    return BigInt.asIntN(64, value);
+  }
+
+  text(encoding: BufferEncoding = "utf8"): string {
+    return this.bytes.toString(encoding, this.start, this.end);
+  }
+
+  /** The current field as a message. */
+  inside(): FieldReader {
+    return new FieldReader(this.bytes, this.start, this.end);
+  }
+
+  #varint(): number {
+    for (let value = 0, scale = 1; scale < 2 ** 70 && this.end < this.#limit; scale *= 128) {
+      const byte = this.bytes[this.end++] as number;
+      value += (byte & 127) * scale;
+      if (byte < 128) return value;
+    }
+    throw new Error(`malformed protobuf: a bad varint in the field at byte ${this.head}`);
+  }
+}
+
+function wrapField(number: number, parts: Uint8Array[]): Buffer {
+  const head = [(number << 3) | BYTES];
+  let length = parts.reduce((sum, part) => sum + part.length, 0);
+  for (; length > 127; length >>>= 7) head.push((length & 127) | 128);
+  return Buffer.concat([Uint8Array.from([...head, length]), ...parts]);
+}
+
+/** The field that leads on, at each level from a request down to its items. It is the same for logs and for spans. */
+const TO_ITEMS = [1, 2, 2];
+
+/** A request with only the records or spans from index `from` up to `to`, under their resources and scopes. */
+export function sliceRequest(request: Uint8Array, from: number, to: number): Buffer {
+  let index = 0;
+  const keep = (fields: FieldReader, level: number): Uint8Array[] | undefined => {
+    const parts: Uint8Array[] = [];
+    let found = false;
+    while (fields.next()) {
+      let part: Uint8Array | undefined = fields.bytes.subarray(fields.head, fields.end);
+      if (fields.number === TO_ITEMS[level]) {
+        if (level < TO_ITEMS.length - 1) {
+          const inner = keep(fields.inside(), level + 1);
+          part = inner && wrapField(fields.number, inner);
+        } else if (index++ < from || index > to) part = undefined;
+        found ||= part !== undefined;
+      }
+      if (part) parts.push(part);
+    }
+    return found ? parts : undefined;
+  };
+  return Buffer.concat(keep(new FieldReader(request), 0) ?? []);
+}

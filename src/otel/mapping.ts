@@ -1,0 +1,100 @@
+// From our records to what the SDK takes.
+import { type Context, type LogRecord as OtelRecord, type SeverityNumber, trace } from "@opentelemetry/api";
+import { hrTime } from "../core/clock.js";
+import { codeAttributes, eventAttributes, exceptionAttributes } from "../core/conventions.js";
+import type { Level } from "../core/levels.js";
+import type { Attributes, LogRecord } from "../core/record.js";
+import { activeContext } from "../core/scope.js";
+import { put } from "../format/values.js";
+
+export const SEVERITY: Readonly<Record<Level, SeverityNumber>> = {
+  trace: 1,
+  debug: 5,
+  info: 9,
+  warn: 13,
+  error: 17,
+  critical: 21,
+};
+const SEVERITY_TEXT: Readonly<Record<Level, string>> = {
+  trace: "TRACE",
+  debug: "DEBUG",
+  info: "INFO",
+  warn: "WARN",
+  error: "ERROR",
+  critical: "CRITICAL",
+};
+
+function freeName(attributes: Attributes, key: string): string {
+  let name = `_${key}`;
+  while (Object.hasOwn(attributes, name)) name = `_${name}`;
+  return name;
+}
+
+function fitValue(value: unknown, textForHuge: boolean): unknown {
+  if (typeof value === "number") return textForHuge && Math.abs(value) >= 2 ** 63 ? String(value) : value;
+  if (typeof value !== "object" || value === null || value instanceof Uint8Array) return value;
+  if (!Array.isArray(value)) return fit(value as Attributes, textForHuge, true);
+  const items = value.map((item) => fitValue(item, textForHuge));
+  return items.some((item, index) => item !== value[index]) ? items : value;
+}
+
+/**
+ * Works round what the SDK loses without a word. It drops the keys `__proto__` and `""`, and a whole attribute for a
+ * nested key `constructor`: these gain a leading `_`. Its JSON serializer writes a number beyond 64 bits as an
+ * integer, which spoils the request: with `textForHuge` it goes as text. Returns the same object if all is well.
+ */
+export function fit(attributes: Attributes, textForHuge: boolean, nested = false): Attributes {
+  let copy: Attributes | undefined;
+  for (const key in attributes) {
+    const value = attributes[key];
+    const fitted = typeof value === "string" ? value : fitValue(value, textForHuge);
+    const lost = key === "__proto__" || key === (nested ? "constructor" : "");
+    if (!lost && fitted === value) continue;
+    copy ??= { ...attributes };
+    if (lost) delete copy[key];
+    copy[lost ? freeName(attributes, key) : key] = fitted;
+  }
+  return copy ?? attributes;
+}
+
+/** Ours come first, so that a limit on the count never takes the exception. */
+function allAttributes({ attributes, template, error, source }: LogRecord): Attributes {
+  if (template === undefined && !error && !source) return attributes;
+  const all: Attributes = error ? exceptionAttributes(error) : {};
+  if (template !== undefined) all["message.template"] = template;
+  if (source) Object.assign(all, codeAttributes(source));
+  for (const key in attributes) put(all, Object.hasOwn(all, key) ? freeName(attributes, key) : key, attributes[key]);
+  return all;
+}
+
+/** The active context, with the record's own span: a record may be written long after, and far from, its call. */
+function contextOf({ traceId, spanId, traceFlags = 0 }: LogRecord): Context {
+  const active = activeContext();
+  if (trace.getSpanContext(active)?.spanId === spanId) return active;
+  return traceId && spanId ? trace.setSpanContext(active, { traceId, spanId, traceFlags }) : trace.deleteSpan(active);
+}
+
+export function toOtelRecord(record: LogRecord, textForHuge: boolean): OtelRecord {
+  const timestamp = hrTime(record.time);
+  return {
+    context: contextOf(record),
+    timestamp,
+    observedTimestamp: timestamp,
+    severityNumber: SEVERITY[record.level],
+    severityText: SEVERITY_TEXT[record.level],
+    body: record.message,
+    attributes: fit(allAttributes(record), textForHuge),
+  };
+}
+
+/** Copies a record onto its span, for a backend that stores no logs. */
+export function addEvent(record: LogRecord, context: Context): void {
+  const span = trace.getSpan(context);
+  if (!span?.isRecording()) return;
+  const attributes = {
+    ...allAttributes(record),
+    "log.severity": SEVERITY_TEXT[record.level],
+    "log.logger": record.logger,
+  };
+  span.addEvent(record.message || record.level, fit(eventAttributes(attributes), true), hrTime(record.time));
+}

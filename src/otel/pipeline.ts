@@ -1,0 +1,148 @@
+// Our own providers and their processors, kept in step with the settings.
+import { hostname } from "node:os";
+import { defaultResource, resourceFromAttributes } from "@opentelemetry/resources";
+import {
+  ConsoleLogRecordExporter,
+  LoggerProvider,
+  type LogRecordProcessor,
+  SimpleLogRecordProcessor,
+} from "@opentelemetry/sdk-logs";
+import {
+  AlwaysOffSampler,
+  AlwaysOnSampler,
+  ConsoleSpanExporter,
+  ParentBasedSampler,
+  type Sampler,
+  SimpleSpanProcessor,
+  type SpanProcessor,
+  TraceIdRatioBasedSampler,
+  TracerProvider,
+} from "@opentelemetry/sdk-trace";
+import { report } from "../core/report.js";
+import type { Signal } from "../delivery/destination.js";
+import { LogProcessorList, type Processor, SpanProcessorList, settle } from "./processor-list.js";
+import type { OtelSettings } from "./settings.js";
+import { StandardProcessor } from "./standard.js";
+
+function samplerOf({ sampler, samplerArg }: OtelSettings): Sampler {
+  if (typeof sampler !== "string") return sampler;
+  const root = sampler.endsWith("ratio")
+    ? new TraceIdRatioBasedSampler(samplerArg)
+    : sampler.endsWith("on")
+      ? new AlwaysOnSampler()
+      : new AlwaysOffSampler();
+  return sampler.startsWith("parentbased") ? new ParentBasedSampler({ root }) : root;
+}
+
+/** Sends one signal over OTLP. */
+export interface Exporting extends Processor, LogRecordProcessor, SpanProcessor {
+  forceFlush(options?: { timeoutMillis?: number }): Promise<void>;
+  shutdown(options?: { timeoutMillis?: number }): Promise<void>;
+}
+
+export class Pipeline {
+  loggerProvider!: LoggerProvider;
+  tracerProvider!: TracerProvider;
+  /** Whether the official JSON serializer is in use. */
+  officialJson = false;
+  #settings!: OtelSettings;
+  readonly #logs = new LogProcessorList();
+  readonly #spans = new SpanProcessorList();
+  readonly #exporting: Partial<Record<Signal, { key: string; processor: Exporting }>> = {};
+  /** Processors that were replaced, and are still sending what they had. */
+  readonly #leaving = new Set<Promise<void>>();
+  readonly #ended = new WeakSet<Processor>();
+
+  apply(settings: OtelSettings): void {
+    const before = this.#settings ? [...this.#settings.logProcessors, ...this.#settings.spanProcessors] : [];
+    this.#settings = settings;
+    const { logs, traces, logProcessors, spanProcessors } = settings;
+    // A processor that is left out may come back with the next settings, so it is only flushed.
+    for (const processor of before) {
+      if (![...logProcessors, ...spanProcessors].includes(processor)) this.#leave(processor, "forceFlush");
+    }
+    this.officialJson =
+      logProcessors.length + spanProcessors.length > 0 ||
+      (settings.delivery === "standard" &&
+        [logs, traces].some(({ destination }) => destination?.protocol === "http/json"));
+    this.#listMembers();
+    this.renewProviders();
+  }
+
+  renewProviders(): void {
+    const settings = this.#settings;
+    const attributes = { "host.name": hostname(), "process.pid": process.pid, ...settings.resource };
+    const resource = defaultResource().merge(resourceFromAttributes(attributes));
+    this.loggerProvider = new LoggerProvider({
+      resource,
+      processors: [this.#logs],
+      logRecordLimits: settings.logs.limits,
+    });
+    this.tracerProvider = new TracerProvider({
+      resource,
+      spanProcessors: [this.#spans],
+      sampler: samplerOf(settings),
+      spanLimits: settings.traces.limits,
+    });
+  }
+
+  async flush(timeoutMillis: number | undefined): Promise<void> {
+    await Promise.all([
+      this.#logs.forceFlush({ timeoutMillis }),
+      this.#spans.forceFlush({ timeoutMillis }),
+      ...this.#leaving,
+    ]);
+  }
+
+  hurry(): Promise<void> {
+    return this.#logs.forceFlush({ timeoutMillis: 0 });
+  }
+
+  /** Our own processors take up their work again if a record follows. The user's are ended for good. */
+  async shutdown(timeoutMillis: number | undefined): Promise<void> {
+    const members: Processor[] = [...this.#logs.members, ...this.#spans.members];
+    for (const processor of [...this.#settings.logProcessors, ...this.#settings.spanProcessors])
+      this.#ended.add(processor);
+    this.#listMembers();
+    await Promise.all([...members.map((member) => settle(member, "shutdown", timeoutMillis)), ...this.#leaving]);
+  }
+
+  #listMembers(): void {
+    const { logs, traces, logProcessors, spanProcessors } = this.#settings;
+    const live = (processor: Processor): boolean => !this.#ended.has(processor);
+    this.#logs.members = [
+      ...logProcessors.filter(live),
+      ...(logs.console ? [new SimpleLogRecordProcessor({ exporter: new ConsoleLogRecordExporter() })] : []),
+      ...this.#exporter("logs"),
+    ];
+    this.#spans.members = [
+      ...spanProcessors.filter(live),
+      ...(traces.console ? [new SimpleSpanProcessor({ exporter: new ConsoleSpanExporter() })] : []),
+      ...this.#exporter("traces"),
+    ];
+  }
+
+  /** The processor that the settings ask for: the one in place, if it can serve. */
+  #exporter(signal: Signal): Exporting[] {
+    const { destination, batch } = this.#settings[signal];
+    const key = JSON.stringify([destination, batch]);
+    const current = this.#exporting[signal];
+    if (current?.key === key) return [current.processor];
+    if (current) this.#leave(current.processor, "shutdown");
+    delete this.#exporting[signal];
+    if (!destination) return [];
+    try {
+      const processor = new StandardProcessor(destination, batch);
+      this.#exporting[signal] = { key, processor };
+      return [processor];
+    } catch (thrown) {
+      report(`could not start the export of ${signal}`, thrown);
+      return [];
+    }
+  }
+
+  #leave(processor: Processor, method: keyof Processor): void {
+    const leaving: Promise<void> = settle(processor, method).then(() => void this.#leaving.delete(leaving));
+    this.#leaving.add(leaving);
+  }
+}

@@ -1,0 +1,70 @@
+// The one processor that each of our providers has. Its members can change under spans that are still open,
+// and one that throws stops neither the others nor the caller.
+import type { Context } from "@opentelemetry/api";
+import type { LogRecordProcessor, ReadWriteLogRecord } from "@opentelemetry/sdk-logs";
+import type { ReadableSpan, Span, SpanProcessor } from "@opentelemetry/sdk-trace";
+import { report } from "../core/report.js";
+
+export interface Processor {
+  /** Our own processors take a deadline, in milliseconds. */
+  forceFlush(options?: { timeoutMillis?: number }): Promise<void>;
+  shutdown(options?: { timeoutMillis?: number }): Promise<void>;
+}
+
+/** Never rejects. */
+export async function settle(processor: Processor, method: keyof Processor, timeoutMillis?: number): Promise<void> {
+  try {
+    await processor[method](timeoutMillis === undefined ? undefined : { timeoutMillis });
+  } catch (thrown) {
+    report(`${processor.constructor.name}'s ${method} failed`, thrown);
+  }
+}
+
+class ProcessorList<Member extends Processor> {
+  members: readonly Member[] = [];
+
+  async forceFlush(options?: { timeoutMillis?: number }): Promise<void> {
+    await Promise.all(this.members.map((member) => settle(member, "forceFlush", options?.timeoutMillis)));
+  }
+
+  /** The providers come and go; `Pipeline` ends the members. */
+  shutdown(): Promise<void> {
+    return this.forceFlush();
+  }
+}
+
+export class LogProcessorList extends ProcessorList<LogRecordProcessor> implements LogRecordProcessor {
+  onEmit(record: ReadWriteLogRecord, context?: Context): void {
+    for (const member of this.members) {
+      try {
+        member.onEmit(record, context);
+      } catch (thrown) {
+        report("a log processor failed", thrown);
+      }
+    }
+  }
+}
+
+export class SpanProcessorList extends ProcessorList<SpanProcessor> implements SpanProcessor {
+  onStart(span: Span, parent: Context): void {
+    this.#each("onStart", span, parent);
+  }
+
+  onEnding(span: Span): void {
+    this.#each("onEnding", span);
+  }
+
+  onEnd(span: ReadableSpan): void {
+    this.#each("onEnd", span as Span);
+  }
+
+  #each(method: "onStart" | "onEnding" | "onEnd", span: Span, parent?: Context): void {
+    for (const member of this.members) {
+      try {
+        member[method]?.(span, parent as Context);
+      } catch (thrown) {
+        report("a span processor failed", thrown);
+      }
+    }
+  }
+}

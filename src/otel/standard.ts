@@ -1,0 +1,151 @@
+// `delivery: "standard"`: the official batch processors and exporters, with their silent losses counted and reported.
+import { TraceFlags } from "@opentelemetry/api";
+import { type ExportResult, ExportResultCode } from "@opentelemetry/core";
+import { BatchLogRecordProcessor, type ReadWriteLogRecord } from "@opentelemetry/sdk-logs";
+import { BatchSpanProcessor, type ReadableSpan } from "@opentelemetry/sdk-trace";
+import { atExit, exitSettings } from "../core/exit.js";
+import { timerDelay } from "../core/options.js";
+import { type Account, accounts } from "../delivery/accounts.js";
+import { type Destination, shownUrl } from "../delivery/destination.js";
+import type { BatchSettings } from "../delivery/settings.js";
+import { reasonOf } from "../format/values.js";
+import type * as Exporters from "./http-exporters.js";
+import loadExporters from "./load-exporters.cjs";
+
+interface Exporter {
+  export(items: unknown[], done: (result: ExportResult) => void): void;
+  forceFlush?(): Promise<void>;
+  shutdown(): Promise<void>;
+}
+
+export class StandardProcessor {
+  readonly #destination: Destination;
+  readonly #batch: BatchSettings & { maxQueueSize: number };
+  readonly #account: Account;
+  readonly #createExporter: (typeof Exporters)["createExporter"];
+  #official: BatchLogRecordProcessor | BatchSpanProcessor | undefined;
+  #removeHooks: (() => void) | undefined;
+  /** In the official processor's queue, and in requests. */
+  #waiting = 0;
+  #sending = 0;
+  #overflowing = false;
+  /** The official log processor loses records when flushes overlap, so they take turns. */
+  #turn: Promise<unknown> = Promise.resolve();
+
+  constructor(destination: Destination, batch: BatchSettings) {
+    this.#destination = destination;
+    const maxQueueSize = batch.maxQueueSize ?? 2048;
+    this.#batch = {
+      ...batch,
+      maxQueueSize,
+      maxExportBatchSize: Math.min(batch.maxExportBatchSize ?? 512, maxQueueSize),
+      exportTimeoutMillis:
+        batch.exportTimeoutMillis === 0 ? timerDelay(Number.POSITIVE_INFINITY) : batch.exportTimeoutMillis,
+    };
+    this.#account = accounts[destination.signal];
+    const exporters = loadExporters(destination.protocol === "grpc");
+    this.#createExporter = (exporters as typeof Exporters).createExporter;
+  }
+
+  onEmit(record: ReadWriteLogRecord): void {
+    (this.#admit() as BatchLogRecordProcessor | undefined)?.onEmit(record);
+  }
+
+  onStart(): void {}
+
+  onEnd(span: ReadableSpan): void {
+    if (span.spanContext().traceFlags & TraceFlags.SAMPLED)
+      (this.#admit() as BatchSpanProcessor | undefined)?.onEnd(span);
+  }
+
+  forceFlush(): Promise<void> {
+    return this.#inTurn(() => this.#official?.forceFlush());
+  }
+
+  shutdown(): Promise<void> {
+    return this.#inTurn(async () => {
+      const official = this.#official;
+      const removeHooks = this.#removeHooks;
+      this.#official = undefined;
+      await official?.shutdown().finally(removeHooks);
+    });
+  }
+
+  /** A failure was reported where it was counted. */
+  async #inTurn(step: () => Promise<void> | undefined): Promise<void> {
+    this.#turn = this.#turn.then(step).catch(() => {});
+    await this.#turn;
+    this.#account.reportDrops();
+  }
+
+  #admit(): BatchLogRecordProcessor | BatchSpanProcessor | undefined {
+    this.#account.accept();
+    if (this.#waiting < this.#batch.maxQueueSize) {
+      this.#waiting++;
+      this.#official ??= this.#start();
+      return this.#official;
+    }
+    this.#account.drop(1, "queued", `standard delivery's queue of ${this.#batch.maxQueueSize} is full`);
+    if (!this.#overflowing) {
+      this.#overflowing = true;
+      setImmediate(() => {
+        this.#overflowing = false;
+        this.#account.reportDrops();
+      });
+    }
+    return undefined;
+  }
+
+  #start(): BatchLogRecordProcessor | BatchSpanProcessor {
+    const official = this.#createExporter(this.#destination) as Exporter;
+    const exporter = {
+      export: (items: unknown[], done: (result: ExportResult) => void) => this.#export(official, items, done),
+      forceFlush: async () => official.forceFlush?.(),
+      shutdown: () => official.shutdown(),
+    };
+    // Once only: an application that logs in `beforeExit` would never get past it.
+    const flushAtEnd = (): void => void (exitSettings.enabled && this.#waiting > 0 && this.forceFlush());
+    process.once("beforeExit", flushAtEnd);
+    const removeTask = atExit("output", () => this.#abandon());
+    this.#removeHooks = () => {
+      process.off("beforeExit", flushAtEnd);
+      removeTask();
+    };
+    const options = { ...this.#batch, exporter };
+    return this.#destination.signal === "logs" ? new BatchLogRecordProcessor(options) : new BatchSpanProcessor(options);
+  }
+
+  #export(official: Exporter, items: unknown[], done: (result: ExportResult) => void): void {
+    this.#waiting -= items.length;
+    this.#sending += items.length;
+    const finish = (result: ExportResult): void => {
+      this.#sending -= items.length;
+      if (result.code === ExportResultCode.SUCCESS) this.#account.move(items.length, "queued", "delivered");
+      else
+        this.#account.drop(
+          items.length,
+          "queued",
+          `export to ${shownUrl(this.#destination.url)} failed: ${describe(result.error)}`,
+        );
+      this.#account.reportDrops();
+      done(result);
+    };
+    try {
+      official.export(items, finish);
+    } catch (thrown) {
+      finish({ code: ExportResultCode.FAILED, error: thrown as Error });
+    }
+  }
+
+  #abandon(): void {
+    const left = this.#waiting + this.#sending;
+    this.#waiting = this.#sending = 0;
+    if (left > 0) this.#account.drop(left, "queued", "the process ended, and standard delivery cannot send at exit");
+    this.#account.reportDrops();
+  }
+}
+
+function describe(error: (Error & { code?: unknown }) | undefined): string {
+  const reason = reasonOf(error ?? "no reason given");
+  return error?.code === undefined || reason.includes(String(error.code)) ? reason : `${error.code} ${reason}`;
+}
