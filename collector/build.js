@@ -48,6 +48,7 @@ function build({ binary, output, files = {}, steps }) {
   mkdirSync(dirname(target), { recursive: true });
   const cwd = mkdtempSync(`${target}-build-`);
   try {
+    mkdirSync(dirname(join(cwd, output)), { recursive: true });
     for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text);
     for (const [command, ...args] of steps) {
       const env = { ...process.env, GOBIN: cwd, GOWORK: "off" };
