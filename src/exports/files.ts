@@ -1,1 +1,2 @@
-export {};
+export { AsyncSink, type AsyncSinkOptions } from "../sinks/async.js";
+export { RotatingFileSink, type RotatingFileSinkOptions } from "../sinks/rotating-file.js";
