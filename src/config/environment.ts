@@ -1,13 +1,13 @@
 // The `SPANLOG_*` variables that concern loggers and local output.
 import { type Layers, listOf, readVariable } from "../core/layers.js";
-import { type Mask, parseFilter } from "../core/levels.js";
+import { levelNamed, type Mask, parseFilter } from "../core/levels.js";
 import { badOption } from "../core/options.js";
 import type { Formatter } from "../core/record.js";
 import { JsonFormatter } from "../format/json.js";
 import { PatternFormatter } from "../format/pattern.js";
 import { PrettyFormatter } from "../format/pretty.js";
 
-/** Filters by logger name or pattern. A bare filter is under `default`, where every lineage ends. */
+/** Filters by logger name or pattern, in lower case. A bare filter is under `default`, where every lineage ends. */
 export type Levels = ReadonlyMap<string, Mask>;
 
 /** `warn,db=debug,http.*=off`. In `db==info` and `db>=info` the operator is the filter's. */
@@ -16,8 +16,10 @@ export function parseLevels(option: string, text: string): Levels {
   for (const entry of listOf(text)) {
     const [, name = "", filter = entry] = /^([^=<>!]+?)\s*(?:=|(?=[<>!]))(.*)$/s.exec(entry) ?? [];
     try {
+      // `warn;db=debug` and `warn db=debug` are lists with the wrong separator, not odd names.
+      if (/[;"']/.test(name) || (/\s/.test(name) && levelNamed(name.split(/\s/)[0] as string))) throw new Error(name);
       // Other loggers' words for `off`, which a shared LOG_LEVEL may hold.
-      levels.set(name || "default", parseFilter(option, filter.replace(/^\s*(silent|none)\s*$/i, "off")));
+      levels.set(name.toLowerCase() || "default", parseFilter(option, filter.replace(/^\s*(silent|none)\s*$/i, "off")));
     } catch {
       const forms =
         "levels (trace, debug, info, warn, error, critical, all, off) or filters (>info, =info, debug..warn)";

@@ -16,14 +16,24 @@ function matches(pattern: string, name: string): boolean {
 
 /**
  * The keys that may speak for a logger, the closest first. For `db.pool`: `db.pool`, patterns such as `db.*`, `db`,
- * patterns that match `db`, `*`, `default`. `keys` are those in use, from which the patterns are taken.
+ * patterns that match `db`, `*`, `default`. `keys` are those in use, from which the patterns are taken; `anyCase` are
+ * more of them, in lower case, which match a name in any case.
  */
-export function lineage(name: string, unnamed: boolean, keys: Iterable<string>): string[] {
+export function lineage(
+  name: string,
+  unnamed: boolean,
+  keys: Iterable<string>,
+  anyCase: readonly string[] = [],
+): string[] {
   if (name === "") return unnamed ? ["unnamed", "*", "default"] : ["default"];
-  const patterns = [...keys].filter((key) => key !== "*" && key.includes("*")).sort((a, b) => b.length - a.length);
+  const patterns = [...keys, ...anyCase]
+    .filter((key) => key !== "*" && key.includes("*"))
+    .sort((a, b) => b.length - a.length);
   const line: string[] = [];
   for (let part = name; part !== ""; part = part.slice(0, Math.max(0, part.lastIndexOf(".")))) {
-    line.push(part, ...patterns.filter((pattern) => matches(pattern, part)));
+    const fits = (pattern: string): boolean =>
+      matches(pattern, part) || (anyCase.includes(pattern) && matches(pattern, part.toLowerCase()));
+    line.push(part, ...patterns.filter(fits));
   }
   return [...line, "*", "default"];
 }

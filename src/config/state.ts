@@ -165,7 +165,7 @@ function levelOf(
   entryAt: (key: string) => Entry | undefined,
   levels: Levels,
 ): Mask {
-  const fromEnvironment = line.find((key) => levels.has(key));
+  const fromEnvironment = line.find((key) => levels.has(key.toLowerCase()));
   const fromEntry = line.find((key) => entryAt(key)?.level !== undefined);
   const ownCounts = fromEnvironment === undefined && own?.level !== undefined;
   const decidedAt = overrides.level === undefined ? (fromEnvironment ?? fromEntry) : undefined;
@@ -173,7 +173,7 @@ function levelOf(
   for (const key of line) {
     const set = overrides.levels.get(key);
     if (set !== undefined) return set;
-    if (key === decidedAt) return levels.get(key) ?? (entryAt(key)?.level as Mask);
+    if (key === decidedAt) return levels.get(key.toLowerCase()) ?? (entryAt(key)?.level as Mask);
   }
   return overrides.level ?? INFO_AND_UP;
 }
@@ -188,7 +188,7 @@ export function resolve(name: string, own: Entry | undefined): Settings {
   if (own?.sinks) adoptLoose(own.sinks);
   const current = currentModel();
   const levels = loadedLevels ?? current.environment.levels;
-  const line = lineage(name, own !== undefined && !own.sinks, [...current.entries.keys(), ...levels.keys()]);
+  const line = lineage(name, own !== undefined && !own.sinks, current.entries.keys(), [...levels.keys()]);
   const entryAt = (key: string): Entry | undefined =>
     (key === "default" && overrides.defaults) || current.entries.get(key);
   const entry: Entry = Object.assign({}, ...line.toReversed().map(entryAt), own);

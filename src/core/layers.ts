@@ -5,11 +5,19 @@ import { warnOnce } from "./report.js";
 
 export type Parse<T> = (option: string, value: unknown) => T;
 
-/** A variable as people type it: trimmed, without the quotes that an env file left. Empty is unset. */
-export function variableText(name: string, env: NodeJS.ProcessEnv = process.env): string | undefined {
-  const text = env[name]?.trim().replace(/^(["'])(.*)\1$/s, "$2");
-  return text?.trim() || undefined;
+function trimmed(text: string): string {
+  let end = text.length;
+  while (end > 0 && /[\s,]/.test(text[end - 1] as string)) end--;
+  return text.slice(0, end).trim();
 }
+
+/** A variable as people type it: trimmed, without a last comma or the quotes that an env file left. Empty is unset. */
+export function variableText(name: string, env: NodeJS.ProcessEnv = process.env): string | undefined {
+  return trimmed(trimmed(env[name] ?? "").replace(/^(["'])(.*)\1$/s, "$2")) || undefined;
+}
+
+/** Where word of a bad variable goes. `spanlog doctor` takes it into its findings. */
+export const variableFaults = { tell: warnOnce };
 
 /** `undefined` if the variable is unset or bad. A bad one warns, once. */
 export function readVariable<T>(
@@ -22,7 +30,7 @@ export function readVariable<T>(
   try {
     return parse(name, text);
   } catch (thrown) {
-    warnOnce(`${reasonOf(thrown)}; the variable is ignored`);
+    variableFaults.tell(`${reasonOf(thrown)}; the variable is ignored`);
     return undefined;
   }
 }

@@ -1,6 +1,6 @@
 // Where and how one signal is sent: the `OTEL_EXPORTER_OTLP_*` settings.
 import { readFileSync } from "node:fs";
-import { type Layers, listOf, numeric, type Parse, type Setting, trueOrFalse } from "../core/layers.js";
+import { type Layers, listOf, numeric, type Parse, type Setting, trueOrFalse, variableFaults } from "../core/layers.js";
 import {
   badOption,
   checkBoolean,
@@ -10,7 +10,6 @@ import {
   parseDuration,
   wholeNumber,
 } from "../core/options.js";
-import { warnOnce } from "../core/report.js";
 import { reasonOf } from "../format/values.js";
 
 export type Signal = "logs" | "traces";
@@ -94,26 +93,38 @@ function parseHeaders(option: string, value: unknown): Record<string, string> {
 
 /** A URL without its password and query, for messages. */
 export function shownUrl(url: string): string {
-  return url.replace(/(^|\/\/)[^/]*@/, "$1***@").replace(/\?.*/s, "?***");
+  const scheme = /^[a-z]+:\/\//i.exec(url)?.[0] ?? "";
+  // A password that was not percent-encoded may hold any character, and a query may hold an @.
+  const at = url.lastIndexOf("@");
+  if (at >= 0 && /[?#]/.test(url.slice(0, at))) return `${scheme}***`;
+  return (at < 0 ? url : `${scheme}***${url.slice(at)}`).replace(/([?#]).*/s, "$1***");
 }
 
 function parseEndpoint(option: string, text: string, protocol: Protocol, insecure: boolean): URL {
-  const bare = protocol === "grpc" && !text.includes("://");
+  const bare = protocol === "grpc" && !/[/\\]./.test(text) && !/^https?:?\/?$/i.test(text);
   const full = bare ? `${insecure ? "http" : "https"}://${text}` : text;
-  if (/^https?:\/\/[^\s/]\S*$/i.test(full) && URL.canParse(full)) return new URL(full);
+  if (/^https?:\/\/[^\s/\\]\S*$/i.test(full) && URL.canParse(full)) {
+    const url = new URL(full);
+    // The parser takes the start of `http://http://host`, `http://a,b` and `http://${HOST}` for a host's name.
+    if (/^([\w.-]+|\[.+\])$/.test(url.hostname) && !/^\w+:\/\/\w+:\/\//.test(full)) return url;
+  }
   throw badOption(option, `a URL such as http://localhost:${protocol === "grpc" ? 4317 : 4318}`, shownUrl(text));
 }
 
 function readPem(option: string, path: unknown): string {
   const file = checkText(option, path);
+  let reason = "the file has no BEGIN line";
   try {
     const bytes = readFileSync(file);
     const text = bytes.toString(bytes[0] === 0xff && bytes[1] === 0xfe ? "utf16le" : "utf8").replace(/^\ufeff/, "");
     if (text.includes("-----BEGIN ")) return text;
-    throw new Error(`${file} has no BEGIN line`);
   } catch (thrown) {
-    throw new TypeError(`${option} must be the path of a PEM file: ${reasonOf(thrown)}`);
+    reason = `the file cannot be read (${(thrown as NodeJS.ErrnoException).code})`;
   }
+  // What stands in place of a path may be the key itself.
+  if (file.includes("-----BEGIN ")) reason = "it holds the PEM text itself";
+  else if (file.length < 200 && !/key$/i.test(option)) reason += `: ${file}`;
+  throw new TypeError(`${option} must be the path of a PEM file, but ${reason}`);
 }
 
 export interface ResolvedDestination {
@@ -159,12 +170,12 @@ export function resolveDestination(layers: Layers, root: string, signal: Signal)
   } catch (thrown) {
     if (!given?.by.startsWith("OTEL_")) throw thrown;
     // Ignoring it would send the data to a host that nobody named.
-    warnOnce(`${reasonOf(thrown)}; nothing is sent in its place`);
+    variableFaults.tell(`${reasonOf(thrown)}; nothing is sent in its place`);
     layers.note(`${root}.${signal}.endpoint`, undefined, given.from);
     return { destination: undefined, asked: true };
   }
   const perSignal = given?.by.toLowerCase().includes(signal) ?? false;
-  if (protocol !== "grpc" && !perSignal) url.pathname = `${url.pathname.replace(/\/$/, "")}/v1/${signal}`;
+  if (protocol !== "grpc" && !perSignal) url.pathname = `${url.pathname.replace(/\/+$/, "")}/v1/${signal}`;
   if (url.username || url.password) {
     headers.authorization ??= basicAuthorization(url);
     url.username = url.password = "";

@@ -1,10 +1,18 @@
 // The `otel` options and the `OTEL_*` variables, resolved. Loads no SDK.
 import type { LogRecordProcessor } from "@opentelemetry/sdk-logs";
 import type { Sampler, SpanProcessor } from "@opentelemetry/sdk-trace";
-import { type Layers, listOf, numeric, type Parse, type Setting, trueOrFalse, variableText } from "../core/layers.js";
+import {
+  type Layers,
+  listOf,
+  numeric,
+  type Parse,
+  type Setting,
+  trueOrFalse,
+  variableFaults,
+  variableText,
+} from "../core/layers.js";
 import { type LevelFilter, type Mask, parseFilter } from "../core/levels.js";
 import { badOption, checkBoolean, checkStrings, checkText, oneOf } from "../core/options.js";
-import { warnOnce } from "../core/report.js";
 import {
   DESTINATION_KEYS,
   type Destination,
@@ -116,7 +124,7 @@ function names<T extends string>(key: string, variable: string, choices: readonl
       const known = given.filter((item): item is T => choices.includes(item as T));
       const fault = badOption(name, `a list of ${choices.join(", ")}`, text);
       if (known.length === 0) throw fault;
-      if (known.length < given.length) warnOnce(`${fault.message}; the unknown names are ignored`);
+      if (known.length < given.length) variableFaults.tell(`${fault.message}; the unknown names are ignored`);
       return known;
     },
   };
