@@ -1,0 +1,41 @@
+/** One second, as a wall clock shows it. */
+export interface Calendar {
+  /** Since the epoch. */
+  seconds: number;
+  year: number;
+  /** From 1. */
+  month: number;
+  day: number;
+  /** From 0, which is Sunday. */
+  weekday: number;
+  hour: number;
+  minute: number;
+  second: number;
+  /** Minutes ahead of UTC. */
+  offset: number;
+}
+
+export function calendarOf(seconds: number, utc: boolean): Calendar {
+  const offset = utc ? 0 : -Math.round(new Date(seconds * 1000).getTimezoneOffset());
+  const date = new Date((seconds + offset * 60) * 1000);
+  return {
+    seconds,
+    year: date.getUTCFullYear(),
+    month: date.getUTCMonth() + 1,
+    day: date.getUTCDate(),
+    weekday: date.getUTCDay(),
+    hour: date.getUTCHours(),
+    minute: date.getUTCMinutes(),
+    second: date.getUTCSeconds(),
+    offset,
+  };
+}
+
+export const two = (value: number): string => (value < 10 ? `0${value}` : `${value}`);
+
+export const three = (value: number): string => (value < 100 ? `0${two(value)}` : `${value}`);
+
+export const timeText = ({ hour, minute, second }: Calendar): string => `${two(hour)}:${two(minute)}:${two(second)}`;
+
+/** A record's time in whole microseconds. Rounded, since a double only comes near most of them. */
+export const microsOf = (time: number): number => Math.round(time * 1000);

@@ -1,0 +1,35 @@
+// A record's attributes and error as text that is safe to print.
+import type { Attributes, ErrorInfo } from "../core/record.js";
+import { ownFields, stackText } from "./error-text.js";
+import { escapeText } from "./escape.js";
+import { jsonString, jsonValue } from "./json-value.js";
+
+const BARE = /^[^\s"=\\]+$/;
+
+/** Quoted wherever it could be taken for more, or less, than one key or value. */
+export function word(text: string): string {
+  return BARE.test(text) && escapeText(text) === text ? text : jsonString(text);
+}
+
+/** `id=42 name="Ada L" tags=["a"]` */
+export function pairsText(attributes: Attributes): string {
+  let text = "";
+  for (const key of Object.keys(attributes)) {
+    const value = attributes[key];
+    text += `${text === "" ? "" : " "}${word(key)}=${typeof value === "string" ? word(value) : jsonValue(value)}`;
+  }
+  return text;
+}
+
+/** The stack, own fields, members and causes. Not escaped. */
+export function errorText(error: ErrorInfo): string {
+  const fields = ownFields(error);
+  return stackText(error, fields.length > 0 ? `\n    ${jsonValue(Object.fromEntries(fields))}` : "");
+}
+
+/** The error as lines to follow a record's own, each indented so that none can pass for a record. */
+export function errorBlock(error: ErrorInfo): string {
+  let block = "";
+  for (const line of errorText(error).split("\n")) block += `\n    ${escapeText(line)}`;
+  return block;
+}
