@@ -1,1 +1,11 @@
-export {};
+export { toHex } from "../format/hex.js";
+export type { PatternFormatterOptions } from "../format/pattern.js";
+export { CallbackSink, type CallbackSinkOptions } from "../sinks/callback.js";
+export { DebuggerSink } from "../sinks/debugger.js";
+export { DedupSink, type DedupSinkOptions } from "../sinks/dedup.js";
+export { JournaldSink, type JournaldSinkOptions } from "../sinks/journald.js";
+export { NullSink } from "../sinks/null.js";
+export { RateLimitSink, type RateLimitSinkOptions } from "../sinks/rate-limit.js";
+export { RingBufferSink, type RingBufferSinkOptions } from "../sinks/ring-buffer.js";
+export { StreamSink, type StreamSinkOptions } from "../sinks/stream.js";
+export { SyslogSink, type SyslogSinkOptions } from "../sinks/syslog.js";
