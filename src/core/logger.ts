@@ -10,7 +10,7 @@ import { report } from "./report.js";
 import { activeContext, Bound, currentScope } from "./scope.js";
 import { type Entry, LOGGER_KEYS, type LoggerConfig, parseEntry, type Settings, shared } from "./settings.js";
 import { callerOf, givenSource } from "./source.js";
-import { type Owner, SpanWatch, type StopwatchOptions } from "./span-watch.js";
+import { CLOCK_ONLY, type Owner, SpanWatch, type StopwatchOptions } from "./span-watch.js";
 
 export interface LoggerOptions extends LoggerConfig {
   name?: string | undefined;
@@ -273,8 +273,10 @@ export class Logger {
   #start(args: unknown[], entry: (...args: never[]) => unknown): SpanStopwatch {
     let source: Source | undefined = givenSource(args[0]);
     if (source) args.shift();
-    const options = args[2] as StopwatchOptions | undefined;
-    if (!source && this.#settings().source & BIT[options?.level ?? "info"]) source = callerOf(entry);
+    // The build plugin puts this in the place of a removed stopwatch's name.
+    const removed = typeof args[0] === "object" && args[0] !== null && "$spanlogClock" in args[0];
+    const options = removed ? CLOCK_ONLY : (args[2] as StopwatchOptions | undefined);
+    if (!source && !removed && this.#settings().source & BIT[options?.level ?? "info"]) source = callerOf(entry);
     this.#owner ??= {
       settings: () => this.#settings(),
       bound: this.#bound,

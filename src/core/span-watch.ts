@@ -33,6 +33,9 @@ export interface StopwatchOptions {
   kind?: (typeof KINDS)[number] | undefined;
 }
 
+/** Options that make a stopwatch only a clock, whatever its logger's level. */
+export const CLOCK_ONLY: StopwatchOptions = Object.freeze({});
+
 /** What a stopwatch needs of the logger that starts it. */
 export interface Owner<Log> {
   settings(): Settings;
@@ -109,7 +112,7 @@ export class SpanWatch<Log> extends Stopwatch {
     this.#name = typeof name === "string" ? cleanText(name) : reasonOf(name);
     this.#owner = owner;
     this.#source = source;
-    this.#clockOnly = options?.level !== undefined && !(settings.level & BIT[this.#level]);
+    this.#clockOnly = options === CLOCK_ONLY || (options?.level !== undefined && !(settings.level & BIT[this.#level]));
     if (this.#clockOnly) {
       this.#attributes = {};
       this.span = trace.wrapSpanContext(trace.getSpanContext(parent) ?? INVALID_SPAN_CONTEXT);
