@@ -1,0 +1,146 @@
+// Reads a request in OTLP's JSON form into what the waterfall shows. Nothing in it is trusted: every text comes out
+// escaped and of bounded length, whatever type it had.
+import { LEVELS, type Level } from "../../core/levels.js";
+import { escapeText } from "../../format/escape.js";
+import { cleanText } from "../../format/values.js";
+
+interface Common {
+  /** Empty outside any trace. */
+  traceId: string;
+  spanId: string;
+  service: string;
+  /** Milliseconds since the epoch. */
+  time: number;
+  attributes: Map<string, string>;
+  /** The lines of an exception, if there is one. */
+  stack: string[];
+}
+
+export interface LogItem extends Common {
+  type: "log";
+  level: Level;
+  logger: string;
+  message: string;
+}
+
+export interface SpanItem extends Common {
+  type: "span";
+  parentId: string;
+  name: string;
+  end: number;
+  client: boolean;
+  /** The status message of a failed span, which may be empty. */
+  failure: string | undefined;
+  events: { time: number; name: string }[];
+}
+
+export type Item = LogItem | SpanItem;
+
+const MAX = { message: 2000, value: 200, name: 200, attributes: 40, events: 40, stackLines: 24, framesInARow: 3 };
+
+type Json = Record<string, unknown>;
+const objectOf = (value: unknown): Json => (typeof value === "object" && value !== null ? (value as Json) : {});
+const listOf = (value: unknown): Json[] => (Array.isArray(value) ? value.map(objectOf) : []);
+const rawText = (value: unknown): string => (typeof value === "object" || value === undefined ? "" : String(value));
+const safe = (value: unknown, limit: number): string => escapeText(cleanText(rawText(value), limit));
+
+function idOf(value: unknown): string {
+  const id = rawText(value).toLowerCase();
+  return /^[0-9a-f]{16,32}$/.test(id) && /[^0]/.test(id) ? id : "";
+}
+
+function timeOf(nanoseconds: unknown): number | undefined {
+  const time = Number(rawText(nanoseconds)) / 1e6;
+  return time > 0 && time < 8e15 ? time : undefined;
+}
+
+function valueText(given: unknown, depth = 0): string {
+  const value = objectOf(given);
+  if (depth > 8) return "…";
+  const inner = (list: unknown, show: (item: Json) => string): string =>
+    listOf(objectOf(list).values).map(show).join(", ");
+  if (value.arrayValue) return `[${inner(value.arrayValue, (item) => valueText(item, depth + 1))}]`;
+  if (value.kvlistValue)
+    return `{${inner(value.kvlistValue, (pair) => `${rawText(pair.key)}: ${valueText(pair.value, depth + 1)}`)}}`;
+  return rawText(value.stringValue ?? value.intValue ?? value.doubleValue ?? value.boolValue ?? value.bytesValue);
+}
+
+const textAt = (pairs: unknown, key: string): string =>
+  valueText(listOf(pairs).find((pair) => pair.key === key)?.value);
+
+/** Shown elsewhere on the item's rows. */
+const SHOWN_APART = /^(message\.template|exception\.(type|message|stacktrace))$/;
+
+function attributesOf(pairs: unknown): Map<string, string> {
+  const all = listOf(pairs).filter(({ key }) => !SHOWN_APART.test(rawText(key)));
+  const kept = all.slice(0, MAX.attributes);
+  const attributes = new Map(kept.map(({ key, value }) => [safe(key, MAX.name), safe(valueText(value), MAX.value)]));
+  if (all.length > kept.length) attributes.set("…", `${all.length - kept.length} more`);
+  return attributes;
+}
+
+/** The error, its causes and the first frames of each, without Node's own. */
+function stackOf(pairs: unknown): string[] {
+  const title = [textAt(pairs, "exception.type"), textAt(pairs, "exception.message")].filter(Boolean).join(": ");
+  let frames = 0;
+  const lines = (textAt(pairs, "exception.stacktrace") || title).split("\n", 1000).filter((line) => {
+    if (/^\s+at (.* \()?node:/.test(line.slice(0, 300))) return false;
+    frames = /^\s+at /.test(line) ? frames + 1 : 0;
+    return line !== "" && frames <= MAX.framesInARow;
+  });
+  const kept = lines.slice(0, MAX.stackLines).map((line) => safe(line, 2 * MAX.value));
+  return lines.length > kept.length ? [...kept, "…"] : kept;
+}
+
+function logOf(record: Json, service: string, logger: string): LogItem {
+  const severity = Number(rawText(record.severityNumber));
+  return {
+    type: "log",
+    traceId: idOf(record.traceId),
+    spanId: idOf(record.spanId),
+    service,
+    time: timeOf(record.timeUnixNano) ?? timeOf(record.observedTimeUnixNano) ?? Date.now(),
+    attributes: attributesOf(record.attributes),
+    stack: stackOf(record.attributes),
+    level: LEVELS[Math.floor((severity - 1) / 4)] ?? "info",
+    logger,
+    message: safe(valueText(record.body) || record.eventName, MAX.message),
+  };
+}
+
+function spanOf(span: Json, service: string): SpanItem {
+  const time = timeOf(span.startTimeUnixNano) ?? Date.now();
+  const status = objectOf(span.status);
+  const events = listOf(span.events);
+  // An event with a severity is the copy of a log record, which has a row already.
+  const own = events.filter((event) => event.name !== "exception" && !textAt(event.attributes, "log.severity"));
+  return {
+    type: "span",
+    traceId: idOf(span.traceId),
+    spanId: idOf(span.spanId),
+    service,
+    time,
+    attributes: attributesOf(span.attributes),
+    stack: stackOf(events.findLast(({ name }) => name === "exception")?.attributes),
+    parentId: idOf(span.parentSpanId),
+    name: safe(span.name, MAX.name),
+    end: Math.max(time, timeOf(span.endTimeUnixNano) ?? time),
+    client: span.kind === 3 || span.kind === "SPAN_KIND_CLIENT",
+    failure: status.code === 2 || status.code === "STATUS_CODE_ERROR" ? safe(status.message, MAX.value) : undefined,
+    events: own
+      .slice(0, MAX.events)
+      .map((event) => ({ time: timeOf(event.timeUnixNano) ?? time, name: safe(event.name, MAX.name) })),
+  };
+}
+
+export function* itemsOf(request: unknown): Generator<Item> {
+  const { resourceLogs, resourceSpans } = objectOf(request);
+  for (const group of listOf(resourceLogs ?? resourceSpans)) {
+    const service = safe(textAt(objectOf(group.resource).attributes, "service.name"), 40) || "unknown_service";
+    for (const { scope, logRecords, spans } of listOf(group.scopeLogs ?? group.scopeSpans)) {
+      const logger = safe(objectOf(scope).name, MAX.name);
+      for (const record of listOf(logRecords)) yield logOf(record, service, logger);
+      for (const span of listOf(spans)) yield spanOf(span, service);
+    }
+  }
+}

@@ -1,0 +1,123 @@
+// The OTLP/HTTP server.
+import { EventEmitter, once } from "node:events";
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import { gunzipSync } from "node:zlib";
+import { printFault, warnOnce } from "../../core/report.js";
+import { decode } from "../../delivery/otlp-json.js";
+import { cleanText, reasonOf } from "../../format/values.js";
+import { type Item, itemsOf } from "./items.js";
+
+/** Before and after decompression. */
+const MAX_BODY = 16 * 1024 * 1024;
+/** For all the bodies that are still arriving. */
+const MAX_ARRIVING = 4 * MAX_BODY;
+const TOO_LARGE = "the body is larger than 16 MiB";
+
+const JSON_TYPE = "application/json";
+const PROTOBUF_TYPE = "application/x-protobuf";
+const PATHS = new Map([
+  ["/v1/logs", "LogsRequest"],
+  ["/v1/traces", "TracesRequest"],
+  ["/v1/metrics", undefined],
+] as const);
+
+class Refusal extends Error {
+  readonly status: number;
+
+  constructor(status: number, message: string) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export interface Consumer {
+  take(item: Item): void;
+  /** Whether the output has fallen behind. */
+  busy(): boolean;
+}
+
+let arriving = 0;
+
+/** A body that is refused is still read to its end, and dropped: a client that is cut off never sees the reason. */
+async function readBody(request: IncomingMessage): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let held = 0;
+  let size = 0;
+  try {
+    for await (const chunk of request as AsyncIterable<Buffer>) {
+      const intact = held === size;
+      size += chunk.length;
+      if (!intact || size > MAX_BODY || arriving > MAX_ARRIVING) continue;
+      chunks.push(chunk);
+      held = size;
+      arriving += chunk.length;
+    }
+  } finally {
+    arriving -= held;
+  }
+  if (size > MAX_BODY) throw new Refusal(413, TOO_LARGE);
+  if (held < size) throw new Refusal(503, "too much is arriving at once");
+  return Buffer.concat(chunks);
+}
+
+function inflate(body: Buffer, encoding = "identity"): Buffer {
+  if (/^identity$/i.test(encoding)) return body;
+  if (!/^gzip$/i.test(encoding)) throw new Refusal(415, "the content encoding must be gzip, or none");
+  try {
+    return gunzipSync(body, { maxOutputLength: MAX_BODY });
+  } catch (thrown) {
+    throw (thrown as { code?: string }).code === "ERR_BUFFER_TOO_LARGE" ? new Refusal(413, TOO_LARGE) : thrown;
+  }
+}
+
+async function receive(request: IncomingMessage, type: string | undefined, consumer: Consumer): Promise<void> {
+  const path = request.url?.split("?")[0] as "/v1/logs";
+  if (!PATHS.has(path)) throw new Refusal(404, "the paths are /v1/logs and /v1/traces");
+  if (request.method !== "POST") throw new Refusal(405, "the method must be POST");
+  if (type !== JSON_TYPE && type !== PROTOBUF_TYPE)
+    throw new Refusal(415, `the content type must be ${PROTOBUF_TYPE} or ${JSON_TYPE}`);
+  const body = inflate(await readBody(request), request.headers["content-encoding"]);
+  const message = PATHS.get(path);
+  if (!message) return warnOnce("metrics are accepted, but not shown");
+  if (consumer.busy()) throw new Refusal(503, "the output is not being read");
+  const json: unknown = type === JSON_TYPE ? JSON.parse(body.toString()) : decode(message, body);
+  if (typeof json !== "object" || json === null || Array.isArray(json)) throw new Error("the body is not an object");
+  for (const item of itemsOf(json)) consumer.take(item);
+}
+
+/** A `google.rpc.Status` with a message short enough for a length of one byte. */
+function statusBytes(message: string): Buffer {
+  const text = Buffer.from(message.replace(/[^ -~]/g, "?").slice(0, 127));
+  return Buffer.concat([Buffer.from([0x12, text.length]), text]);
+}
+
+async function serve(request: IncomingMessage, response: ServerResponse, consumer: Consumer): Promise<void> {
+  const type = request.headers["content-type"]?.split(";")[0]?.trim().toLowerCase();
+  const binary = type === PROTOBUF_TYPE;
+  response.setHeader("content-type", binary ? PROTOBUF_TYPE : JSON_TYPE);
+  try {
+    await receive(request, type, consumer);
+    response.end(binary ? "" : "{}");
+  } catch (thrown) {
+    const message = cleanText(reasonOf(thrown), 200);
+    response.statusCode = thrown instanceof Refusal ? thrown.status : 400;
+    if (response.statusCode === 405) response.setHeader("allow", "POST");
+    response.end(binary ? statusBytes(message) : JSON.stringify({ message }));
+    printFault(new Error(`refused a request with ${response.statusCode}: ${message}`));
+  }
+}
+
+/** Listens on loopback only. */
+export async function startReceiver(port: number, consumer: Consumer): Promise<Server> {
+  const server = createServer((request, response) => void serve(request, response, consumer));
+  // Goes past any HTTP instrumentation from NODE_OPTIONS, whose spans would come back here without end.
+  server.emit = EventEmitter.prototype.emit;
+  server.maxConnections = 512;
+  try {
+    await once(server.listen(port, "127.0.0.1"), "listening");
+  } catch (thrown) {
+    if ((thrown as { code?: string }).code !== "EADDRINUSE") throw thrown;
+    throw new Error(`port ${port} is in use: choose another with --port, or a free one with --port 0`);
+  }
+  return server;
+}

@@ -1,0 +1,212 @@
+// Draws a trace. The timeline stands left of the names, so that text of any length or script leaves it aligned.
+import type { Level } from "../../core/levels.js";
+import type { Item, LogItem, SpanItem } from "./items.js";
+
+const STYLE = { plain: "", bold: "1", dim: "90", red: "31", alarm: "1;31" };
+const LEVEL_STYLE: Record<Level, string> = {
+  trace: "90",
+  debug: "36",
+  info: "32",
+  warn: "1;33",
+  error: "1;31",
+  critical: "1;37;41",
+};
+const SERVICE_STYLES = ["34", "35", "36", "33", "32"];
+/** Deeper spans are drawn at this depth. */
+const MAX_DEPTH = 24;
+/** Attributes that the name and the status of an HTTP span or line sum up. */
+const HTTP_DETAIL = /^(http|url|network|server|client|user_agent)\.|^error\.type$/;
+
+/** A piece of text and its style. */
+type Word = readonly [text: string, style: string];
+
+/** What a row of the tree stands for. */
+type Node = Item | { type: "event"; time: number; name: string };
+
+function duration(ms: number): string {
+  if (ms < 1000) return `${ms.toFixed(ms < 10 ? 2 : 1)} ms`;
+  return ms < 600_000 ? `${(ms / 1000).toFixed(2)} s` : `${(ms / 60_000).toPrecision(3)} min`;
+}
+
+function clock(time: number): string {
+  const date = new Date(time);
+  return `${date.toTimeString().slice(0, 8)}.${String(date.getMilliseconds()).padStart(3, "0")}`;
+}
+
+/** `above` is what the enclosing spans have shown already. */
+function attributeWords({ attributes }: Item, above: ReadonlySet<string>): Word[] {
+  const http = attributes.has("http.request.method");
+  return [...attributes]
+    .filter(([key]) => !(http && HTTP_DETAIL.test(key)))
+    .map(
+      ([key, value]) =>
+        `${key}=${value === "" || (value.includes(" ") && !/^[[{]/.test(value)) ? `"${value}"` : value}`,
+    )
+    .filter((pair) => !above.has(pair))
+    .map((pair) => [pair, STYLE.dim]);
+}
+
+function logWords(log: LogItem, above: ReadonlySet<string>): Word[] {
+  const message = log.message.split(" ").map((word): Word => [word, STYLE.plain]);
+  return [[log.level, LEVEL_STYLE[log.level]], ...message, ...attributeWords(log, above)];
+}
+
+function spanWords(span: SpanItem, above: ReadonlySet<string>): Word[] {
+  const failed = span.failure !== undefined;
+  const { attributes } = span;
+  // An HTTP span without a route is named by its method alone.
+  const target = span.name.includes(" ") ? undefined : (attributes.get("url.full") ?? attributes.get("url.path"));
+  const words: [string | undefined, string][] = [
+    [span.name || "(no name)", failed ? STYLE.alarm : STYLE.bold],
+    [target, STYLE.plain],
+    [attributes.get("http.response.status_code"), failed ? STYLE.red : STYLE.plain],
+    [failed ? `✗ ${span.failure}`.trim() : undefined, STYLE.red],
+  ];
+  const own = attributeWords(span, above).filter(([text]) => !text.startsWith("error.type="));
+  return [...words.filter((word): word is [string, string] => word[0] !== undefined), ...own];
+}
+
+/** The children of each span in order of time, and under `undefined` those whose parent is not here. */
+function treeOf(items: readonly Item[]): Map<SpanItem | undefined, Node[]> {
+  const spans = new Map(items.flatMap((item) => (item.type === "span" ? [[item.spanId, item] as const] : [])));
+  spans.delete("");
+  const tree = new Map<SpanItem | undefined, Node[]>([[undefined, []]]);
+  for (const item of items) {
+    if (item.type === "span")
+      tree.set(
+        item,
+        item.events.map((event) => ({ type: "event", ...event })),
+      );
+  }
+  for (const item of items) tree.get(spans.get(item.type === "log" ? item.spanId : item.parentId))?.push(item);
+  for (const nodes of tree.values()) nodes.sort((a, b) => a.time - b.time);
+  return tree;
+}
+
+export class Painter {
+  readonly #color: boolean;
+  readonly #columns: () => number;
+  readonly #services = new Map<string, string>();
+
+  constructor(color: boolean, columns: () => number) {
+    this.#color = color;
+    this.#columns = columns;
+  }
+
+  /** A record outside any trace. */
+  line(log: LogItem): string {
+    const head: Word[] = [
+      [clock(log.time), STYLE.dim],
+      [log.service, this.#serviceStyle(log.service)],
+    ];
+    if (log.logger && log.logger !== "default") head.push([log.logger, STYLE.dim]);
+    const stack = log.stack.map((line) => `    ${this.#paint(line, STYLE.red)}\n`);
+    return `${this.#join([...head, ...logWords(log, new Set())])}\n${stack.join("")}`;
+  }
+
+  /** `items` are in order of time, and at least one. */
+  trace(items: readonly Item[]): string {
+    const spans = items.filter((item) => item.type === "span");
+    const { time: start, traceId } = items[0] as Item;
+    const end = items.reduce((last, item) => Math.max(last, item.type === "span" ? item.end : item.time), start);
+    const columns = this.#columns();
+    const cells = Math.max(12, Math.min(40, Math.floor(columns / 5)));
+    const serviceWidth = items.reduce((width, { service }) => Math.max(width, service.length), 0);
+    const margin = serviceWidth + cells + 13;
+    const cellAt = (time: number): number =>
+      Math.max(0, Math.min(cells - 1, Math.floor(((time - start) / (end - start || 1)) * cells)));
+    const timeline = (from: number, to: number, mark: string, style: string): string => {
+      const [first, last] = [cellAt(from), cellAt(to)];
+      return " ".repeat(first) + this.#paint(mark.repeat(last - first + 1), style) + " ".repeat(cells - 1 - last);
+    };
+
+    const rows: string[] = [];
+    const tree = treeOf(items);
+    const drawn = new Set<Node>();
+    // An error that fails a span is often logged too, and passes through the spans above.
+    const stacks = new Set(items.flatMap((item) => (item.type === "log" ? [item.stack.join()] : [])));
+    const draw = (root: Node): void => {
+      // A list in place of recursion, since a trace may be deeper than the call stack.
+      const pending = [{ node: root, branch: "", trunk: "", service: "", above: new Set<string>() }];
+      for (let next = pending.pop(); next; next = pending.pop()) {
+        const { node, branch, trunk, above } = next;
+        if (drawn.has(node)) continue;
+        drawn.add(node);
+        const service = node.type === "event" ? next.service : node.service;
+        const style = this.#serviceStyle(service);
+        const children = (node.type === "span" && tree.get(node)) || [];
+        let left = this.#paint((service === next.service ? "" : service).padEnd(serviceWidth), style) + "  ";
+        let words: Word[];
+        let stack: string[] = [];
+        if (node.type === "span") {
+          left += timeline(node.time, node.end, "━", node.failure === undefined ? style : STYLE.red);
+          left += duration(node.end - node.time).padStart(9);
+          words = spanWords(node, above);
+          if (!stacks.has(node.stack.join())) stack = node.stack;
+          stacks.add(node.stack.join());
+        } else {
+          const isLog = node.type === "log";
+          left += timeline(node.time, node.time, isLog ? "•" : "◆", isLog ? LEVEL_STYLE[node.level] : style);
+          left += " ".repeat(9);
+          words = isLog ? logWords(node, above) : [[node.name, STYLE.plain]];
+          if (isLog) stack = node.stack;
+        }
+        const under = " ".repeat(margin) + this.#paint(trunk + (children.length > 0 ? "│ " : "  "), STYLE.dim);
+        const [first, ...more] = this.#wrap(words, columns - margin - trunk.length - 2);
+        rows.push(`${left}  ${this.#paint(branch, STYLE.dim)}${first}`);
+        for (const line of more) rows.push(under + line);
+        for (const line of stack) rows.push(under + this.#paint(line, /^\s+at /.test(line) ? STYLE.dim : STYLE.red));
+
+        if (node.type !== "span" || children.length === 0) continue;
+        const own = attributeWords(node, above).map(([pair]) => pair);
+        const shown = own.length > 0 && above.size < 200 ? new Set([...above, ...own]) : above;
+        const stem = trunk.slice(0, 3 * MAX_DEPTH);
+        for (const [index, child] of children.toReversed().entries()) {
+          const [fork, below] = index === 0 ? ["└─ ", "   "] : ["├─ ", "│  "];
+          pending.push({ node: child, branch: stem + fork, trunk: stem + below, service, above: shown });
+        }
+      }
+    };
+    // The second list reaches spans that name each other as parents.
+    for (const node of [...(tree.get(undefined) ?? []), ...spans]) draw(node);
+
+    const root = spans.find(({ parentId }) => parentId === "");
+    const failed = spans.some(({ failure }) => failure !== undefined);
+    const title: Word[] = [
+      [failed ? "✗" : "●", failed ? STYLE.alarm : LEVEL_STYLE.info],
+      [(root ?? spans[0])?.name ?? "records", STYLE.bold],
+      [` ${duration(end - start)}`, STYLE.plain],
+      [` ${clock(start)}  trace ${traceId}${root ? "" : "  (root span not received)"}`, STYLE.dim],
+    ];
+    return `\n${this.#join(title)}\n${rows.join("\n")}\n`;
+  }
+
+  #paint(text: string, style: string): string {
+    return this.#color && style && text.trim() ? `\x1b[${style}m${text}\x1b[0m` : text;
+  }
+
+  #join(words: readonly Word[]): string {
+    return words.map(([text, style]) => this.#paint(text, style)).join(" ");
+  }
+
+  #wrap(words: readonly Word[], width: number): string[] {
+    const lines: Word[][] = [[]];
+    let used = 0;
+    for (const word of words) {
+      if (used > 0 && used + word[0].length > Math.max(30, width)) {
+        lines.push([]);
+        used = 0;
+      }
+      lines.at(-1)?.push(word);
+      used += word[0].length + 1;
+    }
+    return lines.map((line) => this.#join(line));
+  }
+
+  #serviceStyle(service: string): string {
+    if (this.#services.size >= 1000) this.#services.clear();
+    if (!this.#services.has(service))
+      this.#services.set(service, SERVICE_STYLES[this.#services.size % SERVICE_STYLES.length] as string);
+    return this.#services.get(service) as string;
+  }
+}
