@@ -66,6 +66,11 @@ function giveWay(api: Setters, slot: Slot): void {
   };
 }
 
+/** Unlike what the API hands out, this one follows a provider that the application registers later. */
+export function ownTracerProvider(): esmApi.TracerProvider {
+  return ours?.trace ?? esmApi.trace.getTracerProvider();
+}
+
 export function foreignTracerProvider(): esmApi.TracerProvider | undefined {
   const provider = apiGlobals()?.trace;
   return provider === ours?.trace ? undefined : provider;

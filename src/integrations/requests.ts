@@ -1,0 +1,216 @@
+// The request middleware.
+import { AsyncResource } from "node:async_hooks";
+import type { IncomingMessage } from "node:http";
+import { type Context, type Span, SpanStatusCode, trace } from "@opentelemetry/api";
+import { getLogger } from "../config/registry.js";
+import { monotonic } from "../core/clock.js";
+import { Logger, type SpanStopwatch } from "../core/logger.js";
+import { badOption, checkFunction, checkOptions } from "../core/options.js";
+import type { Attributes } from "../core/record.js";
+import { report } from "../core/report.js";
+import { activeContext, inContext, withContext } from "../core/scope.js";
+import { shared } from "../core/settings.js";
+import { copyAttributes, isError } from "../format/values.js";
+import { fromHono, fromNode, type HonoContextLike, type Incoming } from "./frameworks.js";
+import { literally } from "./printf.js";
+import { hideQuery } from "./query.js";
+import { callerContext, existingServerSpan } from "./server-span.js";
+
+/** `Request` is what the framework passes first: its request, or Hono's context. */
+export interface LogRequestsOptions<Request = IncomingMessage> {
+  /** Default: `getLogger("http")`. */
+  logger?: Logger | undefined;
+  /** Attributes for every record and stopwatch of a request, and for its span. */
+  attributes?: ((request: Request) => object | undefined) | undefined;
+  /** The middleware does nothing for these requests. */
+  ignore?: ((request: Request) => boolean) | undefined;
+  /** The route's pattern, asked for at the end. Default: the framework's. */
+  route?: ((request: Request) => string | undefined) | undefined;
+  /** Brings the caller's request id, and carries ours back. `false` does neither. Default: `"x-request-id"`. */
+  requestIdHeader?: string | false | undefined;
+}
+
+export interface RequestMiddleware {
+  /** Hono. */
+  (context: object, next: () => Promise<void>): Promise<void>;
+  /** `node:http`, Express, and Fastify's `onRequest` hook. */
+  (request: object, response: object, next: () => unknown): void;
+}
+
+const METHODS = new Set("CONNECT DELETE GET HEAD OPTIONS PATCH POST PUT QUERY TRACE".split(" "));
+const REQUEST_ID = /^[\w.:;@/+=|-]{1,128}$/;
+
+interface Setup {
+  log: Logger;
+  /** Writes no lines: the request's own line stands for those of its stopwatch. */
+  quiet: Logger;
+  header: string | false;
+}
+
+/** One request, from its arrival to its line. */
+class Exchange {
+  readonly id: string;
+  readonly #began = monotonic();
+  readonly #log: Logger;
+  readonly #method: string;
+  readonly #request: Attributes;
+  readonly #bound: Attributes;
+  readonly #span: Span;
+  readonly #context: Context;
+  /** Set if the span is ours to end. */
+  readonly #stopwatch: SpanStopwatch | undefined;
+
+  constructor({ log, quiet, header }: Setup, incoming: Incoming, attributes: object | undefined) {
+    const given = header && incoming.headers[header];
+    this.id = typeof given === "string" && REQUEST_ID.test(given) ? given : crypto.randomUUID();
+    this.#log = log;
+    this.#bound = copyAttributes({ request_id: this.id }, attributes ?? {}, Logger.settingsOf(log).redactor);
+    const known = METHODS.has(incoming.method);
+    const [path, query] = hideQuery(incoming.target).split("?");
+    this.#method = known ? incoming.method : "HTTP";
+    this.#request = {
+      "http.request.method": known ? incoming.method : "_OTHER",
+      ...(!known && { "http.request.method_original": incoming.method }),
+      "url.path": path || "/",
+      ...(query && { "url.query": query }),
+    };
+
+    const active = activeContext();
+    const existing = existingServerSpan(active);
+    if (existing) {
+      this.#span = existing;
+      this.#context = active;
+      existing.setAttributes(shared.host.spanAttributes({ ...this.#bound, ...(query && { "url.query": query }) }));
+      return;
+    }
+    const parent = callerContext(active, incoming.headers);
+    const described = {
+      ...this.#bound,
+      ...this.#request,
+      "url.scheme": incoming.scheme,
+      "network.peer.address": incoming.peer,
+      "user_agent.original": incoming.headers["user-agent"],
+    };
+    this.#stopwatch = inContext(parent, () => quiet.stopwatch(this.#method, described, { kind: "server" }));
+    this.#span = this.#stopwatch.span;
+    this.#context = trace.setSpan(parent, this.#span);
+  }
+
+  run<T>(fn: () => T): T {
+    return inContext(this.#context, () => withContext(this.#bound, fn));
+  }
+
+  /** Call it inside `run`. `status` is `undefined` if none was sent. */
+  finish(route: string | undefined, status: number | undefined, aborted: boolean, error?: unknown): void {
+    const failed = (status ?? 0) >= 500 || (status === undefined && error !== undefined);
+    const outcome = {
+      ...(route && { "http.route": route }),
+      ...(status !== undefined && { "http.response.status_code": status }),
+      ...((aborted || failed) && { "error.type": aborted ? "aborted" : String(status ?? "_OTHER") }),
+    };
+    if (this.#span.isRecording()) {
+      if (route) this.#span.updateName(`${this.#method} ${route}`);
+      this.#span.setAttributes(outcome);
+      if (failed) this.#span.setStatus({ code: SpanStatusCode.ERROR });
+    }
+    const seconds = Math.round((monotonic() - this.#began) * 1000) / 1e6;
+    const level = failed ? "error" : aborted || (status ?? 0) >= 400 ? "warn" : "info";
+    const text = `${this.#method} ${route ?? this.#request["url.path"]} ${aborted ? "aborted" : (status ?? "failed")}`;
+    const attributes = { ...this.#request, ...outcome, "http.server.request.duration": seconds };
+    this.#log[level](...literally(text, attributes, isError(error) ? error : undefined));
+    if (failed && error !== undefined) this.#stopwatch?.fail(error);
+    this.#stopwatch?.stop();
+  }
+}
+
+function setUp({
+  logger: log = getLogger("http"),
+  requestIdHeader: header = "x-request-id",
+}: LogRequestsOptions<never>): Setup {
+  if (!(log instanceof Logger)) throw badOption("logRequests.logger", "a Logger", log);
+  if (header !== false && (typeof header !== "string" || !/^[\w-]+$/.test(header)))
+    throw badOption("logRequests.requestIdHeader", "a header's name, or false", header);
+  const quiet = log.child({});
+  quiet.level = "off";
+  quiet.disableBacktrace();
+  return { log, quiet, header: header === false ? false : header.toLowerCase() };
+}
+
+/** Requests that have a line coming, so that a middleware mounted twice writes one. */
+const seen = new WeakSet<object>();
+
+/**
+ * Gives each request an id and a span, and writes one line when it ends.
+ *
+ *     app.use(logRequests());                    // Express, Hono
+ *     app.addHook("onRequest", logRequests());   // Fastify
+ */
+export function logRequests<Request = IncomingMessage>(options: LogRequestsOptions<Request> = {}): RequestMiddleware {
+  checkOptions("logRequests", options, ["logger", "attributes", "ignore", "route", "requestIdHeader"]);
+  for (const key of ["attributes", "ignore", "route"] as const)
+    if (options[key] !== undefined) checkFunction(`logRequests.${key}`, options[key]);
+  const setup = setUp(options);
+
+  /** A fault in an option must not fail the request. */
+  function ask<T>(name: string, option: ((request: Request) => T) | undefined, request: object): T | undefined {
+    try {
+      return option?.(request as Request);
+    } catch (thrown) {
+      report(`logRequests.${name} threw`, thrown, Logger.settingsOf(setup.log).onError);
+      return undefined;
+    }
+  }
+
+  const skips = (request: object, identity: object): boolean =>
+    seen.has(identity) || Boolean(ask("ignore", options.ignore, request));
+
+  function begin(request: object, incoming: Incoming): [Exchange, () => string | undefined] {
+    seen.add(incoming.identity);
+    const exchange = new Exchange(setup, incoming, ask("attributes", options.attributes, request));
+    return [exchange, () => ask("route", options.route, request) ?? incoming.route()];
+  }
+
+  function serveNode(request: object, response: object, next: () => unknown): unknown {
+    checkFunction("logRequests' next", next);
+    if (skips(request, (request as { raw?: object }).raw ?? request)) return next();
+    const incoming = fromNode(request, response);
+    const { raw, out } = incoming;
+    const [exchange, route] = begin(request, incoming);
+    if (setup.header && !out.headersSent) out.setHeader(setup.header, exchange.id);
+    return exchange.run(() => {
+      // The socket fires these events, outside the request's context.
+      const resource = new AsyncResource("spanlog.request");
+      for (const stream of [raw, out]) stream.emit = resource.bind(stream.emit.bind(stream));
+      let open = true;
+      const end = (aborted: boolean): void => {
+        if (open) exchange.run(() => exchange.finish(route(), out.headersSent ? out.statusCode : undefined, aborted));
+        open = false;
+      };
+      // Ahead of an instrumentation's listener, which ends its span.
+      out.prependListener("finish", () => end(false)).prependListener("close", () => end(!out.writableEnded));
+      return next();
+    });
+  }
+
+  async function serveHono(context: HonoContextLike, next: () => Promise<void>): Promise<void> {
+    if (skips(context, context)) return next();
+    const [exchange, route] = begin(context, fromHono(context));
+    await exchange.run(async () => {
+      try {
+        await next();
+      } catch (thrown) {
+        exchange.finish(route(), 500, false, thrown);
+        throw thrown;
+      }
+      if (setup.header) context.header(setup.header, exchange.id);
+      exchange.finish(route(), context.res.status, false, context.error);
+    });
+  }
+
+  return ((first: object, second: object, next: () => unknown) => {
+    if (typeof second === "function") return serveHono(first as HonoContextLike, second as () => Promise<void>);
+    // Fastify would take a returned promise for a second way of going on.
+    serveNode(first, second, next);
+    return undefined;
+  }) as RequestMiddleware;
+}
