@@ -1,0 +1,60 @@
+// npm start: two services, three orders, and their traces as waterfalls. With an OTLP endpoint set, it sends there.
+import { fork, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { ORDERS, placeOrder } from "./orders.js";
+
+const hasEndpoint = ["", "LOGS_", "TRACES_"].some((signal) => process.env[`OTEL_EXPORTER_OTLP_${signal}ENDPOINT`]);
+
+/** `spanlog listen -- node demo.js` */
+async function runUnderListen() {
+  const spanlog = fileURLToPath(new URL("cli/main.js", import.meta.resolve("spanlog")));
+  const args = [spanlog, "listen", "--", process.execPath, fileURLToPath(import.meta.url)];
+  const listen = spawn(process.execPath, args, { stdio: "inherit" });
+  process.once("SIGTERM", () => listen.kill());
+  const [code] = await once(listen, "exit");
+  process.exitCode = code ?? 1;
+}
+
+async function runShop() {
+  const folder = mkdtempSync(join(tmpdir(), "spanlog-shop-"));
+  const services = [];
+
+  /** Resolves to the service's URL. */
+  async function start(name, env) {
+    const file = join(folder, `${name}.log`);
+    const child = fork(new URL(`${name}.js`, import.meta.url), {
+      execArgv: ["--import", import.meta.resolve("spanlog/register")],
+      env: { ...process.env, ...env, OTEL_SERVICE_NAME: name, SPANLOG_FILE: file, HOST: "127.0.0.1", PORT: "0" },
+    });
+    const exit = once(child, "exit");
+    services.push({ name, file, child, exit });
+    const [message] = await Promise.race([once(child, "message"), exit]);
+    if (!message?.port) throw new Error(`${name} did not start`);
+    return `http://127.0.0.1:${message.port}`;
+  }
+
+  try {
+    console.log("The services' console output:\n");
+    try {
+      const shopUrl = await start("storefront", { PAYMENTS_URL: await start("payments") });
+      for (const order of ORDERS) await placeOrder(shopUrl, order);
+    } finally {
+      for (const { child } of services) if (child.connected) child.disconnect();
+      await Promise.all(services.map(({ exit }) => exit));
+    }
+
+    console.log("\nTheir files:\n");
+    for (const { name, file } of services) {
+      const lines = readFileSync(file, "utf8").trimEnd().split("\n");
+      console.log(`${name}.log has ${lines.length} lines, the first of them ${lines[0]}`);
+    }
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+await (hasEndpoint ? runShop() : runUnderListen());

@@ -1,0 +1,31 @@
+// node --import spanlog/register examples/shop/payments.js   (PORT, HOST)
+import { setTimeout as sleep } from "node:timers/promises";
+import { getLogger } from "spanlog";
+import { serve } from "./serve.js";
+
+const log = getLogger("payments");
+
+class BankError extends Error {
+  name = "BankError";
+}
+
+async function askBank(card) {
+  await sleep(30);
+  if (card?.bank === "offline") throw new BankError("the bank did not answer");
+}
+
+async function charge({ orderId, total, card }) {
+  try {
+    await log.time("charge card", { orderId }, async () => {
+      await askBank(card);
+      // The card's token is redacted: it is one of the usual credential keys.
+      log.info("authorised {total:.2f} EUR", { total, card });
+    });
+    return [200, { paid: true }];
+  } catch (error) {
+    log.error("payment failed", error, { orderId });
+    return [503, { error: "bank unavailable" }];
+  }
+}
+
+serve(8081, { "POST /charge": charge });

@@ -1,0 +1,43 @@
+// What the two services share: a JSON server with spanlog's request middleware.
+import { createServer } from "node:http";
+import { json } from "node:stream/consumers";
+import { getLogger, logRequests, shutdown } from "spanlog";
+
+const log = getLogger("server");
+
+/** `routes` maps `"POST /path"` to a function from the request's body to `[status, body]`. */
+export function serve(defaultPort, routes) {
+  const pathOf = (request) => request.url.split("?")[0];
+  const handlerOf = (request) => routes[`${request.method} ${pathOf(request)}`];
+  const logged = logRequests({ route: (request) => handlerOf(request) && pathOf(request) });
+
+  async function answer(request) {
+    const handler = handlerOf(request);
+    if (!handler) return [404, { error: "not found" }];
+    const body = await json(request).catch(() => undefined);
+    if (!body) return [400, { error: "the body must be JSON" }];
+    try {
+      return await handler(body);
+    } catch (error) {
+      log.error("request failed", error);
+      return [500, { error: "internal error" }];
+    }
+  }
+
+  const server = createServer((request, response) =>
+    logged(request, response, async () => {
+      const [status, body] = await answer(request);
+      response.writeHead(status, { "content-type": "application/json" }).end(JSON.stringify(body));
+    }),
+  );
+
+  server.listen(Number(process.env.PORT ?? defaultPort), process.env.HOST ?? "127.0.0.1", () => {
+    const { port } = server.address();
+    log.info("listening on port {port}", { port });
+    process.send?.({ port });
+  });
+
+  const stop = () => server.close(() => shutdown().then(() => process.exit()));
+  // The demo stops its services by closing their channel.
+  for (const event of ["SIGTERM", "SIGINT", "disconnect"]) process.once(event, stop);
+}
