@@ -19,6 +19,7 @@ export { withContext } from "./core/scope.js";
 export type { StopwatchOptions } from "./core/span-watch.js";
 export { Stopwatch } from "./core/stopwatch.js";
 export { type Stats, stats } from "./delivery/accounts.js";
+export { DurableLogRecordProcessor, type DurableOptions, DurableSpanProcessor } from "./delivery/processors.js";
 export * from "./exports/config.js";
 export * from "./exports/files.js";
 export * from "./exports/formatting.js";

@@ -1,12 +1,7 @@
 // Our own providers and their processors, kept in step with the settings.
 import { hostname } from "node:os";
-import { defaultResource, resourceFromAttributes } from "@opentelemetry/resources";
-import {
-  ConsoleLogRecordExporter,
-  LoggerProvider,
-  type LogRecordProcessor,
-  SimpleLogRecordProcessor,
-} from "@opentelemetry/sdk-logs";
+import { defaultResource, type Resource, resourceFromAttributes } from "@opentelemetry/resources";
+import { ConsoleLogRecordExporter, LoggerProvider, SimpleLogRecordProcessor } from "@opentelemetry/sdk-logs";
 import {
   AlwaysOffSampler,
   AlwaysOnSampler,
@@ -14,12 +9,12 @@ import {
   ParentBasedSampler,
   type Sampler,
   SimpleSpanProcessor,
-  type SpanProcessor,
   TraceIdRatioBasedSampler,
   TracerProvider,
 } from "@opentelemetry/sdk-trace";
 import { report } from "../core/report.js";
 import type { Signal } from "../delivery/destination.js";
+import { DurableProcessor } from "../delivery/durable.js";
 import { LogProcessorList, type Processor, SpanProcessorList, settle } from "./processor-list.js";
 import type { OtelSettings } from "./settings.js";
 import { StandardProcessor } from "./standard.js";
@@ -35,10 +30,7 @@ function samplerOf({ sampler, samplerArg }: OtelSettings): Sampler {
 }
 
 /** Sends one signal over OTLP. */
-export interface Exporting extends Processor, LogRecordProcessor, SpanProcessor {
-  forceFlush(options?: { timeoutMillis?: number }): Promise<void>;
-  shutdown(options?: { timeoutMillis?: number }): Promise<void>;
-}
+type Exporting = DurableProcessor | StandardProcessor;
 
 export class Pipeline {
   loggerProvider!: LoggerProvider;
@@ -46,6 +38,7 @@ export class Pipeline {
   /** Whether the official JSON serializer is in use. */
   officialJson = false;
   #settings!: OtelSettings;
+  #resource!: Resource;
   readonly #logs = new LogProcessorList();
   readonly #spans = new SpanProcessorList();
   readonly #exporting: Partial<Record<Signal, { key: string; processor: Exporting }>> = {};
@@ -59,20 +52,21 @@ export class Pipeline {
     const { logs, traces, logProcessors, spanProcessors } = settings;
     // A processor that is left out may come back with the next settings, so it is only flushed.
     for (const processor of before) {
-      if (![...logProcessors, ...spanProcessors].includes(processor)) this.#leave(processor, "forceFlush");
+      if (![...logProcessors, ...spanProcessors].includes(processor)) this.#leave(settle(processor, "forceFlush"));
     }
     this.officialJson =
       logProcessors.length + spanProcessors.length > 0 ||
       (settings.delivery === "standard" &&
         [logs, traces].some(({ destination }) => destination?.protocol === "http/json"));
-    this.#listMembers();
+    const attributes = { "host.name": hostname(), "process.pid": process.pid, ...settings.resource };
+    this.#resource = defaultResource().merge(resourceFromAttributes(attributes));
     this.renewProviders();
+    this.#listMembers();
   }
 
   renewProviders(): void {
     const settings = this.#settings;
-    const attributes = { "host.name": hostname(), "process.pid": process.pid, ...settings.resource };
-    const resource = defaultResource().merge(resourceFromAttributes(attributes));
+    const resource = this.#resource;
     this.loggerProvider = new LoggerProvider({
       resource,
       processors: [this.#logs],
@@ -124,15 +118,29 @@ export class Pipeline {
 
   /** The processor that the settings ask for: the one in place, if it can serve. */
   #exporter(signal: Signal): Exporting[] {
+    const { delivery, queue, resource } = this.#settings;
     const { destination, batch } = this.#settings[signal];
-    const key = JSON.stringify([destination, batch]);
+    const settings = destination && { destination, batch, queue, service: String(resource["service.name"] ?? "") };
+    // A durable processor takes new settings with its queue intact.
+    const key = settings && (delivery === "durable" ? delivery : JSON.stringify([destination, batch]));
     const current = this.#exporting[signal];
-    if (current?.key === key) return [current.processor];
-    if (current) this.#leave(current.processor, "shutdown");
+    if (settings && current && current.key === key) {
+      if (current.processor instanceof DurableProcessor) current.processor.configure(settings);
+      return [current.processor];
+    }
+    if (current)
+      this.#leave(
+        current.processor instanceof DurableProcessor
+          ? current.processor.retire()
+          : settle(current.processor, "shutdown"),
+      );
     delete this.#exporting[signal];
-    if (!destination) return [];
+    if (!settings || !key) return [];
     try {
-      const processor = new StandardProcessor(destination, batch);
+      const processor =
+        delivery === "durable"
+          ? new DurableProcessor(settings, this.#resource)
+          : new StandardProcessor(settings.destination, batch);
       this.#exporting[signal] = { key, processor };
       return [processor];
     } catch (thrown) {
@@ -141,8 +149,8 @@ export class Pipeline {
     }
   }
 
-  #leave(processor: Processor, method: keyof Processor): void {
-    const leaving: Promise<void> = settle(processor, method).then(() => void this.#leaving.delete(leaving));
+  #leave(work: Promise<void>): void {
+    const leaving: Promise<void> = work.then(() => void this.#leaving.delete(leaving));
     this.#leaving.add(leaving);
   }
 }

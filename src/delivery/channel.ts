@@ -1,0 +1,303 @@
+// One signal's way out: items are encoded in batches, queued, spooled when they linger, and sent.
+import { monotonic } from "../core/clock.js";
+import { isExiting } from "../core/exit.js";
+import { report } from "../core/report.js";
+import { reasonOf } from "../format/values.js";
+import { type Account, accounts } from "./accounts.js";
+import { Courier } from "./courier.js";
+import type { Destination, Signal } from "./destination.js";
+import { Queue } from "./queue.js";
+import { collectAnswers } from "./sender.js";
+import type { BatchSettings, QueueSettings } from "./settings.js";
+import { Spool } from "./spool.js";
+
+export interface ChannelSettings {
+  destination: Destination;
+  queue: QueueSettings;
+  batch: BatchSettings;
+  /** The service's spool folder. */
+  folder: string | undefined;
+}
+
+/** Small enough that items are encoded while they are young, and the collector never has to move them. */
+const BATCH_ITEMS = 256;
+/** What a batch of large items aims at, and what is worth a request before its time is up. */
+const BATCH_BYTES = 256 * 1024;
+const TICK_MS = 200;
+/** What has not been delivered by then is spooled. With one tick's delay, `kill -9` costs less than a second. */
+const LINGER_MS = 500;
+/** How often leases are renewed, and the spool is searched for what other processes left. */
+const UPKEEP_MS = 5000;
+/** A flush without a timeout gives up when the receiver has taken nothing for this long. */
+const PATIENCE_MS = 5000;
+
+/** How long a request to the old destination may keep the new one waiting. */
+const HANDOVER_MS = 1000;
+
+interface Waiter {
+  order: number;
+  since: number;
+  timeout: number | undefined;
+  resolve(): void;
+}
+
+export interface ChannelHooks<Item> {
+  encode(items: Item[]): Uint8Array;
+  /** After the receiver took a request. */
+  delivered(): void;
+}
+
+export class Channel<Item> {
+  /** The channels that are open, for the exit to finish. */
+  static readonly open: Set<Omit<Channel<never>, "add">> = new Set();
+
+  readonly #hooks: ChannelHooks<Item>;
+  readonly #account: Account;
+  readonly #queue: Queue;
+  #settings: ChannelSettings;
+  #courier: Courier | undefined;
+  #items: Item[] = [];
+  #itemsSince = 0;
+  /** Starts low and follows the size of the items. */
+  #batchItems = 16;
+  #waiters: Waiter[] = [];
+  /** Held back until the queue is at rest, since the error handler may log. */
+  #warnings: string[] = [];
+  #timer: NodeJS.Timeout | undefined;
+  #upkeep: NodeJS.Timeout | undefined;
+  #pumping = false;
+  /** When the courier is replaced by one with the new settings, even if its request is still under way. */
+  #replaceBy: number | undefined;
+  #toldAtExit = false;
+  /** Everything up to this order is sent without waiting for company. */
+  #urgent = 0;
+
+  constructor(signal: Signal, settings: ChannelSettings, hooks: ChannelHooks<Item>) {
+    this.#hooks = hooks;
+    this.#account = accounts[signal];
+    this.#queue = new Queue(this.#account, new Spool(signal, (message) => this.#warnings.push(message)));
+    this.#settings = settings;
+  }
+
+  get empty(): boolean {
+    return this.#items.length === 0 && !this.#queue.head;
+  }
+
+  /** Whether what is added now can expect to be delivered or spooled. */
+  get hopeful(): boolean {
+    return !this.#courier?.failures || this.#queue.spool.usable;
+  }
+
+  /** Whether all that a flush has asked for is settled. */
+  get keepingUp(): boolean {
+    return (this.#queue.head?.order ?? Number.POSITIVE_INFINITY) > this.#urgent;
+  }
+
+  /** The monotonic time before which nothing is sent. */
+  get pausedUntil(): number {
+    return this.#courier?.pausedUntil ?? 0;
+  }
+
+  /** Starts the channel, or starts it again after `close`, and takes over what earlier runs left. */
+  start(): void {
+    if (this.#courier) return;
+    Channel.open.add(this);
+    this.#upkeep = setInterval(() => {
+      this.#queue.spool.touch();
+      this.#queue.recover();
+      this.pump();
+    }, UPKEEP_MS).unref();
+    this.#connect();
+  }
+
+  /** What waits goes to the new destination. A request under way may finish first, so that nothing is doubled. */
+  configure(settings: ChannelSettings): void {
+    if (JSON.stringify(settings) === JSON.stringify(this.#settings)) return;
+    this.#settings = settings;
+    this.#replaceBy ??= monotonic() + HANDOVER_MS;
+    this.pump();
+  }
+
+  add(item: Item): void {
+    this.#account.accept();
+    const now = monotonic();
+    // The age is tested here too, as a busy thread runs no timer.
+    if (this.#items.length > 0 && (this.#items.length >= this.#batchItems || now - this.#itemsSince >= TICK_MS)) {
+      this.#seal();
+      this.pump();
+    }
+    if (this.#items.push(item) > 1) return;
+    this.#itemsSince = now;
+    this.start();
+    this.#schedule();
+  }
+
+  /** Makes all that was added so far go out as soon as it can, within the flushes that are under way. */
+  hurry(): void {
+    this.#seal();
+    this.#urgent = this.#queue.order;
+    this.#courier?.hurry();
+  }
+
+  /** Lets the flushes under way wait for what was just added, too. */
+  extendFlushes(): void {
+    this.hurry();
+    for (const waiter of this.#waiters) waiter.order = this.#urgent;
+  }
+
+  /** Resolves once all that was added before is settled, or the wait is over. */
+  flush(timeout?: number): Promise<void> {
+    if (timeout === 0) {
+      this.#seal();
+      this.#urgent = this.#queue.order;
+    } else this.hurry();
+    return new Promise((resolve) => {
+      this.#waiters.push({ order: this.#urgent, since: monotonic(), timeout, resolve });
+      this.pump();
+    });
+  }
+
+  /** Stops, and leaves what waits to the spool. */
+  close(): void {
+    if (!this.#courier) return;
+    this.#seal();
+    this.#courier.close();
+    this.#courier = undefined;
+    clearInterval(this.#upkeep);
+    Channel.open.delete(this);
+    const left = this.#queue.release();
+    const where = this.#queue.spool.folder ?? "the spool";
+    if (left > 0 && !this.#toldAtExit)
+      this.#warnings.push(`${left} ${this.#account.noun} wait in ${where} for the next start, or for "spanlog drain"`);
+    this.#toldAtExit = isExiting();
+    this.pump();
+  }
+
+  /** Counts what is in memory as lost, for an exit that must not wait. */
+  abandon(): void {
+    this.#queue.spool.folder = undefined;
+    this.close();
+  }
+
+  /** Does whatever is due. Needs no event loop. */
+  pump(): void {
+    if (this.#pumping) return;
+    this.#pumping = true;
+    try {
+      collectAnswers();
+      if (this.#courier) this.#work();
+    } catch (thrown) {
+      this.#warnings.push(`the export of ${this.#account.noun} is held up: ${reasonOf(thrown)}`);
+    } finally {
+      this.#pumping = false;
+    }
+    this.#wakeWaiters();
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    this.#schedule();
+    for (const warning of this.#warnings.splice(0)) report(warning);
+    for (const account of Object.values(accounts)) account.reportDrops();
+  }
+
+  #connect(): void {
+    const { destination, queue, batch, folder } = this.#settings;
+    const timeout = Math.min(
+      destination.timeout || Number.POSITIVE_INFINITY,
+      batch.exportTimeoutMillis || Number.POSITIVE_INFINITY,
+    );
+    this.#replaceBy = undefined;
+    this.#courier?.close();
+    this.#courier = new Courier(
+      { ...destination, timeout: Number.isFinite(timeout) ? timeout : 0 },
+      { maxRequestSize: queue.maxRequestSize, maxCount: batch.maxExportBatchSize ?? Number.POSITIVE_INFINITY },
+      this.#queue,
+      this.#account,
+      {
+        warn: (message) => this.#warnings.push(message),
+        answered: ({ verdict }) => {
+          if (verdict === "delivered") this.#hooks.delivered();
+          this.pump();
+        },
+      },
+    );
+    Object.assign(this.#queue.spool, { folder, maxSize: queue.spool?.maxSize ?? 0 });
+    // At exit it would only take back what it has just released.
+    if (!isExiting()) this.#queue.recover();
+    this.#schedule();
+  }
+
+  #work(): void {
+    if (this.#replaceBy && (!this.#courier?.busy || monotonic() > this.#replaceBy)) this.#connect();
+    const courier = this.#courier as Courier;
+    const { queue: limits, batch } = this.#settings;
+    const queue = this.#queue;
+    const delay = batch.scheduledDelayMillis ?? TICK_MS;
+    if (this.#items.length > 0 && monotonic() - this.#itemsSince >= Math.min(delay, TICK_MS) - 1) this.#seal();
+    const now = Date.now();
+    if (limits.spool) queue.expire(now - limits.spool.maxAge);
+    const { head } = queue;
+    if (!head) return;
+    const full = queue.size >= BATCH_BYTES || queue.count >= (batch.maxExportBatchSize ?? Number.POSITIVE_INFINITY);
+    // A time ahead of the clock means that the clock was set back.
+    const age = head.time > now ? Number.POSITIVE_INFINITY : now - head.time;
+    if (full || head.order <= this.#urgent || age >= delay - 2) courier.send();
+    queue.persist(
+      courier.failures > 0 || age === Number.POSITIVE_INFINITY ? Number.POSITIVE_INFINITY : now - LINGER_MS,
+    );
+    Queue.relieve(limits.maxMemory);
+  }
+
+  #seal(): void {
+    const items = this.#items;
+    if (items.length === 0) return;
+    this.#items = [];
+    const size = this.#encode(items, Math.floor(Date.now() - (monotonic() - this.#itemsSince)));
+    const most = Math.min(BATCH_ITEMS, 2 * this.#batchItems, this.#settings.batch.maxExportBatchSize ?? BATCH_ITEMS);
+    this.#batchItems = Math.max(1, Math.min(most, Math.floor((BATCH_BYTES * items.length) / size)));
+  }
+
+  /** Returns the bytes queued. An item that cannot be encoded is lost alone. */
+  #encode(items: Item[], time: number): number {
+    let bytes: Uint8Array;
+    try {
+      // The serializer's buffer is up to twice the size of what it holds.
+      bytes = this.#hooks.encode(items).slice();
+    } catch (thrown) {
+      if (items.length > 1) return items.reduce((sum, item) => sum + this.#encode([item], time), 0);
+      this.#account.drop(1, "queued", `it cannot be encoded: ${reasonOf(thrown)}`);
+      return 0;
+    }
+    this.#queue.push(bytes, items.length, time);
+    return bytes.length;
+  }
+
+  #deadlineOf({ since, timeout }: Waiter): number {
+    return timeout === undefined ? Math.max(since, this.#courier?.progressAt ?? 0) + PATIENCE_MS : since + timeout;
+  }
+
+  #wakeWaiters(): void {
+    if (this.#waiters.length === 0) return;
+    const [oldest, now] = [this.#queue.head?.order ?? Number.POSITIVE_INFINITY, monotonic()];
+    this.#waiters = this.#waiters.filter((waiter) => {
+      const waits = oldest <= waiter.order && now < this.#deadlineOf(waiter);
+      if (!waits) waiter.resolve();
+      return waits;
+    });
+  }
+
+  /** The timer holds the process open only while somebody awaits a flush. */
+  #schedule(): void {
+    if (this.#timer || this.empty) return;
+    const now = monotonic();
+    const { head } = this.#queue;
+    const delay = this.#settings.batch.scheduledDelayMillis ?? TICK_MS;
+    const times = [this.pausedUntil, head ? now + head.time + delay - Date.now() : 0].filter((time) => time > now);
+    if (this.#items.length > 0) times.push(this.#itemsSince + Math.min(delay, TICK_MS));
+    const next = this.#waiters.reduce(
+      (first, waiter) => Math.min(first, this.#deadlineOf(waiter)),
+      Math.min(now + TICK_MS, ...times),
+    );
+    this.#timer = setTimeout(() => this.pump(), Math.max(1, Math.ceil(next - now)));
+    if (this.#waiters.length === 0) this.#timer.unref();
+  }
+}

@@ -1,0 +1,140 @@
+// Durable delivery as an SDK processor, for either signal. Imports the official serializers, so it loads on demand.
+import { SeverityNumber, TraceFlags } from "@opentelemetry/api";
+import { ProtobufLogsSerializer, ProtobufTraceSerializer } from "@opentelemetry/otlp-transformer";
+import { defaultResource, type Resource } from "@opentelemetry/resources";
+import type { ReadableLogRecord } from "@opentelemetry/sdk-logs";
+import type { ReadableSpan } from "@opentelemetry/sdk-trace";
+import { hrTime, wallTime } from "../core/clock.js";
+import { atExit, type Ending, watchSignals } from "../core/exit.js";
+import { Redactor } from "../format/redact.js";
+import { copyValue } from "../format/values.js";
+import { accounts } from "./accounts.js";
+import { deliverAtExit } from "./at-exit.js";
+import { Channel, type ChannelSettings } from "./channel.js";
+import { serviceFolder } from "./spool-files.js";
+
+type Item = ReadableLogRecord | ReadableSpan;
+
+export interface DurableSettings extends Omit<ChannelSettings, "folder"> {
+  /** Names the spool folder. Without it the first item's resource does. */
+  service: string | undefined;
+}
+
+/** Where the backend is told of drops, of either signal. */
+let logChannel: Channel<Item> | undefined;
+let lastResource: Resource | undefined;
+
+/** Queues a warning record about the drops since the last one. */
+function tellBackend(): void {
+  const [logs, spans] = [accounts.logs.untold, accounts.traces.untold];
+  if (logs + spans === 0 || !logChannel?.hopeful) return;
+  accounts.logs.untold = accounts.traces.untold = 0;
+  const time = hrTime(wallTime());
+  logChannel.add({
+    hrTime: time,
+    hrTimeObserved: time,
+    resource: lastResource ?? defaultResource(),
+    instrumentationScope: { name: "spanlog" },
+    severityNumber: SeverityNumber.WARN,
+    severityText: "WARN",
+    body: `spanlog dropped ${logs} log records and ${spans} spans`,
+    attributes: { "spanlog.dropped.logs": logs, "spanlog.dropped.spans": spans },
+    droppedAttributesCount: 0,
+  });
+  logChannel.extendFlushes();
+}
+
+function finishAtExit(ending: Ending): void {
+  if (accounts.logs.untold + accounts.traces.untold > 0 && Channel.open.size > 0) tellBackend();
+  deliverAtExit(ending);
+}
+
+/** The SDK neither checks nor copies a body: one that is cyclic, or changes later, must not spoil its batch. */
+function withSafeBody(record: ReadableLogRecord): ReadableLogRecord {
+  const { hrTime, hrTimeObserved, spanContext, severityNumber, severityText, eventName, droppedAttributesCount } =
+    record;
+  const { resource, instrumentationScope, attributes } = record;
+  return {
+    ...{ hrTime, hrTimeObserved, spanContext, severityNumber, severityText, eventName, droppedAttributesCount },
+    ...{ resource, instrumentationScope, attributes },
+    body: copyValue(record.body, Redactor.none),
+  };
+}
+
+export class DurableProcessor {
+  readonly #channel: Channel<Item>;
+  #settings: DurableSettings;
+  #resource: Resource | undefined;
+
+  /** `resource` is that of the items to come, if it is known. */
+  constructor(settings: DurableSettings, resource?: Resource) {
+    const { signal } = settings.destination;
+    const serializer = signal === "logs" ? ProtobufLogsSerializer : ProtobufTraceSerializer;
+    this.#settings = settings;
+    this.#channel = new Channel<Item>(signal, this.#channelSettings(), {
+      encode: (items) => serializer.serializeRequest(items as never) as Uint8Array,
+      delivered: tellBackend,
+    });
+    if (signal === "logs") logChannel = this.#channel;
+    lastResource = resource ?? lastResource;
+    atExit("output", finishAtExit);
+    watchSignals();
+    if (settings.service !== undefined) this.#channel.start();
+  }
+
+  configure(settings: DurableSettings): void {
+    this.#settings = settings;
+    this.#channel.configure(this.#channelSettings());
+  }
+
+  onEmit(record: ReadableLogRecord): void {
+    const { body } = record;
+    this.#add(
+      typeof body === "string" || typeof body === "number" || body === undefined ? record : withSafeBody(record),
+    );
+  }
+
+  onStart(): void {}
+
+  onEnd(span: ReadableSpan): void {
+    if (span.spanContext().traceFlags & TraceFlags.SAMPLED) this.#add(span);
+  }
+
+  async forceFlush(options?: { timeoutMillis?: number }): Promise<void> {
+    if (this.#resource?.asyncAttributesPending) await this.#resource.waitForAsyncAttributes?.();
+    await this.#channel.flush(options?.timeoutMillis);
+  }
+
+  /** A later item opens the channel again. */
+  async shutdown(options?: { timeoutMillis?: number }): Promise<void> {
+    await this.forceFlush(options);
+    const { keepingUp } = this.#channel;
+    if (this.#channel === logChannel) tellBackend();
+    // What came in during the wait gets its chance too, unless the receiver has just let us down.
+    if (keepingUp) await this.#channel.flush(options?.timeoutMillis);
+    this.#channel.close();
+  }
+
+  /** Shuts down for good, as when the export of this signal is turned off. */
+  async retire(): Promise<void> {
+    if (logChannel === this.#channel) logChannel = undefined;
+    await this.shutdown();
+  }
+
+  #add(item: Item): void {
+    if (item.resource !== this.#resource) {
+      const first = this.#resource === undefined;
+      this.#resource = lastResource = item.resource;
+      if (first && this.#settings.service === undefined) {
+        const name = item.resource.getRawAttributes().find(([key]) => key === "service.name")?.[1];
+        this.configure({ ...this.#settings, service: typeof name === "string" ? name : "" });
+      }
+    }
+    this.#channel.add(item);
+  }
+
+  #channelSettings(): ChannelSettings {
+    const { service, ...settings } = this.#settings;
+    return { ...settings, folder: settings.queue.spool && serviceFolder(settings.queue.spool, service) };
+  }
+}

@@ -1,0 +1,129 @@
+// The spool's folders and file names, and whose a file is.
+import { createHash, randomBytes } from "node:crypto";
+import { readdirSync, readFileSync, readlinkSync, statSync } from "node:fs";
+import { hostname } from "node:os";
+import { join } from "node:path";
+import type { Signal } from "./destination.js";
+import type { SpoolSettings } from "./settings.js";
+import { scanFrames } from "./spool-format.js";
+
+/** The owner of a file that anyone may take. */
+export const FREE = "free";
+/** An owner that cannot be asked about, as in another container, holds a file for this long after it last touched it. */
+export const LEASE_MS = 20_000;
+
+const digest = (text: string): string => createHash("sha256").update(text).digest("hex").slice(0, 8);
+
+function orElse<T>(read: () => T, fallback: T): T {
+  try {
+    return read();
+  } catch {
+    return fallback;
+  }
+}
+
+/** One service's folder. Programs that have no service name are told apart by their script, if they share a root. */
+export function serviceFolder(
+  { root, shared }: Pick<SpoolSettings, "root" | "shared">,
+  service: string | undefined,
+): string {
+  if (!service || service.startsWith("unknown_service:")) {
+    return join(root, shared ? `unknown_service-${digest(process.argv[1] ?? process.cwd())}` : "unknown_service");
+  }
+  const safe = service.replace(/[^\w.-]|^\./g, "_").slice(0, 80);
+  return join(root, safe === service ? safe : `${safe}-${digest(service)}`);
+}
+
+/** When a process started, which tells it from a later one with its id. Linux only; `undefined` for a zombie too. */
+function startOf(pid: number): string | undefined {
+  const stat = orElse(() => readFileSync(`/proc/${pid}/stat`, "latin1"), "");
+  const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  return fields[0] === "Z" ? undefined : fields[19];
+}
+
+let identity: { machine: string; owner: string } | undefined;
+
+function self(): { machine: string; owner: string } {
+  if (identity) return identity;
+  // Process ids mean the same only within one boot and one namespace.
+  const linux = (): string =>
+    readFileSync("/proc/sys/kernel/random/boot_id", "latin1") + readlinkSync("/proc/self/ns/pid");
+  const machine = digest(hostname() + orElse(linux, ""));
+  identity = { machine, owner: `${machine}-${process.pid}-${startOf(process.pid) ?? 0}` };
+  return identity;
+}
+
+export const ownerName = (): string => self().owner;
+
+export interface SpoolFile {
+  folder: string;
+  signal: Signal;
+  /** Its time of creation and a random part. Names sort oldest first. */
+  id: string;
+  owner: string;
+}
+
+export const pathOf = ({ folder, signal, id, owner }: SpoolFile): string =>
+  join(folder, `${signal}.${id}.${owner}.v1.spool`);
+
+let made = 0;
+
+export function newFile(folder: string, signal: Signal): SpoolFile {
+  const id = `${Date.now()}-${String(made++ % 1e6).padStart(6, "0")}${randomBytes(4).toString("hex")}`;
+  return { folder, signal, id, owner: ownerName() };
+}
+
+/** Oldest first. Files of other names, and so of other formats, are not ours to touch. */
+export function listFiles(folder: string): SpoolFile[] {
+  return orElse(() => readdirSync(folder), [])
+    .sort()
+    .flatMap((name) => {
+      const [, signal, id = "", owner = ""] = /^(logs|traces)\.([\w-]+)\.([\w-]+)\.v1\.spool$/.exec(name) ?? [];
+      return signal ? [{ folder, signal: signal as Signal, id, owner }] : [];
+    });
+}
+
+export const sizeOf = (file: SpoolFile): number => orElse(() => statSync(pathOf(file)).size, 0);
+
+/** Whether a running process is still sending the file. */
+export function isLive(file: SpoolFile): boolean {
+  if (file.owner === FREE) return false;
+  const [machine, pid, start] = file.owner.split("-");
+  if (machine === self().machine) {
+    if (start !== "0") return startOf(Number(pid)) === start;
+    try {
+      process.kill(Number(pid), 0);
+    } catch (thrown) {
+      if ((thrown as NodeJS.ErrnoException).code === "ESRCH") return false;
+    }
+  }
+  return Date.now() - orElse(() => statSync(pathOf(file)).mtimeMs, 0) < LEASE_MS;
+}
+
+export interface Backlog {
+  folder: string;
+  bytes: number;
+  /** Records and spans that wait in files which no running process owns. */
+  logs: number;
+  traces: number;
+  /** The same, in files that a running process is sending. */
+  live: number;
+}
+
+/** What waits in `root` and in each folder inside it. Changes nothing. */
+export function surveySpool(root: string): Backlog[] {
+  const folders = [root, ...orElse(() => readdirSync(root), []).map((name) => join(root, name))];
+  return folders.flatMap((folder) => {
+    const files = listFiles(folder);
+    const backlog = { folder, bytes: 0, logs: 0, traces: 0, live: 0 };
+    for (const file of files) {
+      const bytes = orElse(() => readFileSync(pathOf(file)), Buffer.alloc(0));
+      backlog.bytes += bytes.length;
+      backlog[isLive(file) ? "live" : file.signal] += scanFrames(bytes).frames.reduce(
+        (sum, { count }) => sum + count,
+        0,
+      );
+    }
+    return files.length > 0 ? [backlog] : [];
+  });
+}
