@@ -1,5 +1,6 @@
 export { toHex } from "../format/hex.js";
 export type { PatternFormatterOptions } from "../format/pattern.js";
+export type { PrettyFormatterOptions } from "../format/pretty.js";
 export { CallbackSink, type CallbackSinkOptions } from "../sinks/callback.js";
 export { DebuggerSink } from "../sinks/debugger.js";
 export { DedupSink, type DedupSinkOptions } from "../sinks/dedup.js";

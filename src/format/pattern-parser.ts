@@ -57,13 +57,14 @@ function flagTokens(flag: string, fit: Fit | undefined, custom: Custom): Token[]
   return field && [fitted(field, fit)];
 }
 
-function percentTokens([, side, digits, bang, flag]: RegExpExecArray, custom: Custom): Token[] {
+/** How much of the match it takes, and what that stands for. */
+function percentTokens([typed, side, digits, bang, flag = ""]: RegExpExecArray, custom: Custom): [number, ...Token[]] {
   const fit = digits === undefined ? undefined : fitter(side, digits, bang !== undefined);
-  const known = flag === undefined ? undefined : flagTokens(flag, fit, custom);
-  if (known) return known;
+  const known = flagTokens(flag, fit, custom);
+  if (known) return [typed.length, ...known];
+  if (!digits || !bang) return [typed.length, flag && `%${flag}`];
   // With no flag after it, the `!` is itself the flag: `[%10!]` pads the function's name.
-  if (digits && bang) return [...(flagTokens("!", fitter(side, digits, false), custom) as Token[]), flag ?? ""];
-  return flag === undefined ? [] : [`%${flag}`];
+  return [typed.length - flag.length, ...(flagTokens("!", fitter(side, digits, false), custom) as Token[])];
 }
 
 function namedTokens([typed, dollar, name]: RegExpExecArray, custom: Custom): Token[] | undefined {
@@ -93,7 +94,7 @@ export function parsePattern(pattern: string, custom: Custom): Token[] {
     const flag = matchAt(FLAG, pattern, at);
     const name = matchAt(NAMED, pattern, at);
     const named = name && namedTokens(name, custom);
-    if (flag) take(flag[0].length, ...percentTokens(flag, custom));
+    if (flag) take(...percentTokens(flag, custom));
     else if (named) take(name[0].length, ...named);
     else if (pattern.startsWith("{{", at)) {
       open.push("{{");
