@@ -39,8 +39,7 @@ const field = (print: Print): Field => ({ print });
 const located = (print: (source: Source) => string): Field =>
   field(({ source }) => (source ? escapeText(print(source)) : ""));
 
-export const baseName = (path: string): string =>
-  path.slice(Math.max(path.lastIndexOf("/"), path.lastIndexOf("\\")) + 1);
+const baseName = (path: string): string => path.slice(Math.max(path.lastIndexOf("/"), path.lastIndexOf("\\")) + 1);
 const micros: Print = (_, { fraction }) => three(Math.floor(fraction / 1000)) + three(fraction % 1000);
 const unquoted = (value: unknown): string => (typeof value === "string" ? escapeText(value) : jsonValue(value));
 
