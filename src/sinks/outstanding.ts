@@ -1,6 +1,6 @@
 // The accounts of a sink whose writes finish later: what is under way, and what was lost.
 import { isFlushUnawaited } from "../core/dispatch.js";
-import { atExit } from "../core/exit.js";
+import { atExit, watchSignals } from "../core/exit.js";
 import { report } from "../core/report.js";
 
 /** How long a destination may take nothing before nobody waits for it. */
@@ -58,6 +58,7 @@ export class Outstanding {
     if (this.#lost++ > 0) return;
     unsettled.add(this);
     this.#tallyTimer = setTimeout(() => this.tally(), PATIENCE_MS).unref();
+    setImmediate(watchSignals).unref();
     report(`${this.#owner} is dropping records`, reason);
   }
 

@@ -74,6 +74,8 @@ export class SyslogQueue {
     this.#retry = undefined;
     this.#dialledAt = monotonic();
     this.#link = this.#dial();
+    // Deferred, so that a signal can still end a loop that never yields.
+    setImmediate(watchSignals).unref();
   }
 
   #send(): void {
@@ -105,7 +107,6 @@ export class SyslogQueue {
     }, this.#delay).unref();
     this.#delay = Math.min(this.#delay * 2, LAST_RETRY_MS);
     this.#outstanding.release();
-    watchSignals();
     if (error) report(`${this.#name} cannot reach its server`, error);
   }
 }
