@@ -77,7 +77,9 @@ test("flush gives up on a stream that takes nothing", async () => {
   const errors = faults();
   vi.useFakeTimers();
   onTestFinished(() => vi.useRealTimers());
-  const sink = new StreamSink({ stream: new Writable({ write() {} }) });
+  const sink = new StreamSink({
+    stream: new Writable({ write: (_chunk, _encoding, done) => onTestFinished(() => done()) }),
+  });
   sink.write(record());
   await Promise.all([sink.flush(), vi.advanceTimersByTimeAsync(5000)]);
   expect(errors).toEqual(["StreamSink stopped waiting for 1 record: nothing is being taken"]);
