@@ -1,0 +1,3 @@
+import { getLogger } from "spanlog";
+
+export const log = getLogger("shop");

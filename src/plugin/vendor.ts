@@ -1,0 +1,11 @@
+// The plugin's only door to other packages. The build bundles this file: see bundle.js.
+export { parse } from "@babel/parser";
+export { default as MagicString } from "magic-string";
+export { default as picomatch } from "picomatch";
+export {
+  createEsbuildPlugin,
+  createRolldownPlugin,
+  createRollupPlugin,
+  createVitePlugin,
+  createWebpackPlugin,
+} from "unplugin";
