@@ -6,7 +6,7 @@ import { inheritedAttributes, newRecord, readArguments, submit } from "../core/c
 import { flushAll, writeAll } from "../core/dispatch.js";
 import { BIT, type Level, parseFilter } from "../core/levels.js";
 import { Logger } from "../core/logger.js";
-import { badOption, checkOptions } from "../core/options.js";
+import { checkOptions } from "../core/options.js";
 import type { Sink } from "../core/record.js";
 import { report } from "../core/report.js";
 import { activeContext, currentScope, inScope } from "../core/scope.js";
@@ -16,7 +16,8 @@ import type { Redactor } from "../format/redact.js";
 import { copyValue, isError, isPlainObject } from "../format/values.js";
 import { withChildren } from "../sinks/base.js";
 import { ConsoleSink } from "../sinks/console.js";
-import { literally, printf, textOf } from "./printf.js";
+import { checkLogger } from "./adapt.js";
+import { literally, printf, wordsOf } from "./printf.js";
 
 export interface CaptureConsoleOptions {
   /** Default: `getLogger("console")`. */
@@ -87,10 +88,7 @@ function callArguments(args: readonly unknown[], redactor: Redactor): unknown[] 
   const last = rest.at(-1);
   const attributes = isPlainObject(last) && Object.keys(last).length > 0 ? (rest.pop() as object) : undefined;
   const error = args.find(isError);
-  // A record has room for one error; the others keep their stacks as text.
-  const words = rest.map((value) =>
-    isError(value) && value !== error ? jsonValue(copyValue(value, redactor)) : textOf(value, redactor),
-  );
+  const words = wordsOf(rest, error, redactor);
   return literally(stripVTControlCharacters([text, ...words].join(" ")), attributes, error);
 }
 
@@ -171,6 +169,5 @@ export function forwardConsole(logger: Logger | undefined, printAsIs: boolean): 
 export function captureConsole(options: CaptureConsoleOptions = {}): () => void {
   checkOptions("captureConsole", options, ["logger"]);
   const { logger } = options;
-  if (logger !== undefined && !(logger instanceof Logger)) throw badOption("captureConsole.logger", "a Logger", logger);
-  return forwardConsole(logger, false);
+  return forwardConsole(logger === undefined ? undefined : checkLogger("captureConsole.logger", logger), false);
 }

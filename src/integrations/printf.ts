@@ -4,10 +4,10 @@ import type { LogRecord } from "../core/record.js";
 import { jsonValue } from "../format/json-value.js";
 import { Message } from "../format/message.js";
 import type { Redactor } from "../format/redact.js";
-import { copyValue } from "../format/values.js";
+import { copyValue, isError } from "../format/values.js";
 
 /** A value as `{}` prints it. */
-export function textOf(value: unknown, redactor: Redactor): string {
+function textOf(value: unknown, redactor: Redactor): string {
   if (typeof value === "string") return value;
   const record = { message: "", attributes: {} } as LogRecord;
   const message = new Message(record, redactor);
@@ -34,6 +34,13 @@ export function printf(args: readonly unknown[], redactor: Redactor): { text: st
     return rest.length > 0 ? fill(letter, rest.shift(), redactor) : typed;
   });
   return { text, rest };
+}
+
+/** Arguments that nothing took, as text. A record has room for one `error`; the others keep their stacks here. */
+export function wordsOf(values: readonly unknown[], error: Error | undefined, redactor: Redactor): string[] {
+  return values.map((value) =>
+    isError(value) && value !== error ? jsonValue(copyValue(value, redactor)) : textOf(value, redactor),
+  );
 }
 
 /** The arguments of a log call whose message is `text` to the letter: only the first string can be a template. */

@@ -11,6 +11,7 @@ import { report } from "../core/report.js";
 import { activeContext, inContext, withContext } from "../core/scope.js";
 import { shared } from "../core/settings.js";
 import { copyAttributes, isError } from "../format/values.js";
+import { checkLogger } from "./adapt.js";
 import { fromHono, fromNode, type HonoContextLike, type Incoming } from "./frameworks.js";
 import { literally } from "./printf.js";
 import { hideQuery } from "./query.js";
@@ -127,7 +128,7 @@ function setUp({
   logger: log = getLogger("http"),
   requestIdHeader: header = "x-request-id",
 }: LogRequestsOptions<never>): Setup {
-  if (!(log instanceof Logger)) throw badOption("logRequests.logger", "a Logger", log);
+  checkLogger("logRequests.logger", log);
   if (header !== false && (typeof header !== "string" || !/^[\w-]+$/.test(header)))
     throw badOption("logRequests.requestIdHeader", "a header's name, or false", header);
   const quiet = log.child({});

@@ -1,0 +1,81 @@
+// NestJS's `LoggerService` over a spanlog logger.
+import { getLogger } from "../config/registry.js";
+import type { Level } from "../core/levels.js";
+import { Logger } from "../core/logger.js";
+import { report } from "../core/report.js";
+import { Redactor } from "../format/redact.js";
+import { copyAttributes, isError, isPlainObject } from "../format/values.js";
+import { checkLogger, errorFrom } from "./adapt.js";
+import { literally, wordsOf } from "./printf.js";
+
+type LogMethod = (message: unknown, ...params: unknown[]) => void;
+
+export interface NestLogger {
+  verbose: LogMethod;
+  debug: LogMethod;
+  log: LogMethod;
+  warn: LogMethod;
+  error: LogMethod;
+  fatal: LogMethod;
+  /** Passes the lowest of these levels, and all above it. */
+  setLogLevels(levels: readonly string[]): void;
+}
+
+const LEVELS = {
+  verbose: "trace",
+  debug: "debug",
+  log: "info",
+  warn: "warn",
+  error: "error",
+  fatal: "critical",
+} as const;
+
+const isStack = (value: unknown): value is string => typeof value === "string" && /\n[ \t]+at \S/.test(value);
+
+function errorOfStack(stack: string): Error {
+  const title = stack.slice(0, stack.search(/\n[ \t]+at \S/));
+  const [, type, message = title] = /^([\w$.]+)(?:: (.*))?$/s.exec(title) ?? [];
+  return errorFrom({ type, message, stack });
+}
+
+/** Nest passes `(message, ...params, stack?, context?)`, with `undefined` for a stack that it lacks. */
+function translate(given: unknown, params: unknown[], redactor: Redactor): unknown[] {
+  const last = params.at(-1);
+  const attributes = typeof last === "string" && !isStack(last) ? { context: params.pop() } : {};
+  const message = typeof given === "function" && !/^class\b/.test(String(given)) ? given() : given;
+  const stack = params.find(isStack);
+  const error = [message, ...params].find(isError) ?? (stack === undefined ? undefined : errorOfStack(stack));
+  const words: unknown[] = [];
+  for (const value of [message, ...params]) {
+    if (isPlainObject(value)) copyAttributes(attributes, value, Redactor.deferred);
+    else if (value !== undefined && value !== error && (value !== stack || stack !== error?.stack)) words.push(value);
+  }
+  return literally(wordsOf(words, error, redactor).join(" ") || (error?.message ?? ""), attributes, error);
+}
+
+/** A logger for NestJS: `NestFactory.create(AppModule, { logger: nestLogger() })`. */
+export function nestLogger(logger: Logger = getLogger("nest")): NestLogger {
+  checkLogger("nestLogger's logger", logger);
+  const method =
+    (level: Level): LogMethod =>
+    (message, ...params) => {
+      if (!logger.isRecorded(level)) return;
+      const { redactor, onError } = Logger.settingsOf(logger);
+      try {
+        logger[level](...translate(message, params, redactor));
+      } catch (thrown) {
+        report("a log call failed", thrown, onError);
+      }
+    };
+  return {
+    verbose: method(LEVELS.verbose),
+    debug: method(LEVELS.debug),
+    log: method(LEVELS.log),
+    warn: method(LEVELS.warn),
+    error: method(LEVELS.error),
+    fatal: method(LEVELS.fatal),
+    setLogLevels(levels) {
+      logger.level = Object.entries(LEVELS).find(([name]) => levels.includes(name))?.[1] ?? "off";
+    },
+  };
+}
