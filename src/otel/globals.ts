@@ -5,8 +5,6 @@ import { warnOnce } from "../core/report.js";
 import { type ApiGlobals, apiGlobals } from "../core/scope.js";
 import load from "./load.cjs";
 
-type Slot = "context" | "propagation" | "trace" | "logs";
-
 export interface Globals {
   context: esmApi.ContextManager;
   propagation: esmApi.TextMapPropagator;
@@ -14,14 +12,9 @@ export interface Globals {
   logs: esmApi.LoggerProvider;
 }
 
-const SETTERS: Record<Slot, string> = {
-  context: "setGlobalContextManager",
-  propagation: "setGlobalPropagator",
-  trace: "setGlobalTracerProvider",
-  logs: "setGlobalLoggerProvider",
-};
-
-type Setters = Record<string, (value: unknown) => boolean>;
+const SLOTS = ["context", "propagation", "trace", "logs"] as const;
+const API_GLOBALS = Symbol.for("opentelemetry.js.api.1");
+const CURE = 'run "npm ls @opentelemetry/api" and bring every copy to one version, 1.10 or later';
 
 /** What the API hands out before a provider is registered. */
 interface StandIn {
@@ -30,45 +23,90 @@ interface StandIn {
 }
 
 let ours: Globals | undefined;
+/** Whether an older copy made the registry, which hides all of it from our copy. */
+let hidden = false;
 
 export function registerGlobals(globals: Globals): void {
   ours = globals;
   // `import` and `require` load separate copies of the API, each with stand-ins of its own.
-  const copies = [esmApi, load.commonJsApi() as typeof esmApi] as const;
-  for (const slot of Object.keys(SETTERS) as Slot[]) {
-    if (apiGlobals()?.[slot]) continue;
-    const standIns = copies.map((api) =>
-      slot === "trace" ? api.trace.getTracerProvider() : slot === "logs" && api.logs.getLoggerProvider(),
-    );
-    if (!(copies[0][slot] as unknown as Setters)[SETTERS[slot]]?.(globals[slot])) {
-      warnOnce(
-        `@opentelemetry/api ${apiGlobals()?.version} registered first, so code that uses spanlog's copy of it cannot join ` +
-          'its traces; run "npm ls @opentelemetry/api" and bring every copy to one version, 1.10 or later',
-      );
-      return;
-    }
-    // The API registers a wrapper of the tracer provider, by which we could not tell ours from the application's.
-    Object.assign(apiGlobals() as ApiGlobals, { [slot]: globals[slot] });
-    for (const standIn of standIns as (StandIn | false)[]) {
-      if (standIn) (standIn.setDelegate ?? standIn._setDelegate)?.call(standIn, globals[slot]);
-    }
-    for (const api of copies) giveWay(api[slot] as unknown as Setters, slot);
+  for (const api of [esmApi, load.commonJsApi() as typeof esmApi]) {
+    if (!apiGlobals()?.trace) (api.trace.getTracerProvider() as StandIn).setDelegate?.(globals.trace);
+    if (!apiGlobals()?.logs) (api.logs.getLoggerProvider() as StandIn)._setDelegate?.(globals.logs);
   }
+  // The API makes the registry. We fill it ourselves: it would refuse one that another version made, and would
+  // register a wrapper of the tracer provider, by which we could not tell ours from the application's.
+  if (!apiGlobals()) esmApi.propagation.setGlobalPropagator(globals.propagation);
+  const registry = apiGlobals() as ApiGlobals;
+  for (const slot of SLOTS) Object.assign(registry, { [slot]: registry[slot] ?? globals[slot] });
+  hidden = esmApi.trace.getTracerProvider() !== registry.trace;
+  if (hidden) {
+    warnOnce(
+      `@opentelemetry/api ${registry.version} registered first: spanlog's records and spans join its traces, but ` +
+        `code on a newer copy, such as the instrumentations of spanlog/register, cannot; ${CURE}`,
+    );
+  }
+  giveWay(registry);
 }
 
-/** The API refuses a second registration, which would leave an SDK that starts after us with no data. */
-function giveWay(api: Setters, slot: Slot): void {
-  const register = api[SETTERS[slot]] as Setters[string];
-  api[SETTERS[slot]] = (value) => {
-    const globals = apiGlobals();
-    if (globals && globals[slot] === ours?.[slot]) delete globals[slot];
-    return register.call(api, value);
+/**
+ * The API refuses a second registration, which would leave an SDK that starts after us with no data. Every copy of it,
+ * bundled or nested, registers in the same steps: it assigns the registry to its global, reads the slot to see that it
+ * is empty, compares versions, and fills the slot. So after such an assignment, one read finds our slot empty.
+ */
+function giveWay(registry: ApiGlobals): void {
+  if (Object.getOwnPropertyDescriptor(globalThis, API_GLOBALS)?.set) return;
+  let current = registry;
+  Object.defineProperty(globalThis, API_GLOBALS, {
+    configurable: true,
+    get: () => current,
+    set: (assigned: ApiGlobals) => {
+      if (assigned === registry && current === registry) interceptNextRead(registry);
+      current = assigned;
+    },
+  });
+}
+
+function interceptNextRead(registry: ApiGlobals): void {
+  const slots = registry as unknown as Record<string, unknown>;
+  const before = [...SLOTS, "metrics", "diag"].map((slot) => [slot, slots[slot]] as const);
+  let restored = false;
+  const restore = (): void => {
+    if (restored) return;
+    restored = true;
+    for (const [slot, value] of before) Object.defineProperty(slots, slot, { value, writable: true });
   };
+  const warnIfRefused = (slot: string, value: unknown): void => {
+    if (slots[slot] !== value) return;
+    warnOnce(
+      `another version of @opentelemetry/api could not register its providers beside ${registry.version}, so its ` +
+        `spans go to spanlog's exporters, if there are any, and not to its own; ${CURE}`,
+    );
+  };
+  for (const [slot, value] of before) {
+    Object.defineProperty(slots, slot, {
+      configurable: true,
+      enumerable: true,
+      get() {
+        restore();
+        if (value === undefined || value !== ours?.[slot as keyof Globals]) return value;
+        queueMicrotask(() => warnIfRefused(slot, value));
+        return undefined;
+      },
+      set(next: unknown) {
+        restore();
+        slots[slot] = next;
+      },
+    });
+  }
+  queueMicrotask(restore);
 }
 
-/** Unlike what the API hands out, this one follows a provider that the application registers later. */
-export function ownTracerProvider(): esmApi.TracerProvider {
-  return ours?.trace ?? esmApi.trace.getTracerProvider();
+/**
+ * For instrumentations on our copy of the API. Unlike what the API hands out, it follows a provider that the
+ * application registers later. `undefined` if they could carry no context.
+ */
+export function ownTracerProvider(): esmApi.TracerProvider | undefined {
+  return hidden ? undefined : (ours?.trace ?? esmApi.trace.getTracerProvider());
 }
 
 export function foreignTracerProvider(): esmApi.TracerProvider | undefined {
@@ -80,24 +118,39 @@ export function foreignTracerProvider(): esmApi.TracerProvider | undefined {
 const LEGACY_LOGS = Symbol.for("io.opentelemetry.js.api.logs");
 type LegacyGetter = (version: number) => esmApi.LoggerProvider;
 let legacyGetter: LegacyGetter | undefined;
+let legacyBridge: esmApi.LoggerProvider | undefined;
 
 export function foreignLoggerProvider(): esmApi.LoggerProvider | undefined {
   const provider = apiGlobals()?.logs as esmApi.LoggerProvider | undefined;
-  return provider && provider !== ours?.logs ? provider : legacyGetter?.(1);
+  if (provider && provider !== legacyBridge) return provider;
+  const legacy = legacyGetter?.(1);
+  // An application may hand the global provider of one package to the other, and that may be ours.
+  return legacy === legacyBridge ? undefined : legacy;
 }
 
-/** Lets users of `api-logs` reach `provider`. While `active` says no, their registry is theirs to fill. */
+/** `api-logs` reads its registry in the same way to use a provider and to see whether it may register one. */
+function isRegisteringLegacy(): boolean {
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = 3;
+  const { stack } = new Error();
+  Error.stackTraceLimit = stackTraceLimit;
+  return String(stack).includes("setGlobalLoggerProvider");
+}
+
+/** Lets users of `api-logs` reach `provider`. `active` says whether it has anywhere to send records yet. */
 export function bridgeLegacyLogs(provider: esmApi.LoggerProvider, active: () => boolean): void {
+  legacyBridge = provider;
   const existing = Object.getOwnPropertyDescriptor(globalThis, LEGACY_LOGS);
   if (existing?.get) return;
   legacyGetter = existing?.value;
   Object.defineProperty(globalThis, LEGACY_LOGS, {
     configurable: true,
-    get: () => legacyGetter ?? (active() ? () => provider : undefined),
+    get: () => legacyGetter ?? (isRegisteringLegacy() ? undefined : () => provider),
     set: (getter: LegacyGetter) => {
       legacyGetter = getter;
     },
   });
+  if (active()) adoptLegacyLoggers(provider);
 }
 
 /** Loggers that `api-logs` handed out before there was a provider wait on a stand-in, which only its module knows. */
