@@ -4,6 +4,7 @@ import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { ORDERS, placeOrder } from "./orders.js";
 
@@ -12,8 +13,10 @@ const hasEndpoint = ["", "LOGS_", "TRACES_"].some((signal) => process.env[`OTEL_
 /** `spanlog listen -- node demo.js` */
 async function runUnderListen() {
   const spanlog = fileURLToPath(new URL("cli/main.js", import.meta.resolve("spanlog")));
-  const args = [spanlog, "listen", "--", process.execPath, fileURLToPath(import.meta.url)];
-  const listen = spawn(process.execPath, args, { stdio: "inherit" });
+  const args = [spanlog, "listen", "--", process.execPath, fileURLToPath(import.meta.url), "--shown"];
+  // Export waits for the services' exit, so that the waterfalls come after the rest of the output.
+  const env = { ...process.env, OTEL_BSP_SCHEDULE_DELAY: "60000", OTEL_BLRP_SCHEDULE_DELAY: "60000" };
+  const listen = spawn(process.execPath, args, { stdio: "inherit", env });
   process.once("SIGTERM", () => listen.kill());
   const [code] = await once(listen, "exit");
   process.exitCode = code ?? 1;
@@ -39,20 +42,20 @@ async function runShop() {
 
   try {
     console.log("The services' console output:\n");
-    try {
-      const shopUrl = await start("storefront", { PAYMENTS_URL: await start("payments") });
-      for (const order of ORDERS) await placeOrder(shopUrl, order);
-    } finally {
-      for (const { child } of services) if (child.connected) child.disconnect();
-      await Promise.all(services.map(({ exit }) => exit));
-    }
+    const shopUrl = await start("storefront", { PAYMENTS_URL: await start("payments") });
+    for (const order of ORDERS) await placeOrder(shopUrl, order);
+    // Local lines are buffered for a moment.
+    await sleep(200);
 
-    console.log("\nTheir files:\n");
+    console.log("\nA line from each service's file:\n");
     for (const { name, file } of services) {
-      const lines = readFileSync(file, "utf8").trimEnd().split("\n");
-      console.log(`${name}.log has ${lines.length} lines, the first of them ${lines[0]}`);
+      const lines = readFileSync(file, "utf8").split("\n");
+      console.log(`${name}.log: ${lines.find((line) => line.includes("trace_id"))}`);
     }
+    console.log(process.argv.includes("--shown") ? "\nWhat they exported:\n" : "\nSending to the OTLP endpoint.");
   } finally {
+    for (const { child } of services) if (child.connected) child.disconnect();
+    await Promise.all(services.map(({ exit }) => exit));
     rmSync(folder, { recursive: true, force: true });
   }
 }

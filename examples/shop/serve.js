@@ -1,7 +1,7 @@
 // What the two services share: a JSON server with spanlog's request middleware.
 import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
-import { getLogger, logRequests, shutdown } from "spanlog";
+import { getLogger, logRequests } from "spanlog";
 
 const log = getLogger("server");
 
@@ -37,7 +37,6 @@ export function serve(defaultPort, routes) {
     process.send?.({ port });
   });
 
-  const stop = () => server.close(() => shutdown().then(() => process.exit()));
-  // The demo stops its services by closing their channel.
-  for (const event of ["SIGTERM", "SIGINT", "disconnect"]) process.once(event, stop);
+  // The demo stops its services by closing their channel. What is still queued is delivered at exit, as on SIGTERM.
+  process.once("disconnect", () => process.exit());
 }

@@ -78,7 +78,9 @@ function hasSecondUndiciInstrumentation(): boolean {
 }
 
 export function instrument(): void {
-  const provider = guarded(ownTracerProvider());
+  const own = ownTracerProvider();
+  if (!own) return;
+  const provider = guarded(own);
   instrumentHttp(provider);
   const undici = new UndiciInstrumentation({ ignoreRequestHook: hasSecondUndiciInstrumentation });
   undici.setTracerProvider(provider);

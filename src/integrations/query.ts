@@ -3,14 +3,12 @@
 /** OpenTelemetry's word for it, which is also valid in a URL. */
 const HIDDEN = "REDACTED";
 
-/** `a=1&b=&c` gives `a=REDACTED&b=&REDACTED`. A part that is not a name with a value may be a token, and goes whole. */
+/**
+ * `a=1&b` gives `a=REDACTED&REDACTED`. A part with no value may be a token, and goes whole, with or without the `=`
+ * that pads base64 or that a parser has added.
+ */
 export function hideValues(query: string): string {
-  return query.replace(/[^&]+/g, (pair) => {
-    const [, name, value] = /^([\w.[\]%$-]{1,64})=(?!=)(.*)$/s.exec(pair) ?? [];
-    // `name=` is also what base64 with its padding looks like.
-    if (name === undefined || (value === "" && name.length > 16)) return HIDDEN;
-    return value === "" ? pair : `${name}=${HIDDEN}`;
-  });
+  return query.replace(/[^&]+/g, (pair) => (/^[\w.[\]%$-]{1,64}=(?=[^=])/.exec(pair)?.[0] ?? "") + HIDDEN);
 }
 
 /** A URL or a request's target, without its query's values and its fragment. */

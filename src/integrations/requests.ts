@@ -15,7 +15,7 @@ import { checkLogger } from "./adapt.js";
 import { fromHono, fromNode, type HonoContextLike, type Incoming } from "./frameworks.js";
 import { literally } from "./printf.js";
 import { hideQuery } from "./query.js";
-import { callerContext, existingServerSpan } from "./server-span.js";
+import { callerContext, claimServerSpan } from "./server-span.js";
 
 /** `Request` is what the framework passes first: its request, or Hono's context. */
 export interface LogRequestsOptions<Request = IncomingMessage> {
@@ -32,14 +32,17 @@ export interface LogRequestsOptions<Request = IncomingMessage> {
 }
 
 export interface RequestMiddleware {
-  /** Hono. */
-  (context: object, next: () => Promise<void>): Promise<void>;
+  /** Hono. The second type is for Fastify, which takes a function with this result for an async hook. */
+  (context: object, next: (() => Promise<void>) | { raw: object }): Promise<void>;
   /** `node:http`, Express, and Fastify's `onRequest` hook. */
   (request: object, response: object, next: () => unknown): void;
 }
 
 const METHODS = new Set("CONNECT DELETE GET HEAD OPTIONS PATCH POST PUT QUERY TRACE".split(" "));
 const REQUEST_ID = /^[\w.:;@/+=|-]{1,128}$/;
+
+/** Sixteen hex digits, since it stands in every line of its request. */
+const newRequestId = (): string => crypto.randomUUID().slice(-17).replace("-", "");
 
 interface Setup {
   log: Logger;
@@ -63,7 +66,7 @@ class Exchange {
 
   constructor({ log, quiet, header }: Setup, incoming: Incoming, attributes: object | undefined) {
     const given = header && incoming.headers[header];
-    this.id = typeof given === "string" && REQUEST_ID.test(given) ? given : crypto.randomUUID();
+    this.id = typeof given === "string" && REQUEST_ID.test(given) ? given : newRequestId();
     this.#log = log;
     this.#bound = copyAttributes({ request_id: this.id }, attributes ?? {}, Logger.settingsOf(log).redactor);
     const known = METHODS.has(incoming.method);
@@ -77,7 +80,7 @@ class Exchange {
     };
 
     const active = activeContext();
-    const existing = existingServerSpan(active);
+    const existing = claimServerSpan(active);
     if (existing) {
       this.#span = existing;
       this.#context = active;
@@ -95,6 +98,7 @@ class Exchange {
     this.#stopwatch = inContext(parent, () => quiet.stopwatch(this.#method, described, { kind: "server" }));
     this.#span = this.#stopwatch.span;
     this.#context = trace.setSpan(parent, this.#span);
+    claimServerSpan(this.#context);
   }
 
   run<T>(fn: () => T): T {

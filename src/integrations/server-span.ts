@@ -16,11 +16,21 @@ import type { Incoming } from "./frameworks.js";
 /** Where the official HTTP instrumentation leaves its span, under those that a framework's instrumentation adds. */
 const RPC_METADATA = createContextKey("OpenTelemetry SDK Context Key RPC_METADATA");
 
-export function existingServerSpan(context: Context): Span | undefined {
+function activeServerSpan(context: Context): Span | undefined {
   const rpc = context.getValue(RPC_METADATA) as { type?: string; span?: Span } | undefined;
   if (rpc?.type === "http") return rpc.span;
   const span = trace.getSpan(context) as (Span & { kind?: SpanKind }) | undefined;
   return span?.kind === SpanKind.SERVER && span.isRecording() ? span : undefined;
+}
+
+const claimed = new WeakSet<Span>();
+
+/** A span serves one request: one that a handler makes in process, as by Fastify's `inject`, needs its own. */
+export function claimServerSpan(context: Context): Span | undefined {
+  const span = activeServerSpan(context);
+  if (!span || claimed.has(span)) return undefined;
+  claimed.add(span);
+  return span;
 }
 
 const TRACEPARENT = /^00-([0-9a-f]{32})-([0-9a-f]{16})-([0-9a-f]{2})$/;

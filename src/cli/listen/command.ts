@@ -19,7 +19,8 @@ function environment(endpoint: string): NodeJS.ProcessEnv {
     const direct = env.no_proxy ?? env.NO_PROXY;
     if (direct !== "*") env.no_proxy = env.NO_PROXY = direct ? `${direct},127.0.0.1` : "127.0.0.1";
   }
-  return { ...env, OTEL_EXPORTER_OTLP_ENDPOINT: endpoint };
+  // A spool may hold what an earlier run owes to a real backend, and would be emptied into the terminal.
+  return { ...env, OTEL_EXPORTER_OTLP_ENDPOINT: endpoint, SPANLOG_SPOOL_DIR: "off" };
 }
 
 const FORWARDED = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR2"] as const;

@@ -1,5 +1,7 @@
 // Reads a request in OTLP's JSON form into what the waterfall shows. Nothing in it is trusted: every text comes out
 // escaped and of bounded length, whatever type it had.
+import { sep } from "node:path";
+import { pathToFileURL } from "node:url";
 import { LEVELS, type Level } from "../../core/levels.js";
 import { escapeText } from "../../format/escape.js";
 import { cleanText } from "../../format/values.js";
@@ -79,6 +81,10 @@ function attributesOf(pairs: unknown): Map<string, string> {
   return attributes;
 }
 
+/** Frames in the working folder are shown by their relative path. */
+const HERE = [`${pathToFileURL(process.cwd()).href}/`, process.cwd() + sep];
+const shortened = (line: string): string => HERE.reduce((text, prefix) => text.replace(prefix, ""), line);
+
 /** The error, its causes and the first frames of each, without Node's own. */
 function stackOf(pairs: unknown): string[] {
   const title = [textAt(pairs, "exception.type"), textAt(pairs, "exception.message")].filter(Boolean).join(": ");
@@ -88,7 +94,7 @@ function stackOf(pairs: unknown): string[] {
     frames = /^\s+at /.test(line) ? frames + 1 : 0;
     return line !== "" && frames <= MAX.framesInARow;
   });
-  const kept = lines.slice(0, MAX.stackLines).map((line) => safe(line, 2 * MAX.value));
+  const kept = lines.slice(0, MAX.stackLines).map((line) => safe(shortened(line), 2 * MAX.value));
   return lines.length > kept.length ? [...kept, "…"] : kept;
 }
 

@@ -123,6 +123,8 @@ export class Painter {
     const rows: string[] = [];
     const tree = treeOf(items);
     const drawn = new Set<Node>();
+    /** The service of the row above, which is not repeated. */
+    let named = "";
     // An error that fails a span is often logged too, and passes through the spans above.
     const stacks = new Set(items.flatMap((item) => (item.type === "log" ? [item.stack.join()] : [])));
     const draw = (root: Node): void => {
@@ -135,7 +137,8 @@ export class Painter {
         const service = node.type === "event" ? next.service : node.service;
         const style = this.#serviceStyle(service);
         const children = (node.type === "span" && tree.get(node)) || [];
-        let left = this.#paint((service === next.service ? "" : service).padEnd(serviceWidth), style) + "  ";
+        let left = this.#paint((service === named ? "" : service).padEnd(serviceWidth), style) + "  ";
+        named = service;
         let words: Word[];
         let stack: string[] = [];
         if (node.type === "span") {
