@@ -25,4 +25,7 @@ for (const name of readdirSync("dist", { recursive: true })) {
   rmSync(`${stem}.worker.d.ts`);
 }
 
+const { jsonSchema } = await import("../dist/config/file/grammar.js");
+writeFileSync("dist/schema.json", `${JSON.stringify(jsonSchema())}\n`);
+
 if (existsSync("dist/cli/main.js")) chmodSync("dist/cli/main.js", 0o755);

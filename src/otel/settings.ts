@@ -137,7 +137,7 @@ function processors<T>(method: string): Parse<readonly T[]> {
   };
 }
 
-function parseRatio(option: string, value: unknown): number {
+export function parseRatio(option: string, value: unknown): number {
   if (typeof value === "number" && value >= 0 && value <= 1) return value;
   throw badOption(option, "a number from 0 to 1", value);
 }

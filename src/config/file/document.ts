@@ -1,0 +1,72 @@
+// One version of a config file, read and checked. Nothing here opens a sink.
+import { reasonOf } from "../../format/values.js";
+import type { Config } from "../model.js";
+import type { Spec } from "./catalogue.js";
+import { grammar } from "./grammar.js";
+import { KeyFault, type Notes, type Path, pathText, type Table } from "./shape.js";
+import { checkLimits, lineOf, parserFor } from "./syntax.js";
+import { TextFault, textOf } from "./text.js";
+
+export type FileLogger = Table & { sinks?: Spec[] };
+
+/** A fault, as `file:line: words`. */
+export function fileError(file: string, thrown: unknown): Error {
+  const line = thrown instanceof TextFault && thrown.line ? `:${thrown.line}` : "";
+  const { code } = thrown as NodeJS.ErrnoException;
+  return new Error(`${file}${line}: ${code === "ENOENT" ? "there is no such file" : reasonOf(thrown)}`);
+}
+
+export class Document {
+  readonly file: string;
+  readonly notes: Notes = { origins: new Map(), variables: new Map() };
+  /** What `configure` takes, but for the loggers. */
+  readonly settings: Omit<Config, "loggers">;
+  readonly loggers: Record<string, FileLogger>;
+  readonly isBlank: boolean;
+  readonly #text: string;
+
+  /** Throws an error that names the file, the key and the line. */
+  constructor(file: string, bytes: Buffer) {
+    this.file = file;
+    this.#text = "";
+    try {
+      this.#text = textOf(bytes);
+      this.isBlank = this.#text.trim() === "";
+      const data = parserFor(file, this.#text)(this.#text);
+      checkLimits(data);
+      const { $schema: _, loggers = {}, ...settings } = grammar.read(data, { path: [], key: "", notes: this.notes }) as Table;
+      this.settings = settings;
+      this.loggers = loggers as Record<string, FileLogger>;
+    } catch (thrown) {
+      throw thrown instanceof KeyFault ? this.#at(thrown.path, thrown.message) : fileError(file, thrown);
+    }
+  }
+
+  /** A fault at one of the model's dotted keys. */
+  fault(key: string, words: string): Error {
+    return this.#at(this.notes.origins.get(key)?.path ?? [], this.mask(words));
+  }
+
+  /** A fault that the model found in its settings, whose message starts with the key. */
+  modelFault(thrown: unknown): Error {
+    const [key = "", ...words] = reasonOf(thrown).split(" ");
+    const origin = this.notes.origins.get(key);
+    if (!origin) return new Error(`${this.file}: ${this.mask(reasonOf(thrown))}`);
+    const text = words.join(" ");
+    return this.fault(key, origin.written ? text.replace(/, got .*/s, ", got text that a variable gave") : text);
+  }
+
+  /** `text` with `${NAME}` for the value of each substituted variable. A value too short to be a secret stays. */
+  mask(text: string): string {
+    const longestFirst = [...this.notes.variables].sort(([, a], [, b]) => b.length - a.length);
+    return longestFirst.reduce(
+      (masked, [name, value]) => (value.length < 4 ? masked : masked.split(value).join(`\${${name}}`)),
+      text,
+    );
+  }
+
+  #at(path: Path, words: string): Error {
+    const line = lineOf(this.#text, parserFor(this.file, this.#text), path);
+    return fileError(this.file, new TextFault(`${pathText(path) || "the file"} ${words}`, line));
+  }
+}
