@@ -13,7 +13,8 @@ export const factories: Readonly<Record<"sink" | "formatter", Map<string, Factor
 export const registrationListeners = new Set<() => void>();
 
 function register(owner: string, kind: keyof typeof factories, name: string, factory: Factory): void {
-  if (typeof name !== "string" || !/^\$?[^${]/.test(name)) throw badOption(`${owner}'s name`, 'a name such as "MySink"', name);
+  if (typeof name !== "string" || !/^\$?[^${]/.test(name))
+    throw badOption(`${owner}'s name`, 'a name such as "MySink"', name);
   factories[kind].set(name.startsWith("$") ? name : `$${name}`, checkFunction(`${owner}'s factory`, factory));
   for (const listener of [...registrationListeners]) listener();
 }

@@ -6,6 +6,8 @@ import { BaseSink } from "../sinks/base.js";
 /** One logger's filter in front of a sink that others may use with another. */
 export class FilteredSink extends BaseSink {
   readonly sinks: readonly Sink[];
+  /** Set once a new configuration leaves the filter out. The sink is then no longer its to flush or close. */
+  released = false;
 
   constructor(sink: Sink, level: LevelFilter) {
     super("FilteredSink", { level });
@@ -17,11 +19,11 @@ export class FilteredSink extends BaseSink {
   }
 
   flush(): Promise<void> {
-    return flushAll(this.sinks);
+    return flushAll(this.released ? [] : this.sinks);
   }
 
   close(): Promise<void> {
-    return closeAll(this.sinks);
+    return closeAll(this.released ? [] : this.sinks);
   }
 }
 

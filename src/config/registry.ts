@@ -14,6 +14,7 @@ import { spanAttributes, tracerFor } from "../otel/bridge.js";
 import { addEvent } from "../otel/mapping.js";
 import { checkFormatter, TextSink, withChildren } from "../sinks/base.js";
 import { parseLevels } from "./environment.js";
+import { loadOperatorFile } from "./load-config.js";
 import { currentModel, onStart, override, resolve, setLoadedLevels } from "./state.js";
 
 /** Past this many names the oldest are forgotten. Their loggers work on; only `getLogger` gives a new object. */
@@ -112,6 +113,7 @@ function logCrash(error: unknown, origin: string): void {
 }
 
 onStart(() => watchCrashes(logCrash));
+onStart(loadOperatorFile);
 
 shared.host = {
   resolve,

@@ -16,6 +16,7 @@ import { ConsoleSink } from "../sinks/console.js";
 import { FileSink } from "../sinks/file.js";
 import { OtelSink } from "../sinks/otel.js";
 import type { Levels } from "./environment.js";
+import { FilteredSink, unfiltered } from "./filtered-sink.js";
 import { buildModel, hasOtelSink, type Model } from "./model.js";
 import { lineage } from "./names.js";
 
@@ -53,7 +54,7 @@ export function onStart(starter: () => void): void {
   starters.push(starter);
 }
 
-function start(): void {
+export function start(): void {
   for (const starter of starters.splice(0)) starter();
 }
 
@@ -66,7 +67,10 @@ export function currentModel(): Model {
 /** Throws, and changes nothing, if a layer is bad. */
 function apply(nextCode: Layer, nextFile: Layer | undefined): void {
   const next = buildModel(nextFile ? [nextFile, nextCode] : [nextCode], looseOtelSink);
-  const left = (model?.sinks ?? []).filter((sink) => !loose.has(sink) && !withChildren(next.sinks).includes(sink));
+  const staying = new Set(withChildren(next.sinks));
+  const leaves = (sink: Sink): boolean => !loose.has(sink) && !staying.has(sink);
+  const left = unfiltered(model?.sinks ?? []).filter(leaves);
+  for (const sink of model?.sinks ?? []) if (sink instanceof FilteredSink) sink.released = leaves(sink);
   [code, file, model] = [nextCode, nextFile, next];
   next.otel.wanted ||= providersRequired;
   redactors = new WeakMap();
@@ -86,6 +90,11 @@ export function setCodeLayer(values: object): void {
   start();
   apply({ name: "code", values }, file);
   resetOverrides();
+}
+
+/** Throws what `setFileLayer` would, and changes nothing. */
+export function checkFileLayer(path: string, values: object): void {
+  buildModel([{ name: path, values }, code], looseOtelSink);
 }
 
 /** Replaces what the config file at `path` configured. */
@@ -209,7 +218,7 @@ export function resolve(name: string, own: Entry | undefined): Settings {
 }
 
 function adoptLoose(sinks: readonly Sink[]): void {
-  for (const sink of sinks) loose.add(sink);
+  for (const sink of [...sinks, ...unfiltered(sinks)]) loose.add(sink);
   // A fork of the default logger has the default sinks, which ask for nothing.
   if (looseOtelSink || !hasOtelSink(sinks.filter((sink) => !defaultSinks?.includes(sink)))) return;
   looseOtelSink = true;

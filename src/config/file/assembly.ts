@@ -93,7 +93,9 @@ export class Assembly {
       const formatters = new Map(wanted.map((unit) => [unit, makeFormatter(document, unit)]));
       for (const unit of wanted.toSorted((a, b) => Number(isCustom(b.spec)) - Number(isCustom(a.spec)))) {
         // A file's new sink starts where the old one ended. Should this version fail, that one opens again.
-        const old = [...before.values()].flatMap((each) => (unit.file && each.unit.file === unit.file ? each.sink : []));
+        const old = [...before.values()].flatMap((each) =>
+          unit.file && each.unit.file === unit.file ? each.sink : [],
+        );
         flushUnawaited(old);
         void closeAll(old);
         add(unit, makeSink(document, unit, formatters.get(unit), unit.inner?.map(this.#sinkFor)));

@@ -34,7 +34,11 @@ export class Document {
       this.isBlank = this.#text.trim() === "";
       const data = parserFor(file, this.#text)(this.#text);
       checkLimits(data);
-      const { $schema: _, loggers = {}, ...settings } = grammar.read(data, { path: [], key: "", notes: this.notes }) as Table;
+      const {
+        $schema: _,
+        loggers = {},
+        ...settings
+      } = grammar.read(data, { path: [], key: "", notes: this.notes }) as Table;
       this.settings = settings;
       this.loggers = loggers as Record<string, FileLogger>;
     } catch (thrown) {

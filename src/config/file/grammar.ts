@@ -13,7 +13,9 @@ const logger = table(
   {
     level: field(filter, "The levels that pass. Default: info.", { aliases: ["levelFilter"] }),
     sinks: field(list(sink), "Where records go. Default: the console, and OpenTelemetry when export is on."),
-    flushLevel: field(filter, "Records at these levels flush the sinks. Default: off.", { aliases: ["flushLevelFilter"] }),
+    flushLevel: field(filter, "Records at these levels flush the sinks. Default: off.", {
+      aliases: ["flushLevelFilter"],
+    }),
     flushPeriod: field(duration, "Flushes the sinks this often. Default: never."),
     redact: field(redact, "More keys and dotted paths to hide."),
     backtrace: field(
@@ -123,5 +125,10 @@ export const grammar: Shape = table({
 
 /** The build writes it to `dist/schema.json`. */
 export function jsonSchema(): Table {
-  return { $schema: "http://json-schema.org/draft-07/schema#", title: "spanlog config file", ...grammar.schema, definitions };
+  return {
+    $schema: "http://json-schema.org/draft-07/schema#",
+    title: "spanlog config file",
+    ...grammar.schema,
+    definitions,
+  };
 }

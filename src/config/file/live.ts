@@ -35,12 +35,12 @@ let operatorRules = false;
 
 function apply(document: Document, base: string, patient: boolean): void {
   try {
-    checkFileLayer(document.file, rehearsal(document, base));
+    checkFileLayer(document.file, rehearsal(document));
   } catch (thrown) {
     throw document.modelFault(thrown);
   }
   const next = new Assembly(document, planSinks(document, base), assembly, patient);
-  const values = rehearsal(document, base);
+  const values = rehearsal(document);
   for (const [names, sinks] of next.sinks) Object.assign(values.loggers?.[names] ?? {}, { sinks });
   setFileLayer(document.file, values);
   assembly = next;

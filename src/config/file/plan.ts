@@ -69,7 +69,10 @@ export function planSinks(document: Document, base: string): Plan {
     } catch (thrown) {
       const { code, message } = thrown as NodeJS.ErrnoException;
       const written = document.notes.origins.get(`${unit.key}.path`)?.written;
-      throw document.fault(`${unit.key}.path`, `cannot be written: ${code ?? (written ? "it is no file" : message)} (${written ?? path})`);
+      throw document.fault(
+        `${unit.key}.path`,
+        `cannot be written: ${code ?? (written ? "it is no file" : message)} (${written ?? path})`,
+      );
     }
     const first = files.get(file);
     if (!first) {
@@ -115,7 +118,9 @@ export function planSinks(document: Document, base: string): Plan {
   const uses = (specs: Spec[], key: string): Use[] =>
     specs
       .map((spec, index) => use(spec, `${key}.sinks.${index}`))
-      .filter((one, index, all) => all.findIndex(({ unit, level }) => unit === one.unit && level === one.level) === index);
+      .filter(
+        (one, index, all) => all.findIndex(({ unit, level }) => unit === one.unit && level === one.level) === index,
+      );
 
   const plan: Plan = { units, uses: new Map() };
   for (const [names, { sinks }] of Object.entries(document.loggers)) {
@@ -148,6 +153,9 @@ export function rehearsal({ settings, loggers }: Document): Config {
     if (spec.name === "OtelSink") return [new OtelSink()];
     return spec.sinks && !isCustom(spec) ? (spec.sinks as Spec[]).flatMap(standIns) : [SINKS.NullSink({})];
   };
-  const entries = Object.entries(loggers).map(([names, logger]) => [names, { ...logger, sinks: logger.sinks?.flatMap(standIns) }]);
+  const entries = Object.entries(loggers).map(([names, logger]) => [
+    names,
+    { ...logger, sinks: logger.sinks?.flatMap(standIns) },
+  ]);
   return { ...settings, loggers: Object.fromEntries(entries) };
 }

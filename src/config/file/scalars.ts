@@ -27,7 +27,11 @@ const pattern = (source: string): string => `^${source.split("\\s").map(anyCase)
 export const filter: Shape = named(
   "filter",
   scalar(
-    { type: "string", pattern: pattern(`\\s*(all|off|([<>]=?|!?=)?${LEVEL}|${LEVEL}\\.\\.${LEVEL})\\s*`), examples: FILTERS },
+    {
+      type: "string",
+      pattern: pattern(`\\s*(all|off|([<>]=?|!?=)?${LEVEL}|${LEVEL}\\.\\.${LEVEL})\\s*`),
+      examples: FILTERS,
+    },
     parseFilter,
     FILTERS,
   ),

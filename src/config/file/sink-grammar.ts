@@ -41,11 +41,7 @@ function byName(noun: string, kinds: Record<string, Kind>, custom: Record<string
   const names = known.flatMap((each) => each.names);
   const nameSchema = (words: string[]): Table => ({ anyOf: [{ enum: words }, { type: "string", pattern: "^\\$." }] });
   // Ajv and editors then speak of the one kind that was meant.
-  const when = (name: Table, schema: Table): Table =>
-    Object.fromEntries([
-      ["if", { properties: { name } }],
-      ["then", schema],
-    ]);
+  const when = (name: Table, then: Table): Table => ({ if: { properties: { name } }, then });
   const bare = known.filter(({ kind }) => !Object.values(kind.fields).some((each) => each.required));
   return {
     schema: {
@@ -111,14 +107,18 @@ const FORMATTER_KINDS: Record<keyof typeof FORMATTERS, Kind> = {
 const level = field(filter, "The levels that this sink takes. Default: all.", { aliases: ["levelFilter"] });
 const formatter = field(named("formatter", byName("formatter", FORMATTER_KINDS, {})), "How a record becomes text.");
 const path = field(text, "The file, relative to the working directory.", { aliases: ["basePath"], required: true });
+const stream = field(choice(["stdout", "stderr"]), "Default: stdout.", { aliases: ["stdStream"] });
 const inner: Shape = { schema: { $ref: "#/definitions/sink" }, read: (value, place) => sink.read(value, place) };
 const sinks = field(list(inner), "The sinks that get what passes.", { required: true });
 
 const TIME_OF_DAY = /^([01]?[0-9]|2[0-3]):[0-5][0-9]$/;
-const timeOfDay = scalar({ anyOf: [{ type: "boolean" }, { type: "string", pattern: TIME_OF_DAY.source }] }, (option, value) => {
-  if (typeof value !== "boolean" && !(typeof value === "string" && TIME_OF_DAY.test(value)))
-    throw badOption(option, 'true or a time of day in quotes, such as "12:00"', value);
-});
+const timeOfDay = scalar(
+  { anyOf: [{ type: "boolean" }, { type: "string", pattern: TIME_OF_DAY.source }] },
+  (option, value) => {
+    if (typeof value !== "boolean" && !(typeof value === "string" && TIME_OF_DAY.test(value)))
+      throw badOption(option, 'true or a time of day in quotes, such as "12:00"', value);
+  },
+);
 
 const POLICY = {
   maxSize: field(size, "Rotates before the file would pass this size.", { aliases: ["fileSize"] }),
@@ -130,7 +130,9 @@ const POLICY = {
 function finishRotation(spec: Spec, place: Place): void {
   const { rotationPolicy = {} } = spec;
   delete spec.rotationPolicy;
-  for (const [key, value] of Object.entries(isPlainObject(rotationPolicy) ? rotationPolicy : { [String(rotationPolicy)]: true })) {
+  for (const [key, value] of Object.entries(
+    isPlainObject(rotationPolicy) ? rotationPolicy : { [String(rotationPolicy)]: true },
+  )) {
     if (key in spec) throw new KeyFault(place.path, `has \`${kebab(key)}\` both inside and beside \`rotation-policy\``);
     spec[key] = value;
   }
@@ -150,7 +152,9 @@ const positive: Shape = {
 };
 
 const OVERFLOWS = ["block", "overrunOldest", "discardNew"];
-const overflows = choice(OVERFLOWS.flatMap((word) => [...new Set([kebab(word), kebab(word).replace("-", "_"), word.toLowerCase()])]));
+const overflows = choice(
+  OVERFLOWS.flatMap((word) => [...new Set([kebab(word), kebab(word).replace("-", "_"), word.toLowerCase()])]),
+);
 const overflow: Shape = {
   schema: overflows.schema,
   read(value, place) {
@@ -165,7 +169,7 @@ const SINK_KINDS: Record<keyof typeof SINKS, Kind> = {
     fields: {
       level,
       formatter,
-      stream: field(choice(["stdout", "stderr"]), "Default: stdout.", { aliases: ["stdStream"] }),
+      stream,
       stderr: field(filter, "The levels that go to stderr instead. Default: off."),
       color: field(choice(["auto", "always", "never"]), "Default: auto.", { aliases: ["styleMode"] }),
     },
@@ -200,28 +204,43 @@ const SINK_KINDS: Record<keyof typeof SINKS, Kind> = {
         throw new KeyFault([...place.path, "sink"], "must be a ConsoleSink, a FileSink or a RotatingFileSink");
     },
   },
-  DedupSink: { fields: { level, sinks, window: field(duration, "How long a repeat is skipped.") } },
+  DedupSink: { fields: { level, sinks, window: field(positive, "How long a repeat is skipped. Default: 5s.") } },
   RateLimitSink: {
     fields: {
       level,
       sinks,
-      limit: field(count(1), "Records of one template in a window."),
-      window: field(duration, "The length of a window."),
+      limit: field(count(1), "Records of one template in a window.", { required: true }),
+      window: field(positive, "Default: 1s."),
     },
   },
-  RingBufferSink: { fields: { level, formatter, size: field(count(1), "How many records to keep.") } },
+  RingBufferSink: {
+    fields: { level, formatter, size: field(count(1), "How many records to keep.", { required: true }) },
+  },
   SyslogSink: {
     fields: {
       level,
       formatter,
-      host: field(text, "The syslog server."),
-      port: field(count(1, 65_535), "Its port."),
+      host: field(text, "Default: 127.0.0.1."),
+      port: field(count(1, 65_535), "Default: 514."),
       protocol: field(choice(["udp", "tcp"]), "Default: udp."),
-      facility: field(text, "Default: user."),
-      appName: field(text, "The APP-NAME field."),
+      facility: field(
+        either((value) => typeof value === "number", count(0, 23), text),
+        "Default: user.",
+      ),
+      appName: field(text, "Default: the name of the program's script."),
+      maxSize: field(size, "A longer message is cut. Default: 8000."),
+    },
+    finish({ name: _, formatter: __, ...options }, place) {
+      // The constructor knows the rest of the rules, and opens nothing.
+      try {
+        SINKS.SyslogSink(options);
+      } catch (thrown) {
+        const [, key = "", words = ""] = /^SyslogSink\.(\w+) (.*?)(, got .*)?$/s.exec(reasonOf(thrown)) ?? [];
+        throw new KeyFault(place.notes.origins.get(`${place.key}.${key}`)?.path ?? place.path, words);
+      }
     },
   },
-  JournaldSink: { fields: { level, formatter } },
+  JournaldSink: { fields: { level, formatter, stream } },
   DebuggerSink: { aliases: ["WinDebugSink"], fields: { level, formatter } },
   NullSink: { fields: { level } },
 };

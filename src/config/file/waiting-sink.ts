@@ -6,6 +6,7 @@ import { report } from "../../core/report.js";
 import { activeContext, inContext } from "../../core/scope.js";
 import { BaseSink } from "../../sinks/base.js";
 import { registrationListeners } from "../custom.js";
+import { forgetSinks } from "../state.js";
 
 const MAX_HELD = 100_000;
 const PATIENCE_MS = 5000;
@@ -83,6 +84,8 @@ export class WaitingSink extends BaseSink {
     if (made || this.#failed) {
       this.#held = undefined;
       this.#stop?.();
+      // So that `SPANLOG_FORMAT` and `setFormatter` reach the new sink.
+      forgetSinks();
       for (const { record, context } of held) inContext(context, () => writeAll(this.sinks, record));
       if (isExiting()) void flushAll(this.sinks);
     }
