@@ -96,7 +96,7 @@ test.each([
   ],
   ["c.toml", '[otel]\nendpoint = "${A B}"', /^c\.toml:2: otel\.endpoint has a bad substitution/],
   ["c.toml", '[otel]\n\nendpoint = "http://', /^c\.toml:3: bad TOML/],
-  ["c.yaml", "loggers:\n  *:\n    level: info", /^c\.yaml:2: bad YAML.*quote a key/],
+  ["c.yaml", "loggers:\n  *:\n    level: info", /^c\.yaml:3: bad YAML.*quote a key/],
   ["c.yaml", "exit: false\n---\nexit: false", "c.yaml: the file has more than one YAML document"],
   ["c.yaml", "- a", "c.yaml: the file must be a table of keys and values"],
   ["c.json", '{\n"redact": ["a",\n]}', "c.json:3: bad JSON: JSON allows no trailing comma"],

@@ -44,7 +44,7 @@ const signature = (value: unknown): string =>
   );
 
 /** The path past the links in its folders. Throws unless the file could be made or appended to. */
-function writablePath(path: string): string {
+export function writablePath(path: string): string {
   let existing = path;
   while (!statSync(existing, { throwIfNoEntry: false }) && dirname(existing) !== existing) existing = dirname(existing);
   const isFolder = statSync(existing).isDirectory();

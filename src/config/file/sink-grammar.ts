@@ -120,11 +120,20 @@ const timeOfDay = scalar(
   },
 );
 
+const atLeast = (least: string): Shape => ({
+  schema: duration.schema,
+  read(value, place) {
+    const given = duration.read(value, place);
+    if (given === undefined || parseDuration("", given) >= parseDuration("", least)) return given;
+    throw new KeyFault(place.path, `must be at least ${least}`);
+  },
+});
+
 const POLICY = {
   maxSize: field(size, "Rotates before the file would pass this size.", { aliases: ["fileSize"] }),
   daily: field(timeOfDay, "Rotates each day at this local time; true is midnight."),
   hourly: field(flag, "Rotates on the hour."),
-  period: field(duration, "Rotates this often."),
+  period: field(atLeast("1m"), "Rotates this often: a minute or more."),
 };
 
 function finishRotation(spec: Spec, place: Place): void {
@@ -141,15 +150,6 @@ function finishRotation(spec: Spec, place: Place): void {
   if (byTime.length === 0 && spec.maxSize === undefined && !spec.rotateOnOpen)
     throw new KeyFault(place.path, "needs a `rotation-policy`, or one of `max-size`, `daily`, `hourly` and `period`");
 }
-
-const positive: Shape = {
-  schema: duration.schema,
-  read(value, place) {
-    const given = duration.read(value, place);
-    if (given !== undefined && parseDuration("", given) === 0) throw new KeyFault(place.path, "must be longer than 0");
-    return given;
-  },
-};
 
 const OVERFLOWS = ["block", "overrunOldest", "discardNew"];
 const overflows = choice(
@@ -184,8 +184,8 @@ const SINK_KINDS: Record<keyof typeof SINKS, Kind> = {
       path,
       rotationPolicy: field(either(isPlainObject, table(POLICY), choice(["daily", "hourly"])), "When to rotate."),
       ...POLICY,
-      maxFiles: field(count(0), "How many archives to keep."),
-      maxAge: field(positive, "How long to keep an archive."),
+      maxFiles: field(count(0), "How many archives to keep. Default: all."),
+      maxAge: field(duration, "How long to keep an archive. Default: for ever."),
       rotateOnOpen: field(flag, "Rotates at the start. Default: false."),
       gzip: field(flag, "Compresses archives. Default: false."),
     },
@@ -196,7 +196,7 @@ const SINK_KINDS: Record<keyof typeof SINKS, Kind> = {
     fields: {
       level,
       sink: field(inner, "The console or file sink whose writes move to a thread.", { required: true }),
-      queueSize: field(count(1), "How many records may wait."),
+      queueSize: field(count(1), "How many records may wait. Default: 8192."),
       overflow: field(overflow, "What a full queue does. Default: block.", { aliases: ["overflowPolicy"] }),
     },
     finish(spec, place) {
@@ -204,13 +204,13 @@ const SINK_KINDS: Record<keyof typeof SINKS, Kind> = {
         throw new KeyFault([...place.path, "sink"], "must be a ConsoleSink, a FileSink or a RotatingFileSink");
     },
   },
-  DedupSink: { fields: { level, sinks, window: field(positive, "How long a repeat is skipped. Default: 5s.") } },
+  DedupSink: { fields: { level, sinks, window: field(atLeast("1ms"), "How long a repeat is skipped. Default: 5s.") } },
   RateLimitSink: {
     fields: {
       level,
       sinks,
       limit: field(count(1), "Records of one template in a window.", { required: true }),
-      window: field(positive, "Default: 1s."),
+      window: field(atLeast("1ms"), "Default: 1s."),
     },
   },
   RingBufferSink: {

@@ -32,7 +32,8 @@ function parseYaml(text: string): unknown {
     const { reason = reasonOf(thrown), mark } = thrown as Yaml.YAMLException;
     // A value that starts with * or ! is taken for the name of an alias or tag, and quoted.
     const words = reason.replace(/\s*(".*"|!<.*>|: .*)/s, "");
-    const hint = /alias|tag/.test(words) ? "; quote a key or value that starts with * or !" : "";
+    const isStarred = /alias|tag/.test(words) || /^ *\*:/m.test(text);
+    const hint = isStarred ? "; quote a key or value that starts with * or !" : "";
     throw new TextFault(/maxDepth/.test(reason) ? TOO_DEEP : `bad YAML: ${words}${hint}`, mark && mark.line + 1);
   }
   const filled = documents.filter((document) => document !== null && document !== undefined);

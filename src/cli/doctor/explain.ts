@@ -1,0 +1,128 @@
+// Puts the receiver's answer to the test data into words.
+import type { Signal } from "../../delivery/destination.js";
+import { proxyFor } from "../../delivery/proxy.js";
+import type { Probe } from "./probe.js";
+
+/** A check's name, and what went wrong with what to do about it. */
+type Explanation = [check: string, words: string];
+
+const UNTRUSTED = /SELF_SIGNED|UNABLE_TO_(VERIFY|GET_ISSUER)|CERT_UNTRUSTED|CERT_SIGNATURE/;
+
+/** By Node's error code. Its messages name the host, which may have come from a secret. */
+const NETWORK: [code: RegExp, ...Explanation][] = [
+  [
+    /ECONNREFUSED/,
+    "connection-refused",
+    "the connection was refused: nothing listens there. Start the receiver, or correct the host and port; inside a container, localhost is the container itself",
+  ],
+  [
+    /ENOTFOUND|EAI_/,
+    "unknown-host",
+    "the host's name does not resolve: check its spelling, and the DNS of this machine",
+  ],
+  [
+    /ETIMEDOUT|UNREACH/,
+    "no-answer",
+    "no answer came in time: a firewall may drop the packets, or the receiver is stuck",
+  ],
+  [
+    UNTRUSTED,
+    "certificate",
+    "the server's certificate is not trusted: set OTEL_EXPORTER_OTLP_CERTIFICATE to the PEM file of the authority that signed it",
+  ],
+  [/ALTNAME/, "certificate", "the server's certificate is for another host: use a name that it lists"],
+  [
+    /CERT_(HAS_EXPIRED|NOT_YET_VALID)/,
+    "certificate",
+    "the server's certificate is out of date, or this machine's clock is wrong",
+  ],
+  [
+    /ALERT_.*(CERTIFICATE|UNKNOWN_CA|HANDSHAKE)/,
+    "client-certificate",
+    "the server wants a client certificate that it trusts: set OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE and OTEL_EXPORTER_OTLP_CLIENT_KEY",
+  ],
+  [
+    /ERR_OSSL/,
+    "client-certificate",
+    "the client's certificate and key cannot be used: check that they are a pair, and that the key has no passphrase",
+  ],
+  [
+    /WRONG_VERSION_NUMBER|PACKET_LENGTH|EPROTO/,
+    "wrong-scheme",
+    "the port does not speak TLS: start the endpoint with http://",
+  ],
+];
+
+const SPEAKS: Record<NonNullable<Probe["speaks"]>, Explanation> = {
+  grpc: [
+    "wrong-protocol",
+    "the port speaks gRPC, and the protocol is HTTP: set OTEL_EXPORTER_OTLP_PROTOCOL=grpc, or use the HTTP port, usually 4318",
+  ],
+  http: [
+    "wrong-protocol",
+    "the port speaks HTTP, and the protocol is gRPC: set OTEL_EXPORTER_OTLP_PROTOCOL=http/protobuf, or use the gRPC port, usually 4317",
+  ],
+  tls: ["wrong-scheme", "the port speaks TLS: start the endpoint with https://"],
+};
+
+function explainPath({ destination: { url, signal, protocol } }: Probe): Explanation | undefined {
+  if (protocol === "grpc") return undefined;
+  const [, extra] = /(\/v1\/(?:logs|traces)|\/v1)\/v1\/(?:logs|traces)\/?$/.exec(new URL(url).pathname) ?? [];
+  const own = `OTEL_EXPORTER_OTLP_${signal.toUpperCase()}_ENDPOINT`;
+  if (!extra) return undefined;
+  return [
+    "doubled-path",
+    `the path is doubled, since /v1/${signal} is added to the general endpoint: take ${extra} off it, or give the whole URL in ${own}`,
+  ];
+}
+
+function explainUnsupported({ destination: { url, signal, protocol } }: Probe, otherArrived: boolean): Explanation {
+  const other: Signal = signal === "logs" ? "traces" : "logs";
+  const name = signal.toUpperCase();
+  if (protocol !== "grpc" && !new URL(url).pathname.endsWith(`/v1/${signal}`))
+    return [
+      "not-found",
+      `nothing takes ${signal} at this path: an endpoint for one signal is used as given, and usually ends in /v1/${signal}`,
+    ];
+  if (!otherArrived)
+    return ["not-found", `nothing takes ${signal} here: check that the port and path are an OTLP receiver's`];
+  return [
+    `${other}-only`,
+    `the backend takes ${other} but not ${signal}${signal === "logs" ? ", as Jaeger does" : ""}: set OTEL_${name}_EXPORTER=none, or send them elsewhere with OTEL_EXPORTER_OTLP_${name}_ENDPOINT`,
+  ];
+}
+
+function explainAnswer(probe: Probe, otherArrived: boolean): Explanation {
+  const { verdict, httpStatus, grpcStatus, code = "" } = probe.outcome;
+  if (httpStatus === 401 || httpStatus === 403 || grpcStatus === 16 || grpcStatus === 7) {
+    const sent = Object.keys(probe.destination.headers).join(", ");
+    const state = sent
+      ? `does not accept the credentials in the headers sent (${sent})`
+      : "wants credentials, and no header is set";
+    return [
+      "unauthorized",
+      `the receiver ${state}: they go in OTEL_EXPORTER_OTLP_HEADERS, as in authorization=Bearer%20TOKEN`,
+    ];
+  }
+  if (probe.speaks) return SPEAKS[probe.speaks];
+  if (verdict === "unsupported") return explainUnsupported(probe, otherArrived);
+  const [, ...known] = NETWORK.find(([codes]) => codes.test(code)) ?? [];
+  if (known.length > 0) return known as Explanation;
+  if (httpStatus === undefined && grpcStatus === undefined)
+    return ["no-answer", "the connection failed before an answer came"];
+  if (verdict === "retry")
+    return ["unavailable", "the receiver is overloaded, or its own backend is down; durable delivery would try again"];
+  return ["refused", "the receiver refused the data"];
+}
+
+/** `undefined` if all went well. `scrub` makes the server's own words safe to print. */
+export function explain(probe: Probe, otherArrived: boolean, scrub: (text: string) => string): Explanation | undefined {
+  const { verdict, rejected, code, reason } = probe.outcome;
+  const path = explainPath(probe);
+  if (verdict === "delivered" && !rejected) return path;
+  const answer = explainAnswer(probe, otherArrived);
+  const [check, words] = path && /not-found|-only|^refused/.test(answer[0]) ? path : answer;
+  const proxy = proxyFor(probe.destination);
+  const details = [code ?? scrub(reason), proxy && `through the proxy ${proxy.url}`].filter(Boolean).join(", ");
+  return [check, details ? `${words} (${details})` : words];
+}

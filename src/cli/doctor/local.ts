@@ -1,0 +1,75 @@
+// What can be told without sending anything.
+import { basename, resolve } from "node:path";
+import { rehearsal, writablePath } from "../../config/file/plan.js";
+import { hasOtelSink } from "../../config/model.js";
+import { serviceFolder, surveySpool } from "../../delivery/spool-files.js";
+import { reasonOf } from "../../format/values.js";
+import { configFileNotice } from "../../otel/settings.js";
+import { type Finding, fault, note, ok } from "./finding.js";
+import type { Situation } from "./situation.js";
+
+function checkOtelSinks({ model, document }: Situation): Finding[] {
+  if (!document || !model.otel.logs.destination) return [];
+  const without = Object.entries(rehearsal(document).loggers ?? {})
+    .filter(([, { sinks }]) => sinks && !hasOtelSink(sinks))
+    .map(([names]) => JSON.stringify(names));
+  // The default sinks have one.
+  if (model.entries.get("default")?.sinks && !hasOtelSink(model.sinks)) {
+    const advice = 'add { name = "OtelSink" } to the sinks, or set OTEL_LOGS_EXPORTER=none';
+    return [
+      fault("no-otel-sink", `an endpoint is set, but no logger has an OtelSink, so no record is exported: ${advice}`),
+    ];
+  }
+  if (without.length === 0) return [];
+  return [note("no-otel-sink", `these loggers have no OtelSink, so their records stay local: ${without.join(", ")}`)];
+}
+
+export function checkSettings(situation: Situation): Finding[] {
+  const { environment, otel, entries } = situation.model;
+  const findings = checkOtelSinks(situation);
+  const notice = configFileNotice();
+  if (notice) findings.push(note("otel-config-file", notice));
+  if ((environment.levels.get("default") ?? entries.get("default")?.level) === 0)
+    findings.push(note("level-off", "the level is off, so only loggers with a level of their own write records"));
+  const never =
+    String(otel.sampler).endsWith("off") || (String(otel.sampler).endsWith("ratio") && otel.samplerArg === 0);
+  if (never) findings.push(note("sampler-off", "the sampler keeps no trace that the service starts"));
+  try {
+    if (environment.file) writablePath(resolve(environment.file));
+  } catch (thrown) {
+    findings.push(fault("bad-variable", `SPANLOG_FILE cannot be written: ${reasonOf(thrown)}`));
+  }
+  return findings;
+}
+
+export function checkSpool({ model, document }: Situation): Finding[] {
+  const { queue, resource, delivery } = model.otel;
+  if (!queue.spool) return [];
+  const mask = (path: string): string => document?.mask(path) ?? path;
+  const service = resource["service.name"] as string | undefined;
+  const own = serviceFolder(queue.spool, service);
+  const findings = surveySpool(queue.spool.root).flatMap(({ folder, logs, traces, live, bytes }) => {
+    if (logs + traces + live === 0) return [];
+    const parts = [
+      logs + traces > 0 &&
+        `${logs} log records and ${traces} spans wait for the service's next start or "spanlog drain"`,
+      live > 0 && `a running process has ${live} that it could not send yet`,
+    ];
+    const message = `a backlog of ${Math.ceil(bytes / 1024)} KiB is in the spool at ${mask(folder)}: ${parts.filter(Boolean).join("; ")}`;
+    const isOurs = service ? folder === own : !queue.spool?.shared || basename(folder).startsWith("unknown_service");
+    return [(isOurs ? fault : note)("spool-backlog", message)];
+  });
+  if (delivery !== "durable") return findings;
+  try {
+    writablePath(resolve(own, "any.spool"));
+  } catch {
+    return [
+      ...findings,
+      note(
+        "spool-unwritable",
+        `the spool at ${mask(queue.spool.root)} cannot be written, so an outage has only memory: set SPANLOG_SPOOL_DIR`,
+      ),
+    ];
+  }
+  return findings.length > 0 ? findings : [ok("spool-backlog", "the spool is empty")];
+}

@@ -1,0 +1,77 @@
+// Sends a test record and span the way the service would, past its queue and spool.
+import { ROOT_CONTEXT, SeverityNumber, trace } from "@opentelemetry/api";
+import { ProtobufLogsSerializer, ProtobufTraceSerializer } from "@opentelemetry/otlp-transformer";
+import { defaultResource, resourceFromAttributes } from "@opentelemetry/resources";
+import { LoggerProvider, type ReadableLogRecord } from "@opentelemetry/sdk-logs";
+import { AlwaysOnSampler, type ReadableSpan, TracerProvider } from "@opentelemetry/sdk-trace";
+import type { Destination, Signal } from "../../delivery/destination.js";
+import type { Outcome } from "../../delivery/outcome.js";
+import { proxyFor } from "../../delivery/proxy.js";
+import { createTransport } from "../../delivery/transport.js";
+
+export function testRequests(attributes: Record<string, unknown>): Record<Signal, Uint8Array> & { traceId: string } {
+  const resource = defaultResource().merge(resourceFromAttributes({ "service.name": "spanlog-doctor", ...attributes }));
+  const records: ReadableLogRecord[] = [];
+  const idle = async (): Promise<void> => {};
+  const processors = [
+    { onEmit: (record: ReadableLogRecord) => void records.push(record), forceFlush: idle, shutdown: idle },
+  ];
+  const span = new TracerProvider({ resource, sampler: new AlwaysOnSampler() })
+    .getTracer("spanlog.doctor")
+    .startSpan("spanlog doctor");
+  new LoggerProvider({ resource, processors }).getLogger("spanlog.doctor").emit({
+    body: "a test record from spanlog doctor",
+    severityNumber: SeverityNumber.INFO,
+    severityText: "INFO",
+    context: trace.setSpan(ROOT_CONTEXT, span),
+  });
+  span.end();
+  return {
+    logs: ProtobufLogsSerializer.serializeRequest(records) as Uint8Array,
+    traces: ProtobufTraceSerializer.serializeRequest([span as unknown as ReadableSpan]) as Uint8Array,
+    traceId: span.spanContext().traceId,
+  };
+}
+
+async function send(destination: Destination, request: Uint8Array, way: Destination = destination): Promise<Outcome> {
+  const transport = createTransport(destination, proxyFor(way));
+  try {
+    return await transport.send(request);
+  } finally {
+    transport.close();
+  }
+}
+
+export interface Probe {
+  destination: Destination;
+  outcome: Outcome;
+  /** What the port turned out to speak, if that is not what was sent. */
+  speaks?: "grpc" | "http" | "tls";
+}
+
+const answered = ({ httpStatus, grpcStatus }: Outcome): boolean => httpStatus !== undefined || grpcStatus !== undefined;
+
+/** After a failure that another protocol would explain, asks the same host and port, with no data and no headers. */
+export async function probe(destination: Destination, request: Uint8Array): Promise<Probe> {
+  const outcome = await send(destination, request);
+  const result = { destination, outcome };
+  const confused = answered(outcome)
+    ? [400, 404, 405, 415, 505].includes(outcome.httpStatus ?? 0)
+    : outcome.reached || /APPLICATION_PROTOCOL/.test(outcome.code ?? "");
+  if (!confused) return result;
+
+  const { protocol: scheme, hostname, port } = new URL(destination.url);
+  const ask = (prefix: string, protocol: Destination["protocol"]): Promise<Outcome> => {
+    const url = `${prefix}//${hostname}:${port || (scheme === "https:" ? 443 : 80)}/v1/${destination.signal}`;
+    const timeout = Math.min(destination.timeout, 3000);
+    return send({ ...destination, url, protocol, headers: {}, timeout }, new Uint8Array(), destination);
+  };
+  const isGrpc = destination.protocol === "grpc";
+  const other = await ask(scheme, isGrpc ? "http/protobuf" : "grpc");
+  const understood = isGrpc ? other.httpStatus !== undefined : other.grpcStatus !== undefined;
+  if (understood && (other.verdict === "delivered" || !answered(outcome) || outcome.httpStatus === 415))
+    return { ...result, speaks: isGrpc ? "http" : "grpc" };
+  if (scheme === "https:") return result;
+  const secure = await ask("https:", destination.protocol);
+  return answered(secure) || /CERT|SIGNATURE/.test(secure.code ?? "") ? { ...result, speaks: "tls" } : result;
+}

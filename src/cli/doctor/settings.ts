@@ -1,0 +1,116 @@
+// The effective settings, in a form that is safe to paste into a bug report.
+import { isCustom, type Spec } from "../../config/file/catalogue.js";
+import { filterText } from "../../core/levels.js";
+import { shownUrl } from "../../delivery/destination.js";
+import { Redactor } from "../../format/redact.js";
+import { isPlainObject } from "../../format/values.js";
+import type { Situation } from "./situation.js";
+
+export interface Row {
+  name: string;
+  /** `null` where nothing sets it. */
+  value: unknown;
+  /** The variables and the file that gave it, or `default`. */
+  from: string;
+}
+
+const MASK = "***";
+const hideUrls = (text: string): string => text.replace(/[a-z]+:\/\/\S+/gi, shownUrl);
+
+export function settingRows({ model, document }: Situation): Row[] {
+  /** The file's own text for a key, if a variable was substituted there. */
+  const written = (key: string): string | undefined => {
+    const general = key.replace(/^otel\.(logs|traces)\./, "otel.");
+    const { origins } = document?.notes ?? {};
+    const fallback = key === "otel.serviceName" ? "otel.resource.service.name" : general;
+    return (origins?.get(key) ?? origins?.get(fallback))?.written;
+  };
+
+  const show = (key: string, value: unknown, inFile: boolean): unknown => {
+    if (value === undefined) return null;
+    if (Array.isArray(value)) return value.map((item, index) => show(`${key}.${index}`, item, inFile));
+    if (isPlainObject(value)) {
+      // Nothing is known of a user's own options, so any of them may be a secret.
+      const opaque = /^loggers\./.test(key) && typeof value.name === "string" && isCustom(value as Spec);
+      const hides = (name: string): boolean =>
+        key.endsWith(".headers") || Redactor.standard.hides(name) || (opaque && !/^(name|level|formatter)$/.test(name));
+      return Object.fromEntries(
+        Object.entries(value).map(([name, each]) => [name, hides(name) ? MASK : show(`${key}.${name}`, each, inFile)]),
+      );
+    }
+    if (/^otel\.(logs|traces)\.(certificate|clientCertificate|clientKey)$/.test(key)) return "(a PEM file)";
+    const text = (inFile && written(key)) || value;
+    if (typeof text !== "string") return key === "otel.spanEvents" ? filterText(text as number) : text;
+    if (key.endsWith(".endpoint")) return shownUrl(text);
+    return hideUrls(inFile && text === value ? (document?.mask(text) ?? text) : text);
+  };
+
+  const rows: Row[] = [...model.effective]
+    .filter(([name]) => !name.endsWith("Processors"))
+    .map(([name, { value, from }]) => ({
+      name,
+      value: show(name, value, document !== undefined && from.includes(document.file)),
+      from,
+    }));
+  for (const [names, logger] of Object.entries(document?.loggers ?? {})) {
+    for (const [key, value] of Object.entries(logger)) {
+      const name = `loggers.${names}.${key}`;
+      rows.push({ name, value: show(name, value, true), from: document?.file as string });
+    }
+  }
+  const rank = ({ name }: Row): number =>
+    [/^(levels|format|file|loggers|redact)/, /^otel/, /^OTEL/, /^/].findIndex((group) => group.test(name));
+  return rows.sort((a, b) => rank(a) - rank(b));
+}
+
+/** Takes our secrets out of a server's words, which may echo the request. */
+export function scrubber({ model, document }: Situation): (text: string) => string {
+  const secrets = [model.otel.logs, model.otel.traces].flatMap(({ destination }) => {
+    if (!destination) return [];
+    const { search, searchParams } = new URL(destination.url);
+    const headers = Object.values(destination.headers);
+    const basic = headers.flatMap((value) => /^basic (.+)/i.exec(value)?.[1] ?? []);
+    const credentials = basic.flatMap((text) => Buffer.from(text, "base64").toString().split(":"));
+    const words = headers.flatMap((value) => value.split(/[\s;=]+/)).filter((word) => !/^(basic|bearer)$/i.test(word));
+    return [...headers, ...words, ...credentials, search, ...searchParams.values()];
+  });
+  // A variable that gave a whole URL may have its secret in the host or the path.
+  for (const value of document?.notes.variables.values() ?? []) {
+    if (URL.canParse(value)) secrets.push(new URL(value).hostname, new URL(value).pathname);
+  }
+  const longestFirst = secrets.filter((secret) => secret.length >= 4).sort((a, b) => b.length - a.length);
+  return (text) => longestFirst.reduce((rest, secret) => rest.replaceAll(secret, MASK), document?.mask(text) ?? text);
+}
+
+const SIZES = /(maxMemory|maxRequestSize|spool\.maxSize)$/;
+const DURATIONS = /(\.timeout|spool\.maxAge)$/;
+
+function withUnit(value: number, units: Record<string, number>): string {
+  const [unit, scale] = Object.entries(units).findLast(([, each]) => value > 0 && value % each === 0) ?? ["", 1];
+  return `${value / scale}${unit}`;
+}
+
+function valueText(value: unknown): string {
+  if (Array.isArray(value)) return value.map(valueText).join(", ") || "none";
+  if (!isPlainObject(value)) return String(value);
+  const { name, ...rest } = value;
+  const isSpec = typeof name === "string" && /^\$|(Sink|Formatter)$/.test(name);
+  const pairs = Object.entries(isSpec ? rest : value).map(([key, each]) => `${key}=${valueText(each)}`);
+  return isSpec ? name + (pairs.length > 0 ? `(${pairs.join(", ")})` : "") : pairs.join(", ") || "none";
+}
+
+/** For people: with units, without what nothing sets, and once where logs and traces agree. */
+export function tableRows(rows: readonly Row[]): [name: string, value: string, from: string][] {
+  return rows.flatMap(({ name, value, from }) => {
+    const twin = rows.find(
+      (row) => row.name !== name && row.name.replace(".traces.", ".logs.") === name.replace(".traces.", ".logs."),
+    );
+    const agrees = twin?.from === from && valueText(twin.value) === valueText(value);
+    if (value === null || (agrees && name.includes(".traces."))) return [];
+    let text = valueText(value);
+    if (typeof value === "number" && SIZES.test(name)) text = withUnit(value, { K: 2 ** 10, M: 2 ** 20, G: 2 ** 30 });
+    if (typeof value === "number" && DURATIONS.test(name))
+      text = withUnit(value, { ms: 1, s: 1e3, m: 6e4, h: 36e5, d: 864e5 });
+    return [[agrees ? name.replace(".logs.", ".") : name, text, from]];
+  });
+}
