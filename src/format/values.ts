@@ -122,6 +122,9 @@ class Walk {
         target[CUT_KEY] = `[cut ${keys.length - index} keys]`;
         break;
       }
+      // However large its neighbours were, each attribute gets a little room.
+      if (top) this.#values = Math.max(this.#values, 16 - LIMITS.width);
+      if (top) this.#length = Math.max(this.#length, SHORT - LIMITS.length);
       const key = keys[index] as string;
       this.entry(target, key, read(source, key), paths);
     }
