@@ -59,7 +59,7 @@ export class Channel<Item> {
   #items: Item[] = [];
   #itemsSince = 0;
   /** Starts low and follows the size of the items. */
-  #batchItems = 16;
+  #batchItems: number;
   #waiters: Waiter[] = [];
   /** Held back until the queue is at rest, since the error handler may log. */
   #warnings: string[] = [];
@@ -77,6 +77,7 @@ export class Channel<Item> {
     this.#account = accounts[signal];
     this.#queue = new Queue(this.#account, new Spool(signal, (message) => this.#warnings.push(message)));
     this.#settings = settings;
+    this.#batchItems = Math.min(16, settings.batch.maxExportBatchSize ?? 16);
   }
 
   get empty(): boolean {
@@ -209,7 +210,11 @@ export class Channel<Item> {
     this.#courier?.close();
     this.#courier = new Courier(
       { ...destination, timeout: Number.isFinite(timeout) ? timeout : 0 },
-      { maxRequestSize: queue.maxRequestSize, maxCount: batch.maxExportBatchSize ?? Number.POSITIVE_INFINITY },
+      // A request under way cannot be dropped, so it must leave room in memory for what comes after it.
+      {
+        maxRequestSize: Math.min(queue.maxRequestSize, queue.maxMemory / 4),
+        maxCount: batch.maxExportBatchSize ?? Number.POSITIVE_INFINITY,
+      },
       this.#queue,
       this.#account,
       {

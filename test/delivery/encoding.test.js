@@ -30,7 +30,14 @@ const records = fc.array(
   { maxLength: 12 },
 );
 const itemsIn = (bytes) => itemsOf(decode("LogsRequest", bytes));
-const gist = (items) => items.map(({ timeUnixNano, body, attributes, resource, scope }) => ({ timeUnixNano, body, attributes, resource, scope }));
+const gist = (items) =>
+  items.map(({ timeUnixNano, body, attributes, resource, scope }) => ({
+    timeUnixNano,
+    body,
+    attributes,
+    resource,
+    scope,
+  }));
 
 test("decoding the official protobuf gives what the official JSON holds", () => {
   const property = fc.property(records, (given) => {
@@ -70,32 +77,43 @@ const AWKWARD = `${PRELUDE}
   log.info("huge", { huge: 1e30 });
   await shutdown();`;
 
-test.each(PROTOCOLS)("durable and standard delivery give the same data over %s, with awkward values whole", async (protocol) => {
-  const received = [];
-  for (const delivery of ["durable", "standard"]) {
-    const { receiver, env } = await setting({ protocol });
-    await run(AWKWARD, { env: { ...env, SPANLOG_DELIVERY: delivery } });
-    const huge = receiver.logs.pop().raw.attributes[0].value;
-    expect(Number(huge.doubleValue ?? huge.stringValue)).toBe(1e30);
-    const items = [...receiver.logs, ...receiver.spans];
-    received.push(
-      items.map(({ body, name, kind, status, flags, severityNumber, severityText, scope, attributes, events, resource }) => ({
-        ...{ body, name, kind, status, flags, severityNumber, severityText, scope, attributes },
-        events: events?.map((event) => [event.name, event.attributes]),
-        resource: { ...resource, "process.pid": 0 },
-      })),
-    );
-  }
-  expect(received[0]).toEqual(received[1]);
-  expect(received[0]).toHaveLength(2);
-  for (const { attributes } of received[0]) {
-    expect(attributes).toMatchObject({
-      ...{ big: "1180591620717411303424", nan: "NaN", when: "1970-01-01T00:00:00.000Z", map: { k: [1] }, bytes: Buffer.from("hi") },
-      ...{ none: null, lone: "a\ufffd", nested: { _constructor: "c", ___proto__: 1 }, _: "empty", ___proto__: "top" },
-      ...{ negative: -(2 ** 40), float: -0.5, key199: 199 },
-    });
-  }
-});
+test.each(PROTOCOLS)(
+  "durable and standard delivery give the same data over %s, with awkward values whole",
+  async (protocol) => {
+    const received = [];
+    for (const delivery of ["durable", "standard"]) {
+      const { receiver, env } = await setting({ protocol });
+      await run(AWKWARD, { env: { ...env, SPANLOG_DELIVERY: delivery } });
+      const huge = receiver.logs.pop().raw.attributes[0].value;
+      expect(Number(huge.doubleValue ?? huge.stringValue)).toBe(1e30);
+      const items = [...receiver.logs, ...receiver.spans];
+      received.push(
+        items.map(
+          ({ body, name, kind, status, flags, severityNumber, severityText, scope, attributes, events, resource }) => ({
+            ...{ body, name, kind, status, flags, severityNumber, severityText, scope, attributes },
+            events: events?.map((event) => [event.name, event.attributes]),
+            resource: { ...resource, "process.pid": 0 },
+          }),
+        ),
+      );
+    }
+    expect(received[0]).toEqual(received[1]);
+    expect(received[0]).toHaveLength(2);
+    for (const { attributes } of received[0]) {
+      expect(attributes).toMatchObject({
+        ...{
+          big: "1180591620717411303424",
+          nan: "NaN",
+          when: "1970-01-01T00:00:00.000Z",
+          map: { k: [1] },
+          bytes: Buffer.from("hi"),
+        },
+        ...{ none: null, lone: "a\ufffd", nested: { _constructor: "c", ___proto__: 1 }, _: "empty", ___proto__: "top" },
+        ...{ negative: -(2 ** 40), float: -0.5, key199: 199 },
+      });
+    }
+  },
+);
 
 test("the processors work in the application's own providers, and one bad record spoils no other", async () => {
   const { receiver, spool } = await setting({ protocol: "http/json" });

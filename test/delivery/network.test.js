@@ -17,17 +17,24 @@ function certificates() {
   const dir = tempDir();
   const make = (name, ...more) => {
     const key = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1", "-nodes", "-keyout", `${name}.key`];
-    execFileSync("openssl", ["req", "-x509", ...key, "-out", `${name}.pem`, "-subj", `/CN=${name}`, ...more], { cwd: dir, stdio: "pipe" });
+    execFileSync("openssl", ["req", "-x509", ...key, "-out", `${name}.pem`, "-subj", `/CN=${name}`, ...more], {
+      cwd: dir,
+      stdio: "pipe",
+    });
   };
   make("ca");
   const signed = ["-CA", "ca.pem", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"];
-  for (const name of ["server", "client"]) make(name, ...signed, "-addext", "subjectAltName=IP:127.0.0.1,DNS:localhost");
+  for (const name of ["server", "client"])
+    make(name, ...signed, "-addext", "subjectAltName=IP:127.0.0.1,DNS:localhost");
   const read = (name) => readFileSync(join(dir, name), "utf8");
   return {
     server: { key: read("server.key"), cert: read("server.pem") },
     ca: read("ca.pem"),
     trust: { OTEL_EXPORTER_OTLP_CERTIFICATE: join(dir, "ca.pem") },
-    client: { OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE: join(dir, "client.pem"), OTEL_EXPORTER_OTLP_CLIENT_KEY: join(dir, "client.key") },
+    client: {
+      OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE: join(dir, "client.pem"),
+      OTEL_EXPORTER_OTLP_CLIENT_KEY: join(dir, "client.key"),
+    },
   };
 }
 
@@ -37,7 +44,13 @@ async function startProxy(port) {
   const note = ({ method, url, headers }) => seen.push({ method, url, authorization: headers["proxy-authorization"] });
   const server = http.createServer((request, response) => {
     note(request);
-    const options = { host: "127.0.0.1", port, method: "POST", path: new URL(request.url).pathname, headers: request.headers };
+    const options = {
+      host: "127.0.0.1",
+      port,
+      method: "POST",
+      path: new URL(request.url).pathname,
+      headers: request.headers,
+    };
     request.pipe(http.request(options, (answer) => answer.pipe(response.writeHead(answer.statusCode, answer.headers))));
   });
   server.on("connect", (request, socket) => {
@@ -58,7 +71,9 @@ describe.each(PROTOCOLS)("over %s", (protocol) => {
     const { server, ca, trust, client } = certificates();
     const { receiver, env } = await setting({ protocol, tls: { ...server, ca } });
     const endpoint = { OTEL_EXPORTER_OTLP_ENDPOINT: receiver.url.replace("127.0.0.1", "localhost") };
-    const { stderr } = await run(SEND, { env: { ...env, ...endpoint, ...trust, ...client, SPANLOG_DELIVERY: delivery } });
+    const { stderr } = await run(SEND, {
+      env: { ...env, ...endpoint, ...trust, ...client, SPANLOG_DELIVERY: delivery },
+    });
     expect(stderr).toBe("");
     expectExactly(receiver, 3);
   });
@@ -80,7 +95,10 @@ describe.each(PROTOCOLS)("over %s", (protocol) => {
     const proxy = await startProxy(receiver.port);
     await run(SEND, { env: { ...env, ...trust, [variable]: proxy.url } });
     expectExactly(receiver, 3);
-    const request = { method: secure || protocol === "grpc" ? "CONNECT" : "POST", authorization: `Basic ${btoa("ada:p@ss")}` };
+    const request = {
+      method: secure || protocol === "grpc" ? "CONNECT" : "POST",
+      authorization: `Basic ${btoa("ada:p@ss")}`,
+    };
     expect(proxy.seen).toMatchObject([request, request]);
     expect(proxy.seen[0].url).toContain(`127.0.0.1:${receiver.port}`);
   });
@@ -95,15 +113,32 @@ test("NO_PROXY goes round the proxy", async () => {
 });
 
 test.each([
-  ["a web page", (response) => response.writeHead(200, { "content-type": "text/html" }).end("<!doctype html>"), "a web page"],
+  [
+    "a web page",
+    (response) => response.writeHead(200, { "content-type": "text/html" }).end("<!doctype html>"),
+    "a web page",
+  ],
   ["a redirect", (response) => response.writeHead(302, { location: "/login" }).end(), "not followed"],
   ["more than 4 MiB", (response) => response.end(Buffer.alloc(5 * 2 ** 20)), "larger than 4 MiB"],
-  ["a trickle without end", (response) => response.on("close", clearInterval.bind(null, setInterval(() => response.write("x"), 20))), "no answer within"],
+  [
+    "a trickle without end",
+    (response) =>
+      response.on(
+        "close",
+        clearInterval.bind(
+          null,
+          setInterval(() => response.write("x"), 20),
+        ),
+      ),
+    "no answer within",
+  ],
 ])("%s in answer does not count as delivered", async (_, answer, words) => {
   const server = http.createServer((request, response) => request.resume().on("end", () => answer(response)));
   await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
   onTestFinished(() => server.close().closeAllConnections());
   const env = { OTEL_EXPORTER_OTLP_ENDPOINT: `http://127.0.0.1:${server.address().port}`, SPANLOG_EXIT_TIMEOUT: "0" };
-  const { stdout } = await run(TRY, { env: { ...env, OTEL_EXPORTER_OTLP_TIMEOUT: words === "no answer within" ? "500" : "" } });
+  const { stdout } = await run(TRY, {
+    env: { ...env, OTEL_EXPORTER_OTLP_TIMEOUT: words === "no answer within" ? "500" : "" },
+  });
   expect(JSON.parse(stdout).logs).toMatchObject({ delivered: 0, lastError: expect.stringContaining(words) });
 });

@@ -20,7 +20,9 @@ async function afterOutage(body, more = {}) {
 }
 
 test("the next start sends what is left, in another protocol too, and counts it apart", async () => {
-  const { receiver, env, spool } = await afterOutage("emit(0, 600)", { OTEL_EXPORTER_OTLP_HEADERS: "authorization=s3cret" });
+  const { receiver, env, spool } = await afterOutage("emit(0, 600)", {
+    OTEL_EXPORTER_OTLP_HEADERS: "authorization=s3cret",
+  });
   for (const file of spoolFiles(spool)) {
     expect(readFileSync(file, "latin1")).not.toContain("s3cret");
     expect([statSync(file).mode & 0o777, statSync(dirname(file)).mode & 0o777]).toEqual([0o600, 0o700]);
@@ -82,18 +84,26 @@ test("a torn or corrupt file costs only the damaged batches, and says so", async
 
 test("damage anywhere in a file spares every frame that it does not touch", () => {
   const payloads = fc.array(fc.uint8Array({ minLength: 1, maxLength: 60 }), { minLength: 1, maxLength: 6 });
-  const property = fc.property(payloads, fc.nat(), fc.nat(40), fc.uint8Array({ maxLength: 40 }), (all, place, cut, junk) => {
-    const encoded = all.map((payload, index) => Buffer.concat(encodeFrame(payload, index, 0)));
-    const whole = Buffer.concat(encoded);
-    const at = place % whole.length;
-    const file = Buffer.concat([whole.subarray(0, at), junk, whole.subarray(at + cut)]);
-    const read = scanFrames(file).frames.filter(({ offset, size }) => payloadOf(file.subarray(offset, offset + HEADER_SIZE + size)));
-    let end = 0;
-    for (const [index, frame] of encoded.entries()) {
-      end += frame.length;
-      if (end <= at || end - frame.length >= at + cut) expect(read.map(({ count }) => count)).toContain(index);
-    }
-  });
+  const property = fc.property(
+    payloads,
+    fc.nat(),
+    fc.nat(40),
+    fc.uint8Array({ maxLength: 40 }),
+    (all, place, cut, junk) => {
+      const encoded = all.map((payload, index) => Buffer.concat(encodeFrame(payload, index, 0)));
+      const whole = Buffer.concat(encoded);
+      const at = place % whole.length;
+      const file = Buffer.concat([whole.subarray(0, at), junk, whole.subarray(at + cut)]);
+      const read = scanFrames(file).frames.filter(({ offset, size }) =>
+        payloadOf(file.subarray(offset, offset + HEADER_SIZE + size)),
+      );
+      let end = 0;
+      for (const [index, frame] of encoded.entries()) {
+        end += frame.length;
+        if (end <= at || end - frame.length >= at + cut) expect(read.map(({ count }) => count)).toContain(index);
+      }
+    },
+  );
   fc.assert(property, { seed: 1, numRuns: 500 });
 });
 
@@ -121,9 +131,12 @@ test.each([
 test("processes that share a folder leave live files alone, and send a dead one's once", async () => {
   const { receiver, env, spool } = await setting();
   const stuck = await setting({ respond: () => "hang" });
-  const owner = start(`${PRELUDE} emit(0, 300); stayAlive(); while (stats().logs.queued + stats().spans.queued) await sleep(20); print("spooled");`, {
-    env: { ...env, ...stuck.receiver.env },
-  });
+  const owner = start(
+    `${PRELUDE} emit(0, 300); stayAlive(); while (stats().logs.queued + stats().spans.queued) await sleep(20); print("spooled");`,
+    {
+      env: { ...env, ...stuck.receiver.env },
+    },
+  );
   await owner.printed("spooled");
   await run(RESTART, { env });
   expect((await drain(env)).stdout).toContain("600 items are left to the running process");
@@ -149,13 +162,13 @@ test("another machine's file is taken over only once its lease has run out", asy
 });
 
 test.each([
-  ["cannot be made", (spool) => (writeFileSync(join(spool, "svc"), ""), "")],
-  ["is on a full disk", () => "ulimit -f 1; trap '' XFSZ;"],
+  ["cannot be made", `touch "$SPANLOG_SPOOL_DIR/svc";`],
+  ["is on a full disk", "ulimit -f 1; trap '' XFSZ;"],
 ])("a spool that %s means one warning and memory alone", async (_, spoil) => {
-  const { receiver, env, spool } = await setting({ respond: () => ({ status: 503 }) });
+  const { receiver, env } = await setting({ respond: () => ({ status: 503 }) });
   const dir = tempProject();
   writeFileSync(join(dir, "app.mjs"), `${PRELUDE} emit(0, 500); print(await flush({ timeout: "30s" }));`);
-  const app = startCommand("bash", ["-c", `${spoil(spool)} exec "$0" app.mjs`, process.execPath], { env, cwd: dir });
+  const app = startCommand("bash", ["-c", `${spoil} exec "$0" app.mjs`, process.execPath], { env, cwd: dir });
   await app.printed("cannot use the spool");
   receiver.respond = undefined;
   const { stdout, stderr } = await app.done;
@@ -207,14 +220,26 @@ test("what is older than the age limit is dropped, and reported", async () => {
 test("spanlog drain sends every service's backlog, and fails while something is left", async () => {
   const { receiver, env, spool } = await afterOutage("emit(0, 700)");
   const unnamed = { ...env, OTEL_SERVICE_NAME: "" };
-  expect(await drain({ SPANLOG_SPOOL_DIR: spool })).toMatchObject({ code: 1, stdout: expect.stringContaining("no endpoint") });
+  expect(await drain({ SPANLOG_SPOOL_DIR: spool })).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining("no endpoint"),
+  });
   receiver.respond = () => ({ status: 503 });
-  expect(await drain(unnamed, "--timeout", "200ms")).toMatchObject({ code: 1, stdout: expect.stringContaining("700 left") });
+  expect(await drain(unnamed, "--timeout", "200ms")).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining("700 left"),
+  });
   receiver.respond = undefined;
-  expect(await drain(unnamed, "--service", "other")).toMatchObject({ code: 0, stdout: expect.stringContaining("nothing to send") });
+  expect(await drain(unnamed, "--service", "other")).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining("nothing to send"),
+  });
   const { code, stdout } = await drain(receiver.env, "--dir", spool);
   expect([code, stdout.match(/700 delivered, 0 rejected, 0 dropped, 0 left/g)?.length]).toEqual([0, 2]);
   expectExactly(receiver, 700);
   expect(spoolFiles(spool)).toEqual([]);
-  expect(await drain(env, "--timeout", "soon")).toMatchObject({ code: 2, stderr: expect.stringContaining("--timeout must be") });
+  expect(await drain(env, "--timeout", "soon")).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining("--timeout must be"),
+  });
 });
