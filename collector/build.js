@@ -36,6 +36,17 @@ const RECIPES = [
   // Jaeger 2.12.0 is this tag of its Go module.
   tool("jaeger", "github.com/jaegertracing/jaeger/cmd/jaeger", "v1.75.0"),
   tool("compose", "github.com/docker/compose/v5/cmd", "v5.6.0"),
+  {
+    binary: "kafka/kafka",
+    output: "kafka",
+    files: { "main.go": read("../test/collector/kafka.go") },
+    steps: [
+      ["go", "mod", "init", "kafka-build"],
+      ["go", "get", "github.com/twmb/franz-go@v1.22.2"],
+      ["go", "get", "github.com/twmb/franz-go/pkg/kfake@v0.0.0-20260918054303-01f206a7e32c"],
+      ["go", "build", "-o", "kafka", "."],
+    ],
+  },
 ];
 
 function build({ binary, output, files = {}, steps }) {
