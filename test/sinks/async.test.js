@@ -181,13 +181,11 @@ describe("a destination that stalls", () => {
     expect(linesOf(await pipe.drain())).toEqual(numbered(60_000));
   });
 
-  test("a policy that drops does not let it hold up the exit", async () => {
+  test("a policy that drops does not let it hold up a flush or the exit", async () => {
     const pipe = stalledPipe(tempDir());
-    const dir = tempProject();
-    const body = `process.stdout.write(""); ${logMany(60_000)}`;
-    fs.writeFileSync(join(dir, "app.mjs"), script("new ConsoleSink({ formatter })", { overflow: "discardNew" }, body));
-    const line = 'exec "$0" app.mjs >"$1"';
-    const { code, stderr } = await startCommand("sh", ["-c", line, process.execPath, pipe.path], { cwd: dir }).done;
+    const body = `${logMany(60_000)} await sink.flush();`;
+    const { code, stderr } = await run(script(fileAt(pipe.path), { overflow: "discardNew" }, body));
+    expect(stderr).toContain("could not flush");
     const dropped = Number([...stderr.matchAll(/(\d+) in all/g)].at(-1)[1]);
     expect(code).toBe(0);
     expect(linesOf(await pipe.drain()).length + dropped).toBeGreaterThanOrEqual(60_000);

@@ -4,12 +4,13 @@ import fs from "node:fs";
 import { join } from "node:path";
 import type { Archive, Archives } from "./archives.js";
 import { holder, isAlive, type Lock } from "./locks.js";
-import { isSameFile } from "./log-file.js";
 import { HOUR } from "./schedule.js";
 import { codeOf, type Host } from "./types.js";
 
 const statOrNothing = (path: string): fs.BigIntStats | undefined =>
   fs.statSync(path, { bigint: true, throwIfNoEntry: false });
+
+const isSameFile = (a: fs.BigIntStats, b: fs.BigIntStats | undefined): boolean => a.ino === b?.ino && a.dev === b.dev;
 
 export class Compressor {
   /** Settles when no archive is left to compress. */

@@ -1,4 +1,5 @@
-// Writes on the calling thread, and sees a destination through a time when it takes nothing.
+// Writes on the calling thread, and sees a destination through a time when it takes nothing. Stream-based packages
+// (sonic-boom, rotating-file-stream) are no base for this: rotation, locking and the drain at exit must be synchronous.
 import { Descriptor } from "./descriptor.js";
 import { LogFile } from "./log-file.js";
 import { RotatingFile } from "./rotating.js";

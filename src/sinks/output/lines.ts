@@ -127,7 +127,8 @@ export class Lines {
   reopen(): void {
     void this.#ask(() => {
       this.#open = true;
-      return void this.output.reopen();
+      this.output.reopen();
+      return undefined;
     });
   }
 
@@ -139,7 +140,7 @@ export class Lines {
   }
 
   finish(): void {
-    this.#ask(() => void this.output.finish());
+    void this.#ask(() => void this.output.finish());
   }
 
   /** For when the sink has been collected. */
@@ -176,6 +177,7 @@ export class Lines {
   #ask(task: () => Promise<void> | undefined): Promise<void> | undefined {
     const { late } = this.#place;
     if (late) return new Promise((resolve) => late.push(() => resolve(task())));
+    this.push();
     let result: Promise<void> | undefined;
     this.#exclusive(() => {
       result = task();

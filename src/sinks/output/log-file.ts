@@ -5,10 +5,7 @@ import { sleep } from "../../core/clock.js";
 import { Descriptor } from "./descriptor.js";
 import type { Batch, Device, Host, OpenFile } from "./types.js";
 
-const { O_WRONLY, O_CREAT, O_APPEND, O_TRUNC } = fs.constants;
-
-export const isSameFile = (a: fs.BigIntStats, b: fs.BigIntStats | undefined): boolean =>
-  a.ino === b?.ino && a.dev === b.dev;
+const { O_WRONLY, O_CREAT, O_APPEND, O_TRUNC, O_NONBLOCK } = fs.constants;
 
 /** The last `count` of a file's `size` bytes, if it can be read. */
 function tailOf(path: string, size: number, count: number): Buffer | undefined {
@@ -31,7 +28,7 @@ export class LogFile implements Device {
   /** The size at which the file holds no record: that of a header written by `afterOpen`. */
   blank = 0;
   readonly #host: Host;
-  #open: { descriptor: Descriptor; stats: fs.BigIntStats } | undefined;
+  #open: { descriptor: Descriptor; special: boolean; ino: number | bigint; dev: number | bigint } | undefined;
 
   constructor(path: string, host: Host) {
     this.path = path;
@@ -40,7 +37,7 @@ export class LogFile implements Device {
 
   /** Whether what is open is a device or a pipe. */
   get isSpecial(): boolean {
-    return this.#open?.stats.isFile() === false;
+    return this.#open?.special === true;
   }
 
   start(truncate: boolean): void {
@@ -50,7 +47,7 @@ export class LogFile implements Device {
   open(truncate = false): void {
     if (this.#open) return;
     this.#host.hook("beforeOpen", this.path);
-    const fd = this.#attach(truncate);
+    const fd = this.#attach(truncate ? O_TRUNC : 0);
     const wasEmpty = this.size === 0;
     if (!wasEmpty && !this.isSpecial) this.#endLastLine(fd);
     this.#host.hook("afterOpen", this.path, fd);
@@ -65,7 +62,8 @@ export class LogFile implements Device {
   resume({ path, blank }: OpenFile): void {
     this.path = path;
     this.blank = blank;
-    this.#attach(false);
+    // The exit would wait for a thread that is blocked in a write to a named pipe.
+    this.#attach(O_NONBLOCK);
   }
 
   close(quietly = false): void {
@@ -85,14 +83,15 @@ export class LogFile implements Device {
   follow(): boolean {
     let changed = false;
     if (this.#open) {
-      let stats: fs.BigIntStats | undefined;
+      const { ino, dev } = this.#open;
+      let stats: fs.Stats | fs.BigIntStats | undefined;
       try {
-        stats = fs.statSync(this.path, { bigint: true, throwIfNoEntry: false });
+        stats = fs.statSync(this.path, { bigint: typeof ino === "bigint", throwIfNoEntry: false });
       } catch {
         // A process that has given up its privileges may still write to what it holds open.
         return false;
       }
-      const moved = !isSameFile(this.#open.stats, stats);
+      const moved = stats?.ino !== ino || stats.dev !== dev;
       const size = Number(stats?.size);
       changed = moved || size !== this.size;
       if (moved) this.close();
@@ -121,12 +120,14 @@ export class LogFile implements Device {
     }
   }
 
-  #attach(truncate: boolean): number {
-    const flags = O_WRONLY | O_CREAT | O_APPEND | (truncate ? O_TRUNC : 0);
+  #attach(flags: number): number {
     if (!fs.existsSync(dirname(this.path))) makeFolder(dirname(this.path));
-    const fd = fs.openSync(this.path, flags);
+    const fd = fs.openSync(this.path, O_WRONLY | O_CREAT | O_APPEND | flags);
     const stats = fs.fstatSync(fd, { bigint: true });
-    this.#open = { descriptor: new Descriptor(fd, this.#host, stats), stats };
+    // `follow` runs at every write, and numbers are the cheaper wherever they are exact.
+    const exact = Number.isSafeInteger(Number(stats.ino)) && Number.isSafeInteger(Number(stats.dev));
+    const [ino, dev] = exact ? [Number(stats.ino), Number(stats.dev)] : [stats.ino, stats.dev];
+    this.#open = { descriptor: new Descriptor(fd, this.#host, stats), special: !stats.isFile(), ino, dev };
     this.size = Number(stats.size);
     return fd;
   }

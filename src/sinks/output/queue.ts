@@ -1,6 +1,5 @@
 // The bounded queue in front of a writing thread. It lives on the sink's side, where the overflow policy can act on it
 // without a lock; the thread takes all of it as one job whenever it is free.
-import { monotonic } from "../../core/clock.js";
 import { isExiting, watchSignals } from "../../core/exit.js";
 import { nameOf } from "./direct.js";
 import type { Lines } from "./lines.js";
@@ -18,7 +17,7 @@ export interface Policy {
 
 /** The queue is also full at this size, however few its records. */
 const MOST_BYTES = 64 * 1024 * 1024;
-/** How long the exit waits for a destination that takes nothing, under a policy that may drop. */
+/** How long a flush or the exit waits for a destination that takes nothing, under a policy that may drop. */
 const STALL_MS = 5000;
 const REPORT_MS = 1000;
 
@@ -39,9 +38,10 @@ export class Queue implements Output {
   #threadless = false;
   #closed = false;
   #inHook = false;
-  #stalled = false;
   #lastId = 0;
   #reported = 0;
+  /** Runs while there are waiters, and keeps the process alive for them. */
+  #watch: NodeJS.Timeout | undefined;
   #reportTimer: NodeJS.Timeout | undefined;
 
   constructor(lines: Lines, policy: Policy) {
@@ -102,17 +102,12 @@ export class Queue implements Output {
   }
 
   finish(): void {
-    if (this.#thread && !this.#stalled) this.#command({ command: "finish" });
+    if (this.#thread) this.#command({ command: "finish" });
     // If a hook has called `process.exit`, the thread still waits for it.
     if (this.#inHook) this.#thread?.endHook();
     this.#inHook = false;
-    for (let activeAt = monotonic(); this.#thread && this.#job && !this.#stalled; ) {
-      if (this.#thread.wait()) activeAt = monotonic();
-      this.#stalled = this.policy.overflow !== "block" && monotonic() - activeAt > STALL_MS;
-    }
-    if (this.#stalled) {
-      this.dropped += recordsIn(this.#steps.take()) + recordsIn(this.#job?.splice(0) ?? []);
-    }
+    while (this.#job && !this.#isStalled()) this.#thread?.wait();
+    if (this.#job) this.dropped += recordsIn(this.#steps.take()) + recordsIn(this.#job.splice(0));
     this.#reportDrops();
     this.#local.finish();
   }
@@ -137,9 +132,19 @@ export class Queue implements Output {
     if (!this.#thread) return local;
     const id = ++this.#lastId;
     const settled = new Promise<void>((resolve) => this.#waiters.set(id, resolve));
-    this.#thread.setAwaited(true);
+    this.#watch ??= setInterval(() => this.#endWaitIfStalled(), STALL_MS / 20);
     this.#command({ command, id });
     return settled.then(() => local);
+  }
+
+  #isStalled(): boolean {
+    return this.policy.overflow !== "block" && this.#job !== undefined && (this.#thread?.silence() ?? 0) > STALL_MS;
+  }
+
+  #endWaitIfStalled(): void {
+    if (!this.#isStalled()) return;
+    for (const id of [...this.#waiters.keys()]) this.#settle(id);
+    this.#lines.host.report(`AsyncSink could not flush: ${nameOf(this.#lines.target)} takes nothing`);
   }
 
   #command(command: Command): void {
@@ -166,11 +171,8 @@ export class Queue implements Output {
     } else {
       if (reply.kind === "done") this.#job = undefined;
       else this.#settle(reply.id);
-      this.#stalled = false;
       this.#feed();
-      if (this.#waiters.size > 0) return;
-      this.#thread?.setAwaited(false);
-      if (!this.#closed || this.#job) return;
+      if (!this.#closed || this.#job || this.#waiters.size > 0) return;
       this.#thread?.stop();
       this.#thread = undefined;
     }
@@ -179,6 +181,9 @@ export class Queue implements Output {
   #settle(id: number): void {
     this.#waiters.get(id)?.();
     this.#waiters.delete(id);
+    if (this.#waiters.size > 0) return;
+    clearInterval(this.#watch);
+    this.#watch = undefined;
   }
 
   #goOnWithoutThread(cause: unknown, untouched: boolean): void {

@@ -13,11 +13,11 @@ export interface Listener {
 }
 
 export class WriterThread {
-  readonly #worker: Worker;
   readonly #port: MessagePort;
   readonly #cells = new Int32Array(new SharedArrayBuffer(12));
   readonly #listener: Listener;
   readonly #startedAt = monotonic();
+  #seen = { activity: 0, at: 0 };
   #stopped = false;
 
   /** Throws where threads are not allowed. */
@@ -25,27 +25,29 @@ export class WriterThread {
     const { port1, port2 } = new MessageChannel();
     this.#listener = listener;
     this.#port = port1;
-    this.#worker = new Worker(source, {
+    const worker = new Worker(source, {
       eval: true,
       execArgv: [],
       env: {},
       workerData: { ...setup, port: port2, cells: this.#cells } satisfies Setup,
       transferList: [port2],
     });
-    this.#worker.on("error", (error) => this.#lose(error)).on("exit", () => this.#lose(new Error("it has ended")));
+    worker.on("error", (error) => this.#lose(error)).on("exit", () => this.#lose(new Error("it has ended")));
     port1.on("message", (reply: Reply) => this.#handle(reply));
-    this.#worker.unref();
+    worker.unref();
     port1.unref();
   }
 
   send(job: Step[]): void {
+    this.#seen.at = monotonic();
     this.#port.postMessage(job);
   }
 
-  /** Says whether somebody awaits a reply, for which the process must stay. */
-  setAwaited(awaited: boolean): void {
-    if (awaited) this.#worker.ref();
-    else this.#worker.unref();
+  /** For how many ms, at least, the thread has neither written nor replied since it got its job. */
+  silence(): number {
+    const activity = Atomics.load(this.#cells, CELL.activity);
+    if (activity !== this.#seen.activity || this.#isStarting()) this.#seen = { activity, at: monotonic() };
+    return monotonic() - this.#seen.at;
   }
 
   /** Handles the replies that have come. Tells whether there were any. */
@@ -58,15 +60,14 @@ export class WriterThread {
     return any;
   }
 
-  /** Blocks until a reply has been handled, or for a moment. Tells whether the thread showed any life. */
-  wait(): boolean {
+  /** Blocks until a reply has been handled, or for a moment. */
+  wait(): void {
     const activity = Atomics.load(this.#cells, CELL.activity);
-    if (this.poll()) return true;
+    if (this.poll()) return;
     Atomics.wait(this.#cells, CELL.activity, activity, 100);
-    const starting = Atomics.load(this.#cells, CELL.claim) === CLAIM.open;
     // Its `error` event cannot reach a thread that is blocked.
-    if (starting && monotonic() - this.#startedAt > START_MS) this.#lose(new Error("it did not start"));
-    return this.poll() || starting || Atomics.load(this.#cells, CELL.activity) !== activity;
+    if (this.#isStarting() && monotonic() - this.#startedAt > START_MS) this.#lose(new Error("it did not start"));
+    else this.poll();
   }
 
   /** Lets the thread go on after a hook. */
@@ -77,9 +78,12 @@ export class WriterThread {
 
   stop(): void {
     this.#stopped = true;
-    this.#worker.unref();
     // With its port closed, the thread has nothing left to wait for.
     this.#port.close();
+  }
+
+  #isStarting(): boolean {
+    return Atomics.load(this.#cells, CELL.claim) === CLAIM.open;
   }
 
   #handle(reply: Reply): void {

@@ -1,4 +1,4 @@
-// What lies between a text sink and its descriptor. All of it but `Lines` can run on either of two threads:
+// What lies between a text sink and its descriptor. From `DirectOutput` on, it can run on either thread:
 //
 //   sink → Lines → [Queue → thread →] DirectOutput → Descriptor | LogFile | RotatingFile
 
