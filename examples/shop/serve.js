@@ -37,6 +37,7 @@ export function serve(defaultPort, routes) {
     process.send?.({ port });
   });
 
-  // The demo stops its services by closing their channel. What is still queued is delivered at exit, as on SIGTERM.
-  process.once("disconnect", () => process.exit());
+  // The demo stops its services by closing their channel, and process 1 of a container ends on a signal only if it has
+  // a handler. What is still queued is delivered at exit.
+  for (const event of ["disconnect", "SIGTERM", "SIGINT"]) process.once(event, () => process.exit());
 }

@@ -92,13 +92,19 @@ function callArguments(args: readonly unknown[], redactor: Redactor): unknown[] 
   return literally(stripVTControlCharacters([text, ...words].join(" ")), attributes, error);
 }
 
-function record(settings: Settings, level: Level, args: readonly unknown[]): void {
+/** Counts the calls made while another is being forwarded, but for those of an error handler. */
+let nestedCalls = 0;
+
+/** Returns whether a user's sink printed the record through the console. */
+function record(settings: Settings, level: Level, args: readonly unknown[]): boolean {
   const scope = currentScope();
   const context = activeContext(scope);
   const made = newRecord(settings, level, inheritedAttributes(settings, context, scope, undefined), context, undefined);
   readArguments(made, callArguments(args, settings.redactor), 0, settings);
+  const before = nestedCalls;
   // The scope tells what a sink prints later, from a timer or a promise, from the application's own calls.
   inScope({ nesting: 1 }, () => submit(made, settings, context, scope));
+  return nestedCalls > before;
 }
 
 /** Returns the arguments for the console to print, unless a sink has printed the record. */
@@ -106,15 +112,13 @@ function forward(logger: Logger, method: Method, args: unknown[], printAsIs: boo
   const settings = Logger.settingsOf(logger);
   const level = LEVELS[method];
   const consoles = consolesIn(settings.sinks);
-  const bySink =
-    !printAsIs &&
-    !LAID_OUT.includes(method) &&
-    consoles.some((sink) => parseFilter("level", sink.level) & settings.level & BIT[level]);
+  const asIs = printAsIs || LAID_OUT.includes(method);
+  const bySink = !asIs && consoles.some((sink) => parseFilter("level", sink.level) & settings.level & BIT[level]);
   const values = method === "dir" || method === "table" ? args.slice(0, 1) : args;
-  if (logger.isRecorded(level)) record(bySink ? settings : withoutConsoles(settings), level, values);
+  const echoed = logger.isRecorded(level) && record(bySink ? settings : withoutConsoles(settings), level, values);
   // The console does not buffer, and programs count on its order with what they write to stdout themselves.
   for (const sink of consoles) sink.flush();
-  return bySink ? undefined : args.map((value) => printable(value, settings.redactor));
+  return bySink || (echoed && !asIs) ? undefined : args.map((value) => printable(value, settings.redactor));
 }
 
 /** Calls may overlap, as when an application under `spanlog/register` makes its own. The latest counts. */
@@ -126,6 +130,7 @@ function patch(method: Method): void {
   const original = console[method] as Print;
   const patched: Print = (...args) => {
     const user = users.at(-1);
+    if (busy && !currentScope()?.handling) nestedCalls++;
     if (busy || !user) return original.apply(console, args);
     busy = true;
     try {

@@ -1,4 +1,5 @@
 // Sets up the official HTTP and undici instrumentations, in such a way that the application's own take their place.
+import "./lend-require.js";
 import { channel } from "node:diagnostics_channel";
 import { createRequire, syncBuiltinESMExports } from "node:module";
 import { type Span, type SpanOptions, SpanStatusCode, type Tracer, type TracerProvider } from "@opentelemetry/api";
@@ -8,7 +9,10 @@ import { hrTime, wallTime } from "../core/clock.js";
 import { atExit, type Ending, exitSettings } from "../core/exit.js";
 import { reasonOf } from "../format/values.js";
 import { ownTracerProvider } from "../otel/globals.js";
+import { takeRequireBack } from "./lend-require.js";
 import { hideQuery, hideValues } from "./query.js";
+
+takeRequireBack();
 
 /** Past this many, a span is no longer ended at exit. */
 const MAX_OPEN = 20_000;
@@ -63,7 +67,10 @@ function instrumentHttp(provider: TracerProvider): void {
   // This `require` lets an instrumentation that the application enabled earlier patch first. One that it enables
   // later takes our patches off by itself.
   const require = createRequire(process.execPath);
-  const free = ["http", "https"].filter((name) => !require(name).request.__wrapped);
+  const free = ["http", "https"].filter((name) => {
+    const { request, Server } = require(name);
+    return !request.__wrapped && !Server.prototype.emit.__wrapped;
+  });
   const instrumentation = new HttpInstrumentation({ enabled: false });
   instrumentation.setTracerProvider(provider);
   leaveRequireHook(instrumentation);

@@ -81,11 +81,10 @@ test("a sink or an error handler may use the console", async () => {
     getLogger().info("one");
     console.log("two");
     getLogger().info("three");
-    console.log({ get noisy() { console.log("getter"); return 1; } }.noisy);`);
+    console.log(1, { get noisy() { console.log("getter"); return 1; } });`);
   const lines = stdout.trimEnd().split("\n");
-  expect(lines.filter((line) => line !== "flushed")).toEqual([
-    ...["sink one", "sink two", "two", "sink three", "sink getter", "getter", "sink 1", "1", "later two"],
-  ]);
+  const expected = ["sink one", "sink two", "sink three", "getter", "sink 1", "later two"];
+  expect(lines.filter((line) => line !== "flushed")).toEqual(expected);
   expect(stderr).toBe("full\n");
 });
 

@@ -43,7 +43,7 @@ test("the services run alone under the traffic, and deliver on SIGTERM", async (
   const storefront = await serve("storefront", { PAYMENTS_URL: (await serve("payments")).url });
   await node(["examples/shop/traffic.js"], { SHOP_URL: storefront.url }).printed("POST /checkout 201");
   storefront.child.kill();
-  expect((await storefront.done).signal).toBe("SIGTERM");
+  expect((await storefront.done).code).toBe(0);
   expect(receiver.logs.map(({ body }) => body)).toContain("order 42 placed");
 });
 

@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import { build } from "esbuild";
 import { expect, test } from "vitest";
 import { jsonLines, run, startCommand, tempDir, tempProject } from "../support/process.js";
 import { startReceiver } from "../support/receiver.js";
@@ -34,6 +35,21 @@ test.each([
   expect(servers[0].attributes["url.query"]).toMatch(/^code=REDACTED&page=REDACTED&REDACTED$/);
   expect(clients[0].attributes["url.full"]).toMatch(/\/path\?code=REDACTED&page=REDACTED&REDACTED$/);
 });
+
+test.each(["esm", "cjs"])(
+  "imported by an app that is bundled to one %s file, it needs no node_modules",
+  async (format) => {
+    const receiver = await startReceiver();
+    const stdin = {
+      contents: `import "spanlog/register"; ${ESM}; if ("require" in globalThis) process.exit(9);`,
+      resolveDir: tempProject(),
+    };
+    const { outputFiles } = await build({ stdin, format, bundle: true, platform: "node", write: false });
+    const options = { dir: tempDir(), type: format === "esm" ? "mjs" : "cjs", env: receiver.env };
+    expect(await run(outputFiles[0].text, options)).toMatchObject({ code: 0, stderr: "" });
+    expect([receiver.spans.length, receiver.logs.length]).toEqual([4, 2]);
+  },
+);
 
 test("with no endpoint, lines carry trace ids and the process ends by itself", async () => {
   const { stdout, ...rest } = await run(ESM, { nodeArgs: REGISTER });

@@ -94,7 +94,10 @@ function stackOf(pairs: unknown): string[] {
     frames = /^\s+at /.test(line) ? frames + 1 : 0;
     return line !== "" && frames <= MAX.framesInARow;
   });
-  const kept = lines.slice(0, MAX.stackLines).map((line) => safe(shortened(line), 2 * MAX.value));
+  // The copy lets go of the whole stack, which a line split from it would keep alive.
+  const kept = lines
+    .slice(0, MAX.stackLines)
+    .map((line) => Buffer.from(safe(shortened(line), 2 * MAX.value)).toString());
   return lines.length > kept.length ? [...kept, "…"] : kept;
 }
 
