@@ -47,6 +47,13 @@ test.each(Object.entries(SAMPLES))("%s means the same however it was saved or na
   expect(faultOf(`c.${extension}`, Buffer.from(text, "latin1"))).toMatch(/^c\.\w+:\d: .*save it as UTF-8$/);
 });
 
+test("numbers and booleans may be quoted, and an empty value is not given", () => {
+  expect(read("c.yaml", 'otel: { sampler-arg: "0.5", insecure: "true", service-name: "", protocol: }').otel).toEqual({
+    samplerArg: 0.5,
+    insecure: true,
+  });
+});
+
 test("YAML's anchors and merge keys work", () => {
   expect(read("c.yml", "loggers:\n  a: &quiet { level: off }\n  b: { <<: *quiet, source: true }").loggers.b).toEqual({
     level: "off",
@@ -98,6 +105,10 @@ test.each([
   ["c.toml", '[otel]\n\nendpoint = "http://', /^c\.toml:3: bad TOML/],
   ["c.yaml", "loggers:\n  *:\n    level: info", /^c\.yaml:3: bad YAML.*quote a key/],
   ["c.yaml", "exit: false\n---\nexit: false", "c.yaml: the file has more than one YAML document"],
+  ["c.toml", "exit =\u00a0false", /^c\.toml:1: bad TOML.*the line has U\+00A0/],
+  ["c.json", '{"loggers": {"a": {"sinks": [{"name": null}]}}}', /sinks\[0\] needs the key `name`$/],
+  ["c.json", '{"loggers": {"a": {"sinks": [""]}}}', /sinks\[0\] is empty, and must name a sink$/],
+  ["c.json", '{"loggers": {"a": {"sinks": ["a\\nb"]}}}', /names no sink, `a\\nb`/],
   ["c.yaml", "- a", "c.yaml: the file must be a table of keys and values"],
   ["c.json", '{\n"redact": ["a",\n]}', "c.json:3: bad JSON: JSON allows no trailing comma"],
   ["c.json", "{\n// why\n}", "c.json:2: bad JSON: JSON has no comments"],

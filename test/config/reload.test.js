@@ -180,3 +180,14 @@ test("a file is not followed with watch: false, or once another replaces it", as
   );
   expect(stdout).toBe("error\n");
 });
+
+test("what waited for a wrong endpoint goes to the corrected one", async () => {
+  const [wrong, right] = await Promise.all([startReceiver({ respond: () => ({ status: 503 }) }), startReceiver()]);
+  const dir = projectWith({ "c.json": config({}, { endpoint: wrong.url }) });
+  const app = startServing(`${LOG} log.info("waited");`, { dir, env });
+  await until(() => wrong.requests.length > 0);
+  write(dir, {}, { endpoint: right.url });
+  await until(() => right.logs.length > 0);
+  await app.end();
+  expect(right.logs.map((log) => log.body)).toEqual(["waited"]);
+});

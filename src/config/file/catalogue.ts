@@ -43,7 +43,7 @@ export const SINKS = {
 
 export const FORMATTERS = {
   JsonFormatter: (): Formatter => new JsonFormatter(),
-  PrettyFormatter: (): Formatter => new PrettyFormatter(),
+  PrettyFormatter: making<Formatter>(PrettyFormatter),
   PatternFormatter: ({ pattern, ...options }: Options): Formatter =>
     new PatternFormatter(pattern as string | undefined, options),
 };

@@ -1,4 +1,5 @@
 // One version of a config file, read and checked. Nothing here opens a sink.
+import { escapeText } from "../../format/escape.js";
 import { reasonOf } from "../../format/values.js";
 import type { Config } from "../model.js";
 import type { Spec } from "./catalogue.js";
@@ -13,7 +14,7 @@ export type FileLogger = Table & { sinks?: Spec[] };
 export function fileError(file: string, thrown: unknown): Error {
   const line = thrown instanceof TextFault && thrown.line ? `:${thrown.line}` : "";
   const { code } = thrown as NodeJS.ErrnoException;
-  return new Error(`${file}${line}: ${code === "ENOENT" ? "there is no such file" : reasonOf(thrown)}`);
+  return new Error(escapeText(`${file}${line}: ${code === "ENOENT" ? "there is no such file" : reasonOf(thrown)}`));
 }
 
 export class Document {
@@ -42,7 +43,7 @@ export class Document {
       this.settings = settings;
       this.loggers = loggers as Record<string, FileLogger>;
     } catch (thrown) {
-      throw thrown instanceof KeyFault ? this.#at(thrown.path, thrown.message) : fileError(file, thrown);
+      throw thrown instanceof KeyFault ? this.#at(thrown.path, thrown.message) : this.#located(thrown);
     }
   }
 
@@ -71,6 +72,16 @@ export class Document {
 
   #at(path: Path, words: string): Error {
     const line = lineOf(this.#text, parserFor(this.file, this.#text), path);
-    return fileError(this.file, new TextFault(`${pathText(path) || "the file"} ${words}`, line));
+    return this.#located(new TextFault(`${pathText(path) || "the file"} ${words}`, line));
+  }
+
+  /** Text copied from a web page brings characters that look like spaces, which nobody finds unaided. */
+  #located(thrown: unknown): Error {
+    const error = fileError(this.file, thrown);
+    const line = thrown instanceof TextFault && thrown.line ? this.#text.split("\n")[thrown.line - 1] : undefined;
+    const code = /[\u00a0\u2000-\u200b\u202f\u3000\ufeff]/.exec(line ?? "")?.[0].charCodeAt(0);
+    if (code)
+      error.message += ` (the line has U+${code.toString(16).toUpperCase().padStart(4, "0")}, which is no plain space)`;
+    return error;
   }
 }

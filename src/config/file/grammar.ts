@@ -30,7 +30,7 @@ const logger = table(
       "Keeps filtered-out records. Default: false.",
     ),
     source: field(
-      either((value) => isBoolean(value) || /:-(true|false)\}$/.test(String(value)), flag, filter),
+      either((value) => /^(true|false)$|:-(true|false)\}$/.test(String(value)), flag, filter),
       "Reads file, line and function from the stack: true, or a level filter. Default: false.",
     ),
   },

@@ -11,7 +11,7 @@ export function named(name: string, shape: Shape): Shape {
   return { schema: { $ref: `#/definitions/${name}` }, read: shape.read };
 }
 
-export const text: Shape = scalar({ type: "string", minLength: 1 }, checkText);
+export const text: Shape = scalar({ type: "string" }, checkText);
 export const flag: Shape = named("flag", scalar({ type: "boolean" }, checkBoolean));
 
 export const count = (least: number, most = Number.MAX_SAFE_INTEGER): Shape =>

@@ -79,23 +79,27 @@ export function substitute(text: string, { path, key, notes }: Place): string {
   });
 }
 
-/** What a substitution stands for where text will not do. */
+/** What text stands for where text will not do: a substitution gives only text, and templates quote all they write. */
 function typed(text: string): unknown {
   if (/^(true|false)$/i.test(text)) return text.toLowerCase() === "true";
   return /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : text;
 }
 
-const SUBSTITUTION = { type: "string", pattern: "\\$\\{" };
+/** The text that a key takes whatever its type: a substitution, none at all, or what `typed` reads. */
+function asText({ type }: Table): Table {
+  const quoted = type === "boolean" ? "true|false" : type === "number" || type === "integer" ? "[0-9.]+" : "";
+  return { type: "string", pattern: `\\$\\{|^(${quoted})?$` };
+}
 
 /** One value, which `check` throws for if it is bad. `words` are what a misspelt one is compared with. */
 export function scalar(schema: Table, check: Parse<unknown>, words: readonly string[] = []): Shape {
   const isText = schema.type === "string";
   return {
-    schema: isText && !schema.pattern && !schema.enum ? schema : { anyOf: [schema, SUBSTITUTION] },
+    schema: isText && !schema.pattern && !schema.enum ? schema : { anyOf: [schema, asText(schema)] },
     read(given, place) {
       const text = typeof given === "string" ? substitute(given, place) : undefined;
-      if (text === "" && given !== "") return undefined;
-      const value = text === undefined || text === given ? given : isText ? text : typed(text);
+      if (text === "") return undefined;
+      const value = text === undefined ? given : isText ? text : typed(text);
       try {
         check("", value);
         return value;

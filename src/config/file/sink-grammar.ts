@@ -62,13 +62,13 @@ function byName(noun: string, kinds: Record<string, Kind>, custom: Record<string
       const value = typeof given === "string" ? { name: given } : given;
       if (!isPlainObject(value)) throw new KeyFault(place.path, `must be a ${noun}: a table with a \`name\``);
       if (value.name === undefined || value.name === null) {
-        const typo = Object.keys(value).find((key) => suggest(key, ["name"], ""));
+        const typo = Object.keys(value).find((key) => key !== "name" && suggest(key, ["name"], ""));
         if (typo) throw new KeyFault([...place.path, typo], "is not a known key: did you mean `name`?");
         throw new KeyFault(place.path, "needs the key `name`");
       }
       const at = typeof given === "string" ? place : below(place, "name");
       const name = text.read(value.name, at) as string | undefined;
-      if (name === undefined) return undefined;
+      if (name === undefined) throw new KeyFault(at.path, `is empty, and must name a ${noun}`);
       if (/^\$./.test(name)) return customShape.read(value, place);
       const found = known.find((each) => each.names.includes(name));
       if (!found) {
@@ -83,7 +83,7 @@ function byName(noun: string, kinds: Record<string, Kind>, custom: Record<string
   };
 }
 
-const pattern = scalar({ type: "string", minLength: 1 }, (option, value) => {
+const pattern = scalar({ type: "string" }, (option, value) => {
   checkText(option, value);
   try {
     FORMATTERS.PatternFormatter({ pattern: value });
@@ -92,14 +92,16 @@ const pattern = scalar({ type: "string", minLength: 1 }, (option, value) => {
   }
 });
 
+const utc = field(flag, "Times in UTC. Default: false.");
+
 const FORMATTER_KINDS: Record<keyof typeof FORMATTERS, Kind> = {
   JsonFormatter: { fields: {} },
-  PrettyFormatter: { fields: {} },
+  PrettyFormatter: { fields: { utc } },
   PatternFormatter: {
     aliases: ["FullFormatter"],
     fields: {
       pattern: field(pattern, "A pattern in spdlog's or spdlog-rs's syntax. Default: %+.", { aliases: ["template"] }),
-      utc: field(flag, "Times in UTC. Default: false."),
+      utc,
     },
   },
 };
