@@ -1,0 +1,3 @@
+import { getLogger } from "spanlog";
+
+getLogger("app").info("hello");
