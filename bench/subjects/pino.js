@@ -32,14 +32,16 @@ export async function open(variant) {
       target: "pino-opentelemetry-transport",
       options: { loggerName: "bench", ...(variant === "otlp" && roomy) },
     });
+    const log = pino(options, transport);
     await once(transport, "ready");
     const close = async () => {
       transport.ref();
-      const closed = once(transport, "close");
+      const closed = once(transport, "finish");
       transport.end();
       await closed;
+      transport.unref();
     };
-    return subject(pino(options, transport), { close });
+    return subject(log, { close });
   }
   const { mixin, inSpan } = variant === "traced" ? await tracing() : {};
   const destination = pino.destination({ dest: variant === "stdout" ? 1 : "out.log", sync: true, minLength: 2048 });

@@ -2,7 +2,7 @@
 // The `spanlog` command.
 import { nearest } from "../core/options.js";
 import { writeStderr } from "../core/report.js";
-import { reasonOf } from "../format/values.js";
+import { reasonOf } from "../format/inspect.js";
 
 /** Each command's module. It resolves to the exit code, and throws for bad usage. */
 interface Command {

@@ -12,8 +12,8 @@ import {
 } from "../core/options.js";
 import type { ErrorHandler, Sink } from "../core/record.js";
 import { type Entry, type LoggerConfig, parseEntry } from "../core/settings.js";
+import { isPlainObject } from "../format/inspect.js";
 import { Redactor } from "../format/redact.js";
-import { isPlainObject } from "../format/values.js";
 import { type OtelConfig, type OtelSettings, resolveOtel } from "../otel/settings.js";
 import { withChildren } from "../sinks/base.js";
 import { OtelSink } from "../sinks/otel.js";

@@ -1,8 +1,10 @@
 // The rules of a log call: from arguments to a record, and from there to the sinks.
 import { type Context, propagation, trace } from "@opentelemetry/api";
+import { assign, cleanText, isError, isPlainObject, unreadable } from "../format/inspect.js";
 import { Message } from "../format/message.js";
-import { templateOf } from "../format/template.js";
-import { cleanText, copyAttributes, copyError, isError, isPlainObject, unreadable } from "../format/values.js";
+import type { Redactor } from "../format/redact.js";
+import { hasBraces, templateOf } from "../format/template.js";
+import { copyAttributes, copyError } from "../format/values.js";
 import { Backtrace } from "./backtrace.js";
 import { wallTime } from "./clock.js";
 import { flushUnawaited, writeAll } from "./dispatch.js";
@@ -23,15 +25,15 @@ export function inheritedAttributes(
   bound: Bound | undefined,
 ): Attributes {
   const { redactor } = settings;
-  let attributes: Attributes | undefined;
+  const attributes: Attributes = {};
   const baggage = settings.baggage.length > 0 ? propagation.getBaggage(context) : undefined;
   if (baggage) {
     const allowed = settings.baggage.map((key) => [key, baggage.getEntry(key)?.value]);
-    attributes = copyAttributes({}, Object.fromEntries(allowed), redactor);
+    copyAttributes(attributes, Object.fromEntries(allowed), redactor);
   }
-  if (scope?.bound) attributes = { ...attributes, ...scope.bound.under(redactor) };
-  if (bound) attributes = { ...attributes, ...bound.under(redactor) };
-  return attributes ?? {};
+  if (scope?.bound) assign(attributes, scope.bound.under(redactor));
+  if (bound) assign(attributes, bound.under(redactor));
+  return attributes;
 }
 
 export function newRecord(
@@ -69,6 +71,26 @@ function lazyMessage(produce: () => unknown, settings: Settings): unknown {
 
 /** Fills in a record's message, attributes and error from `args[start]` onward. */
 export function readArguments(record: LogRecord, args: readonly unknown[], start: number, settings: Settings): void {
+  const { redactor } = settings;
+  const first = args[start];
+  // The commonest calls, a plain message with attributes or with nothing, need none of the sorting below.
+  if (typeof first === "string" && args.length - start <= 2) {
+    const second = args[start + 1];
+    const alone = args.length - start === 1;
+    if (alone || (!hasBraces(first) && isPlainObject(second))) {
+      record.message = cleanText(first);
+      if (!alone) takeAttributes(record, second as Attributes, redactor);
+      return;
+    }
+  }
+  sortArguments(record, args, start, settings);
+}
+
+function takeAttributes(record: LogRecord, given: Attributes, redactor: Redactor): void {
+  if (typeof copyAttributes(record.attributes, given, redactor).err === "object") promoteError(record, given);
+}
+
+function sortArguments(record: LogRecord, args: readonly unknown[], start: number, settings: Settings): void {
   const { redactor } = settings;
   // Attributes and an error may stand before the message.
   let at = start;

@@ -1,7 +1,7 @@
 // Our data under the names, and within the types, that OpenTelemetry has for it.
 import { ownFields, stackText } from "../format/error-text.js";
-import { jsonValue } from "../format/json-value.js";
-import { put } from "../format/values.js";
+import { put } from "../format/inspect.js";
+import { jsonValue } from "../format/json-writer.js";
 import type { Attributes, ErrorInfo, Source } from "./record.js";
 
 /** An error's own fields go beside the standard three, as `exception.<field>`. */

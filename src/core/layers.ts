@@ -1,5 +1,5 @@
 // Reads one setting from the operator's variables, the config file, code and OpenTelemetry's variables, in that order.
-import { reasonOf } from "../format/values.js";
+import { reasonOf } from "../format/inspect.js";
 import { badOption, checkOptions } from "./options.js";
 import { warnOnce } from "./report.js";
 

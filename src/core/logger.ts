@@ -1,5 +1,5 @@
 import type { Context } from "@opentelemetry/api";
-import { cleanText } from "../format/values.js";
+import { cleanText } from "../format/inspect.js";
 import { Backtrace } from "./backtrace.js";
 import { enter, inheritedAttributes, leave, newRecord, readArguments, submit } from "./call.js";
 import { flushAll, flushUnawaited, writeAll } from "./dispatch.js";

@@ -1,7 +1,7 @@
 // Where faults at run time go.
 import { writeSync } from "node:fs";
 import { escapeText } from "../format/escape.js";
-import { reasonOf } from "../format/values.js";
+import { reasonOf } from "../format/inspect.js";
 import { monotonic } from "./clock.js";
 import { checkFunction } from "./options.js";
 import type { ErrorHandler } from "./record.js";

@@ -9,7 +9,8 @@ import {
   TraceFlags,
   trace,
 } from "@opentelemetry/api";
-import { cleanText, copyAttributes, copyError, reasonOf } from "../format/values.js";
+import { cleanText, reasonOf } from "../format/inspect.js";
+import { copyAttributes, copyError } from "../format/values.js";
 import { enter, inheritedAttributes, leave, newRecord, submit } from "./call.js";
 import { hrTime, monotonic, wallTime } from "./clock.js";
 import { codeAttributes, eventAttributes, exceptionAttributes } from "./conventions.js";

@@ -2,7 +2,7 @@
 import { monotonic } from "../core/clock.js";
 import { isExiting } from "../core/exit.js";
 import { report } from "../core/report.js";
-import { reasonOf } from "../format/values.js";
+import { reasonOf } from "../format/inspect.js";
 import { type Account, accounts } from "./accounts.js";
 import { Courier } from "./courier.js";
 import type { Destination, Signal } from "./destination.js";

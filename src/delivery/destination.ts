@@ -10,7 +10,7 @@ import {
   parseDuration,
   wholeNumber,
 } from "../core/options.js";
-import { reasonOf } from "../format/values.js";
+import { reasonOf } from "../format/inspect.js";
 
 export type Signal = "logs" | "traces";
 export const PROTOCOLS = ["http/protobuf", "http/json", "grpc"] as const;

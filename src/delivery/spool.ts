@@ -16,7 +16,7 @@ import {
   writevSync,
 } from "node:fs";
 import { monotonic } from "../core/clock.js";
-import { reasonOf } from "../format/values.js";
+import { reasonOf } from "../format/inspect.js";
 import type { Signal } from "./destination.js";
 import { FREE, isLive, listFiles, newFile, ownerName, pathOf, type SpoolFile, sizeOf } from "./spool-files.js";
 import { encodeFrame, type FrameHeader, HEADER_SIZE, MARK_AT, payloadOf, SETTLED, scanFrames } from "./spool-format.js";

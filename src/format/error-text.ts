@@ -1,5 +1,5 @@
 import type { ErrorInfo } from "../core/record.js";
-import { jsonValue } from "./json-value.js";
+import { jsonValue } from "./json-writer.js";
 
 const STANDARD = new Set(["type", "message", "stack", "cause", "errors"]);
 

@@ -2,7 +2,7 @@
 import type { Attributes, ErrorInfo } from "../core/record.js";
 import { ownFields, stackText } from "./error-text.js";
 import { escapeText } from "./escape.js";
-import { jsonString, jsonValue } from "./json-value.js";
+import { jsonString, jsonValue } from "./json-writer.js";
 
 const BARE = /^[^\s"=\\]+$/;
 

@@ -1,6 +1,6 @@
 // spdlog's to_hex.
 import { types } from "node:util";
-import { reasonOf } from "./values.js";
+import { reasonOf } from "./inspect.js";
 
 /** At 32 bytes a line, a dump of this many fits a message under any flags. */
 const MAX_BYTES = 32 * 1024;

@@ -2,11 +2,12 @@
 import { inspect, types } from "node:util";
 import type { Attributes, LogRecord } from "../core/record.js";
 import { HexDump } from "./hex.js";
-import { jsonValue } from "./json-value.js";
+import { cleanText, isError, isPlainObject, LIMITS, unreadable } from "./inspect.js";
+import { jsonValue } from "./json-writer.js";
 import { REDACTED, type Redactor } from "./redact.js";
 import { applySpec } from "./spec.js";
 import type { Placeholder, Template } from "./template.js";
-import { cleanText, copyError, copyValue, isError, isPlainObject, LIMITS, unreadable } from "./values.js";
+import { copyError, copyValue } from "./values.js";
 
 type Printable = string | number | bigint | boolean;
 

@@ -5,7 +5,7 @@ import type { LogRecord, Source } from "../core/record.js";
 import { type Calendar, three, timeText, two } from "./calendar.js";
 import { escapeText, messageText } from "./escape.js";
 import { errorText, pairsText } from "./fields.js";
-import { jsonValue } from "./json-value.js";
+import { jsonValue } from "./json-writer.js";
 
 /** Where a record stands in time, in microseconds. */
 export interface Moment {

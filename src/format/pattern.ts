@@ -5,9 +5,9 @@ import { type Calendar, calendarOf, microsOf } from "./calendar.js";
 import { LEVEL_COLORS, RESET } from "./colors.js";
 import { escapeText } from "./escape.js";
 import { errorBlock } from "./fields.js";
+import { cleanText, isPlainObject, unreadable } from "./inspect.js";
 import { FIELDS, type Moment, type Print } from "./pattern-fields.js";
 import { COLOR_OFF, COLOR_ON, parsePattern, type Token } from "./pattern-parser.js";
-import { cleanText, isPlainObject, unreadable } from "./values.js";
 
 export interface PatternFormatterOptions {
   /** Default: `false`, which is local time. */

@@ -4,7 +4,7 @@ import type { Attributes, ErrorInfo } from "../core/record.js";
 import { isErrorInfo, ownFields } from "./error-text.js";
 import { escapeText } from "./escape.js";
 import { word } from "./fields.js";
-import { jsonString } from "./json-value.js";
+import { jsonString } from "./json-writer.js";
 import { PLAIN, type Theme } from "./pretty-theme.js";
 
 /** The longest object or array that stays on one line. */

@@ -1,3 +1,5 @@
+import { KeyCache } from "./key-cache.js";
+
 export const REDACTED = "[redacted]";
 
 // `rawHeaders` and `_header` are where Node's HTTP objects keep a second copy of the headers.
@@ -14,6 +16,8 @@ const fold = (key: string): string => key.toLowerCase().replace(/[-_]/g, "");
 export type Paths = readonly (readonly string[])[];
 export const NO_PATHS: Paths = [];
 
+type Verdict = "plain" | "hidden" | "awkward";
+
 /** Decides which values are hidden. */
 export class Redactor {
   static readonly none: Redactor = new Redactor([]);
@@ -24,7 +28,7 @@ export class Redactor {
   readonly paths: Paths;
   readonly #rules: readonly string[];
   readonly #keys: Set<string>;
-  readonly #verdicts = new Map<string, boolean>();
+  readonly #verdicts = new KeyCache((key) => this.#judge(key));
 
   private constructor(rules: readonly string[]) {
     this.#rules = rules;
@@ -46,16 +50,20 @@ export class Redactor {
     return new Redactor([...this.#rules, ...rules].filter((rule) => rule[0] !== "!" && !spared.includes(fold(rule))));
   }
 
+  /** Whether a key can be copied as it is: it is not hidden, and nothing about it is awkward. */
+  passes(key: string): boolean {
+    return this.#verdicts.get(key) === "plain";
+  }
+
   /** Whether a key is hidden at any depth. `http.request.header.cookie` counts as the nested keys that it spells. */
   hides(key: string): boolean {
-    let verdict = this.#verdicts.get(key);
-    if (verdict === undefined) {
-      verdict = key.split(".").some((part) => this.#keys.has(fold(part)));
-      verdict ||= key === "_header" && this.#keys.has("authorization");
-      if (this.#verdicts.size >= 4096) this.#verdicts.clear();
-      if (key.length <= 256) this.#verdicts.set(key, verdict);
-    }
-    return verdict;
+    return this.#verdicts.get(key) === "hidden";
+  }
+
+  #judge(key: string): Verdict {
+    if (key.split(".").some((part) => this.#keys.has(fold(part)))) return "hidden";
+    if (key === "_header" && this.#keys.has("authorization")) return "hidden";
+    return key.length > 256 || key === "__proto__" || !key.isWellFormed() ? "awkward" : "plain";
   }
 }
 

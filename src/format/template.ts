@@ -55,9 +55,13 @@ const CACHED_TEMPLATES = 2048;
 const CACHED_LENGTH = 1024;
 const cache = new Map<string, Template>();
 
+const BRACE = /[{}]/;
+
+export const hasBraces = (text: string): boolean => BRACE.test(text);
+
 /** `undefined` for text without a brace. */
 export function templateOf(text: string): Template | undefined {
-  if (!text.includes("{") && !text.includes("}}")) return undefined;
+  if (!hasBraces(text)) return undefined;
   let template = cache.get(text);
   if (template === undefined) {
     template = parse(text);

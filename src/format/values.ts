@@ -1,89 +1,31 @@
 // The one place where users' values become the plain data that sinks and spans get.
 import { types } from "node:util";
 import type { Attributes, ErrorInfo } from "../core/record.js";
+import { cleanText, hasOwn, isError, isPlainObject, LIMITS, put, read, reasonOf, unreadable } from "./inspect.js";
 import { descend, type Paths, REDACTED, Redactor } from "./redact.js";
-
-export const LIMITS = {
-  /** Three protobuf messages make one level, and common decoders stop at 100 messages. */
-  depth: 24,
-  /** Keys of one object, or items of one array. */
-  width: 2000,
-  /** Characters of one string, or bytes of one buffer. */
-  length: 256 * 1024,
-  /** Values, and characters, in one argument of a call. */
-  totalValues: 20_000,
-  totalLength: 1024 * 1024,
-} as const;
 
 /** A string this short is kept even after a large neighbour has spent the totals. */
 const SHORT = 256;
 /** The key under which an object says what was cut from it. */
 const CUT_KEY = "…";
 
-/** Well-formed text of at most `limit` characters, and a mark if there were more. */
-export function cleanText(text: string, limit: number = LIMITS.length): string {
-  if (text.length <= limit) return text.isWellFormed() ? text : text.toWellFormed();
-  // The copy lets go of the original, which a slice would keep alive.
-  const kept = Buffer.from(text.slice(0, limit).replace(/[\ud800-\udbff]$/, "")).toString();
-  return `${kept}…[cut ${text.length - kept.length} characters]`;
+const ERROR_KEYS = new Set(["name", "type", "message", "stack", "code", "cause", "errors"]);
+
+function isKeptAsIs(value: unknown): boolean {
+  if (typeof value === "string") return value.length <= SHORT && value.isWellFormed();
+  return typeof value === "number" ? Number.isFinite(value) : typeof value === "boolean";
 }
-
-export function isError(value: unknown): value is Error {
-  try {
-    return value instanceof Error || types.isNativeError(value);
-  } catch {
-    return false;
-  }
-}
-
-export function isPlainObject(value: unknown): value is Attributes {
-  if (typeof value !== "object" || value === null) return false;
-  try {
-    const prototype = Object.getPrototypeOf(value);
-    // The last test accepts literals from another realm, such as a test runner's sandbox.
-    return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
-  } catch {
-    return false;
-  }
-}
-
-/** What was thrown, in words, whatever it is. */
-export function reasonOf(thrown: unknown): string {
-  try {
-    return cleanText(String(isError(thrown) ? thrown.message || thrown.name : thrown), 2000);
-  } catch {
-    return "an unreadable value";
-  }
-}
-
-export const unreadable = (thrown: unknown): string => `[unreadable: ${reasonOf(thrown)}]`;
-
-/** Sets an own key, even `__proto__`. */
-export function put(target: Attributes, key: string, value: unknown): void {
-  if (key !== "__proto__") target[key] = value;
-  else Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true });
-}
-
-function read(source: object, key: string | number): unknown {
-  try {
-    return (source as Attributes)[key];
-  } catch (thrown) {
-    return unreadable(thrown);
-  }
-}
-
-const ERROR_KEYS = new Set(["name", "message", "stack", "cause", "errors"]);
 
 /** One pass over one argument, which carries the totals and the ancestors of the current value. */
 class Walk {
   readonly #redactor: Redactor;
-  readonly #ancestors: object[] = [];
+  readonly #ancestors: object[];
   #values: number = LIMITS.totalValues;
   #length: number = LIMITS.totalLength;
 
   constructor(redactor: Redactor, root?: object) {
     this.#redactor = redactor;
-    if (root) this.#ancestors.push(root);
+    this.#ancestors = root ? [root] : [];
   }
 
   value(value: unknown, paths: Paths): unknown {
@@ -115,19 +57,36 @@ class Walk {
     if (copy !== undefined) put(target, name, copy);
   }
 
-  fields(target: Attributes, source: object, keys: readonly string[], paths: Paths): Attributes {
+  /** Copies the own keys of `source`, but for those in `skip`. */
+  fields(target: Attributes, source: object, paths: Paths, skip?: ReadonlySet<string>): Attributes {
     const top = this.#ancestors.length <= 1;
-    for (let index = 0; index < keys.length; index++) {
-      if (index >= LIMITS.width || (!top && this.#spent())) {
-        target[CUT_KEY] = `[cut ${keys.length - index} keys]`;
-        break;
+    let room: number = LIMITS.width;
+    let cut = 0;
+    for (const key in source) {
+      if (!hasOwn.call(source, key) || skip?.has(key)) continue;
+      if (room-- <= 0 || (!top && this.#spent())) {
+        cut++;
+        continue;
+      }
+      let value: unknown;
+      try {
+        value = (source as Attributes)[key];
+      } catch (thrown) {
+        value = unreadable(thrown);
+      }
+      // Most attributes are small and need no change, which one look-up of the key settles.
+      if (isKeptAsIs(value) && paths.length === 0 && this.#redactor.passes(key)) {
+        target[key] = value;
+        this.#values--;
+        this.#length -= key.length + (typeof value === "string" ? value.length : 0);
+        continue;
       }
       // However large its neighbours were, each attribute gets a little room.
       if (top) this.#values = Math.max(this.#values, 16 - LIMITS.width);
       if (top) this.#length = Math.max(this.#length, SHORT - LIMITS.length);
-      const key = keys[index] as string;
-      this.entry(target, key, read(source, key), paths);
+      this.entry(target, key, value, paths);
     }
+    if (cut > 0) target[CUT_KEY] = `[cut ${cut} keys]`;
     return target;
   }
 
@@ -160,7 +119,7 @@ class Walk {
     if (Array.isArray(value)) return this.#items(value, value.length, paths);
     const toJSON = read(value, "toJSON");
     if (typeof toJSON !== "function" && Object.getPrototypeOf(value) === Object.prototype) {
-      return this.fields({}, value, Object.keys(value), paths);
+      return this.fields({}, value, paths);
     }
     if (isError(value)) return this.error(value, paths);
     if (types.isDate(value)) return Number.isNaN(value.getTime()) ? "Invalid Date" : value.toISOString();
@@ -178,8 +137,8 @@ class Walk {
       const pairs = firstOf(value as URLSearchParams);
       return this.#pairs(pairs, pairs.length, paths);
     }
-    const keys = Object.keys(value);
-    if (keys.length > 0 || isPlainObject(value)) return this.fields({}, value, keys, paths);
+    const fields = this.fields({}, value, paths);
+    if (Object.keys(fields).length > 0 || isPlainObject(value)) return fields;
     if (value.toString !== Object.prototype.toString) return this.#text(String(value));
     return this.#text(`[${reasonOf(tag ?? value.constructor?.name)}]`);
   }
@@ -212,7 +171,7 @@ class Walk {
       );
     }
     const source = Object.fromEntries(pairs.map(([key, value]) => [String(key), value]));
-    const copy = this.fields({}, source, Object.keys(source), paths);
+    const copy = this.fields({}, source, paths);
     if (count > pairs.length) copy[CUT_KEY] = `[cut ${count - pairs.length} keys]`;
     return copy;
   }
@@ -246,19 +205,14 @@ class Walk {
     // A stack repeats the message.
     const hidden = info.message === REDACTED && typeof message === "string" && message !== "";
     if (typeof stack === "string") this.entry(info, "stack", hidden ? stack.replace(message, REDACTED) : stack, paths);
-    const keys = Object.keys(error).filter((key) => !ERROR_KEYS.has(key));
+    if (Object.hasOwn(error, "type")) this.entry(info, "_type", read(error, "type"), paths);
     // Some errors have their code on the prototype, as DOMException does.
-    if (!keys.includes("code") && "code" in error) keys.push("code");
-    if (keys.includes("type")) this.entry(info, "_type", read(error, "type"), paths);
-    this.fields(
-      info,
-      error,
-      keys.filter((key) => key !== "type"),
-      paths,
-    );
+    this.entry(info, "code", read(error, "code"), paths);
+    this.fields(info, error, paths, ERROR_KEYS);
     this.entry(info, "cause", read(error, "cause"), paths);
     this.entry(info, "errors", read(error, "errors"), paths);
-    if ("suppressed" in error) this.fields(info, error, ["error", "suppressed"], paths);
+    if ("suppressed" in error)
+      for (const key of ["error", "suppressed"]) this.entry(info, key, read(error, key), paths);
     return info;
   }
 }
@@ -304,7 +258,7 @@ export function copyError(thrown: unknown, redactor: Redactor): ErrorInfo {
 /** Copies the keys of `source` into `target`. Never throws. */
 export function copyAttributes(target: Attributes, source: object, redactor: Redactor): Attributes {
   try {
-    return new Walk(redactor, source).fields(target, source, Object.keys(source), redactor.paths);
+    return new Walk(redactor, source).fields(target, source, redactor.paths);
   } catch (thrown) {
     target[CUT_KEY] = unreadable(thrown);
     return target;

@@ -7,7 +7,7 @@ import { HttpInstrumentation } from "@opentelemetry/instrumentation-http";
 import { UndiciInstrumentation } from "@opentelemetry/instrumentation-undici";
 import { hrTime, wallTime } from "../core/clock.js";
 import { atExit, type Ending, exitSettings } from "../core/exit.js";
-import { reasonOf } from "../format/values.js";
+import { reasonOf } from "../format/inspect.js";
 import { ownTracerProvider } from "../otel/globals.js";
 import { takeRequireBack } from "./lend-require.js";
 import { hideQuery, hideValues } from "./query.js";

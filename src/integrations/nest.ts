@@ -3,8 +3,9 @@ import { getLogger } from "../config/registry.js";
 import type { Level } from "../core/levels.js";
 import { Logger } from "../core/logger.js";
 import { report } from "../core/report.js";
+import { isError, isPlainObject } from "../format/inspect.js";
 import { Redactor } from "../format/redact.js";
-import { copyAttributes, isError, isPlainObject } from "../format/values.js";
+import { copyAttributes } from "../format/values.js";
 import { checkLogger, errorFrom } from "./adapt.js";
 import { literally, wordsOf } from "./printf.js";
 

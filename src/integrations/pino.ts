@@ -7,7 +7,7 @@ import type { Attributes } from "../core/record.js";
 import { report } from "../core/report.js";
 import { givenSource } from "../core/source.js";
 import { isErrorInfo } from "../format/error-text.js";
-import { isError, isPlainObject, put, unreadable } from "../format/values.js";
+import { isError, isPlainObject, put, unreadable } from "../format/inspect.js";
 import { checkLogger, errorFrom } from "./adapt.js";
 import { literally, printf, wordsOf } from "./printf.js";
 import { hideQueriesIn, hideQuery } from "./query.js";

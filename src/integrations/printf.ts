@@ -1,10 +1,11 @@
 // The `%s` placeholders of the console and of pino, filled with redacted values.
 import { format } from "node:util";
 import type { LogRecord } from "../core/record.js";
-import { jsonValue } from "../format/json-value.js";
+import { isError } from "../format/inspect.js";
+import { jsonValue } from "../format/json-writer.js";
 import { Message } from "../format/message.js";
 import type { Redactor } from "../format/redact.js";
-import { copyValue, isError } from "../format/values.js";
+import { copyValue } from "../format/values.js";
 
 /** A value as `{}` prints it. */
 function textOf(value: unknown, redactor: Redactor): string {

@@ -6,7 +6,7 @@ import { requireProviders } from "../config/state.js";
 import { checkFunction } from "../core/options.js";
 import type { LogRecord, Sink } from "../core/record.js";
 import { inScope } from "../core/scope.js";
-import { LIMITS } from "../format/values.js";
+import { LIMITS } from "../format/inspect.js";
 
 const KINDS = ["internal", "server", "client", "producer", "consumer"] as const;
 

@@ -5,7 +5,7 @@ import { codeAttributes, eventAttributes, exceptionAttributes } from "../core/co
 import type { Level } from "../core/levels.js";
 import type { Attributes, LogRecord } from "../core/record.js";
 import { activeContext } from "../core/scope.js";
-import { put } from "../format/values.js";
+import { freeName, put } from "../format/inspect.js";
 
 export const SEVERITY: Readonly<Record<Level, SeverityNumber>> = {
   trace: 1,
@@ -23,12 +23,6 @@ const SEVERITY_TEXT: Readonly<Record<Level, string>> = {
   error: "ERROR",
   critical: "CRITICAL",
 };
-
-function freeName(attributes: Attributes, key: string): string {
-  let name = `_${key}`;
-  while (Object.hasOwn(attributes, name)) name = `_${name}`;
-  return name;
-}
 
 function fitValue(value: unknown, textForHuge: boolean): unknown {
   if (typeof value === "number") return textForHuge && Math.abs(value) >= 2 ** 63 ? String(value) : value;

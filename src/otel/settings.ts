@@ -30,8 +30,9 @@ import {
   resolveBatch,
   resolveQueue,
 } from "../delivery/settings.js";
+import { isPlainObject, LIMITS } from "../format/inspect.js";
 import { Redactor } from "../format/redact.js";
-import { copyAttributes, isPlainObject, LIMITS } from "../format/values.js";
+import { copyAttributes } from "../format/values.js";
 
 export const EXPORTERS = ["otlp", "console", "none"] as const;
 export const DELIVERIES = ["durable", "standard"] as const;

@@ -8,7 +8,7 @@ import { timerDelay } from "../core/options.js";
 import { type Account, accounts } from "../delivery/accounts.js";
 import { type Destination, shownUrl } from "../delivery/destination.js";
 import type { BatchSettings } from "../delivery/settings.js";
-import { reasonOf } from "../format/values.js";
+import { reasonOf } from "../format/inspect.js";
 import type * as Exporters from "./http-exporters.js";
 import loadExporters from "./load-exporters.cjs";
 

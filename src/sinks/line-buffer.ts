@@ -2,8 +2,11 @@
 import { atExit, isExiting } from "../core/exit.js";
 import type { Formatter, LogRecord } from "../core/record.js";
 import { report } from "../core/report.js";
+import { JsonFormatter, writeJsonLine } from "../format/json.js";
+import { JsonWriter } from "../format/json-writer.js";
 
-const CAPACITY = 64 * 1024;
+const FULL = 64 * 1024;
+const CAPACITY = FULL + 32 * 1024;
 
 const pending = new Set<LineBuffer>();
 let scheduled = false;
@@ -19,11 +22,12 @@ function flushPending(): void {
   }
 }
 
+const formatJson = JsonFormatter.prototype.format;
+
 /** Lines leave when the buffer is full, at the end of the event loop's turn, and at exit. */
 export class LineBuffer {
   readonly #drain: (bytes: Buffer) => void;
-  #bytes: Buffer = Buffer.allocUnsafeSlow(CAPACITY);
-  #length = 0;
+  #writer = new JsonWriter(CAPACITY);
 
   /** `drain` gets whole lines, in memory that is used again once it returns. It must not log to this buffer. */
   constructor(drain: (bytes: Buffer) => void) {
@@ -33,35 +37,35 @@ export class LineBuffer {
 
   /** The bytes that wait. */
   get length(): number {
-    return this.#length;
+    return this.#writer.length;
   }
 
   /** Adds a record as one line. */
   add(record: LogRecord, formatter: Formatter, color: boolean): void {
-    this.addLine(formatter.format(record, color));
-  }
-
-  /** Adds `text` and a line ending. */
-  addLine(text: string): void {
-    // A UTF-16 unit takes three bytes at most.
-    const most = text.length * 3 + 1;
-    if (most > CAPACITY - this.#length) this.flush();
-    if (most > CAPACITY) {
-      this.#drain(Buffer.from(`${text}\n`));
-      return;
+    // JSON goes straight into the buffer. Any other formatter may log, so it runs before the buffer is touched.
+    const text = formatter.format === formatJson ? undefined : `${formatter.format(record, color)}`;
+    const writer = this.#writer;
+    const start = writer.length;
+    try {
+      if (text === undefined) writeJsonLine(record, writer);
+      else writer.text(text);
+    } catch (thrown) {
+      writer.length = start;
+      throw thrown;
     }
-    const wasEmpty = this.#length === 0;
-    this.#length += this.#bytes.write(text, this.#length);
-    this.#bytes[this.#length++] = 10;
-    if (wasEmpty) this.#schedule();
+    writer.byte(10);
+    if (writer.length >= FULL) this.flush();
+    else if (start === 0) this.#schedule();
   }
 
   flush(): void {
-    const length = this.#length;
+    const { bytes, length } = this.#writer;
     if (length === 0) return;
-    this.#length = 0;
+    this.#writer.length = 0;
+    // A large record has made it grow.
+    if (bytes.length > CAPACITY) this.#writer = new JsonWriter(CAPACITY);
     pending.delete(this);
-    this.#drain(this.#bytes.subarray(0, length));
+    this.#drain(bytes.subarray(0, length));
   }
 
   #schedule(): void {

@@ -2,7 +2,7 @@ import { writeAll } from "../core/dispatch.js";
 import type { Level } from "../core/levels.js";
 import { type Duration, wholeNumber } from "../core/options.js";
 import type { LogRecord, Sink } from "../core/record.js";
-import { cleanText } from "../format/values.js";
+import { cleanText } from "../format/inspect.js";
 import type { SinkOptions } from "./base.js";
 import { HoldingSink } from "./holding.js";
 

@@ -3,7 +3,7 @@ import { basename, resolve } from "node:path";
 import { rehearsal, writablePath } from "../../config/file/plan.js";
 import { hasOtelSink } from "../../config/model.js";
 import { serviceFolder, surveySpool } from "../../delivery/spool-files.js";
-import { reasonOf } from "../../format/values.js";
+import { reasonOf } from "../../format/inspect.js";
 import { configFileNotice } from "../../otel/settings.js";
 import { type Finding, fault, note, ok } from "./finding.js";
 import type { Situation } from "./situation.js";

@@ -2,8 +2,8 @@
 import { isCustom, type Spec } from "../../config/file/catalogue.js";
 import { filterText } from "../../core/levels.js";
 import { shownUrl } from "../../delivery/destination.js";
+import { isPlainObject } from "../../format/inspect.js";
 import { Redactor } from "../../format/redact.js";
-import { isPlainObject } from "../../format/values.js";
 import type { Situation } from "./situation.js";
 
 export interface Row {

@@ -5,7 +5,7 @@ import { planSinks, rehearsal } from "../../config/file/plan.js";
 import { readBytes } from "../../config/file/text.js";
 import { buildModel, type Model } from "../../config/model.js";
 import { variableFaults } from "../../core/layers.js";
-import { reasonOf } from "../../format/values.js";
+import { reasonOf } from "../../format/inspect.js";
 import { type Finding, fault } from "./finding.js";
 
 export interface Situation {

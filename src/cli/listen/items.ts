@@ -4,7 +4,7 @@ import { sep } from "node:path";
 import { pathToFileURL } from "node:url";
 import { LEVELS, type Level } from "../../core/levels.js";
 import { escapeText } from "../../format/escape.js";
-import { cleanText } from "../../format/values.js";
+import { cleanText } from "../../format/inspect.js";
 
 interface Common {
   /** Empty outside any trace. */

@@ -4,7 +4,7 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import { gunzipSync } from "node:zlib";
 import { printFault, warnOnce } from "../../core/report.js";
 import { decode } from "../../delivery/otlp-json.js";
-import { cleanText, reasonOf } from "../../format/values.js";
+import { cleanText, reasonOf } from "../../format/inspect.js";
 import { type Item, itemsOf } from "./items.js";
 
 /** Before and after decompression. */

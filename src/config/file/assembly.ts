@@ -1,7 +1,7 @@
 // Makes the sinks of one version of a file, and takes over those of the version before that did not change.
 import { checkSinks, closeAll, flushUnawaited } from "../../core/dispatch.js";
 import type { Formatter, Sink } from "../../core/record.js";
-import { reasonOf } from "../../format/values.js";
+import { reasonOf } from "../../format/inspect.js";
 import { checkFormatter } from "../../sinks/base.js";
 import { factories } from "../custom.js";
 import { FilteredSink } from "../filtered-sink.js";

@@ -1,6 +1,6 @@
 // One version of a config file, read and checked. Nothing here opens a sink.
 import { escapeText } from "../../format/escape.js";
-import { reasonOf } from "../../format/values.js";
+import { reasonOf } from "../../format/inspect.js";
 import type { Config } from "../model.js";
 import type { Spec } from "./catalogue.js";
 import { grammar } from "./grammar.js";

@@ -1,7 +1,7 @@
 // What a config file may say: the one source of its validation and of its JSON Schema.
 import { badOption } from "../../core/options.js";
 import { PROTOCOLS } from "../../delivery/destination.js";
-import { isPlainObject } from "../../format/values.js";
+import { isPlainObject } from "../../format/inspect.js";
 import { DELIVERIES, EXPORTERS, PROPAGATORS, parseRatio, SAMPLERS } from "../../otel/settings.js";
 import { count, definitions, duration, filter, flag, isBoolean, named, off, size, text } from "./scalars.js";
 import { choice, either, field, list, map, type Shape, scalar, type Table, table } from "./shape.js";

@@ -1,7 +1,7 @@
 // Puts a config file into effect, and follows its changes. Loaded through `../load.cts`.
 import { resolve } from "node:path";
 import { report, warnOnce } from "../../core/report.js";
-import { reasonOf } from "../../format/values.js";
+import { reasonOf } from "../../format/inspect.js";
 import { checkFileLayer, setFileLayer } from "../state.js";
 import { Assembly } from "./assembly.js";
 import { Document, fileError } from "./document.js";

@@ -1,7 +1,7 @@
 // The parts from which the file's grammar is made. Each both reads a value and gives its JSON Schema.
 import type { Parse } from "../../core/layers.js";
 import { badOption, nearest } from "../../core/options.js";
-import { isPlainObject, reasonOf } from "../../format/values.js";
+import { isPlainObject, reasonOf } from "../../format/inspect.js";
 
 /** Keys as the file spells them, and indexes. */
 export type Path = readonly (string | number)[];

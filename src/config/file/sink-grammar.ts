@@ -1,6 +1,6 @@
 // What a file may say of a sink or a formatter.
 import { badOption, checkText, parseDuration } from "../../core/options.js";
-import { isPlainObject, reasonOf } from "../../format/values.js";
+import { isPlainObject, reasonOf } from "../../format/inspect.js";
 import { FORMATTERS, SINKS, type Spec } from "./catalogue.js";
 import { count, duration, filter, flag, named, size, text } from "./scalars.js";
 import {

@@ -2,7 +2,7 @@
 import { extname } from "node:path";
 import type * as Yaml from "js-yaml";
 import type * as Toml from "smol-toml";
-import { reasonOf } from "../../format/values.js";
+import { reasonOf } from "../../format/inspect.js";
 import loadParser from "./load-parser.cjs";
 import type { Path, Table } from "./shape.js";
 import { lineAt, TextFault } from "./text.js";
