@@ -1,9 +1,9 @@
 import { defineConfig } from "vitest/config";
 
-// Tests run the built package, loaded by Node itself as users load it.
+// Tests run the built package, loaded by Node itself as users load it. Those of an internal module import it from build/.
 const shared = {
   setupFiles: ["test/support/setup.js"],
-  server: { deps: { external: [/\/dist\//] } },
+  server: { deps: { external: [/\/(build|dist)\//] } },
   testTimeout: 60_000,
   hookTimeout: 60_000,
 };

@@ -10,15 +10,15 @@ interface Command {
   run(args: string[]): Promise<number>;
 }
 
-const COMMANDS = new Map([
-  ["listen", "receive OTLP on loopback and print each trace as a waterfall"],
-  ["doctor", "show the effective settings, and find out why nothing arrives"],
-  ["drain", "send what is left in the spool"],
+const COMMANDS = new Map<string, [summary: string, load: () => Promise<Command>]>([
+  ["listen", ["receive OTLP on loopback and print each trace as a waterfall", () => import("./listen.js")]],
+  ["doctor", ["show the effective settings, and find out why nothing arrives", () => import("./doctor.js")]],
+  ["drain", ["send what is left in the spool", () => import("./drain.js")]],
 ]);
 
 const HELP = `Usage: spanlog <command> [options]
 
-${[...COMMANDS].map(([name, summary]) => `  ${name.padEnd(8)}${summary}`).join("\n")}
+${[...COMMANDS].map(([name, [summary]]) => `  ${name.padEnd(8)}${summary}`).join("\n")}
 
 spanlog <command> --help lists a command's options.`;
 
@@ -27,13 +27,14 @@ async function main([name, ...args]: string[]): Promise<number> {
     console.log(HELP);
     return 0;
   }
-  if (!COMMANDS.has(name)) {
+  const [, load] = COMMANDS.get(name) ?? [];
+  if (!load) {
     const guess = nearest(name, COMMANDS.keys());
     throw new Error(
       `no command ${JSON.stringify(name)}: ${guess ? `did you mean ${guess}?` : `try ${[...COMMANDS.keys()].join(", ")}`}`,
     );
   }
-  const command: Command = await import(`./${name}.js`);
+  const command = await load();
   const own = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
   if (!own.includes("--help") && !own.includes("-h")) return command.run(args);
   console.log(command.usage);

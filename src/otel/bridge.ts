@@ -22,7 +22,7 @@ import {
   registerGlobals,
 } from "./globals.js";
 import load from "./load.cjs";
-import { fit, toOtelRecord } from "./mapping.js";
+import { fit, toOtelRecord, toReadableRecord } from "./mapping.js";
 import type * as Sdk from "./sdk.js";
 import type { OtelSettings } from "./settings.js";
 
@@ -88,6 +88,10 @@ export function emit(record: LogRecord): void {
     adoptLegacyLoggers(loggerSwitch);
   }
   const own = foreign ? undefined : ownPipeline();
+  if (own?.shortcut) {
+    own.shortcut.onEmit(toReadableRecord(record, own.resource));
+    return;
+  }
   const provider = foreign ?? own?.loggerProvider;
   if (provider) loggers.get(provider, record.logger).emit(toOtelRecord(record, own?.officialJson ?? true));
 }

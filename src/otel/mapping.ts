@@ -1,11 +1,14 @@
 // From our records to what the SDK takes.
 import { type Context, type LogRecord as OtelRecord, type SeverityNumber, trace } from "@opentelemetry/api";
+import type { Resource } from "@opentelemetry/resources";
+import type { ReadableLogRecord } from "@opentelemetry/sdk-logs";
 import { hrTime } from "../core/clock.js";
 import { codeAttributes, eventAttributes, exceptionAttributes } from "../core/conventions.js";
 import type { Level } from "../core/levels.js";
 import type { Attributes, LogRecord } from "../core/record.js";
 import { activeContext } from "../core/scope.js";
 import { freeName, put } from "../format/inspect.js";
+import { KeyCache } from "../format/key-cache.js";
 
 export const SEVERITY: Readonly<Record<Level, SeverityNumber>> = {
   trace: 1,
@@ -78,6 +81,26 @@ export function toOtelRecord(record: LogRecord, textForHuge: boolean): OtelRecor
     severityText: SEVERITY_TEXT[record.level],
     body: record.message,
     attributes: fit(allAttributes(record), textForHuge),
+  };
+}
+
+const scopes = new KeyCache((name) => ({ name: name || "default" }));
+
+/** What the SDK's provider would make of `toOtelRecord(record)` and hand to a processor, with no limits set. */
+export function toReadableRecord(record: LogRecord, resource: Resource): ReadableLogRecord {
+  const time = hrTime(record.time);
+  const { traceId, spanId, traceFlags = 0 } = record;
+  return {
+    hrTime: time,
+    hrTimeObserved: time,
+    spanContext: traceId && spanId ? { traceId, spanId, traceFlags } : undefined,
+    severityNumber: SEVERITY[record.level],
+    severityText: SEVERITY_TEXT[record.level],
+    body: record.message,
+    attributes: fit(allAttributes(record), false),
+    droppedAttributesCount: 0,
+    resource,
+    instrumentationScope: scopes.get(record.logger),
   };
 }
 

@@ -16,7 +16,7 @@ import { report } from "../core/report.js";
 import type { Signal } from "../delivery/destination.js";
 import { DurableProcessor } from "../delivery/durable.js";
 import { LogProcessorList, type Processor, SpanProcessorList, settle } from "./processor-list.js";
-import type { OtelSettings } from "./settings.js";
+import { type OtelSettings, ROOMY_COUNT } from "./settings.js";
 import { StandardProcessor } from "./standard.js";
 
 function samplerOf({ sampler, samplerArg }: OtelSettings): Sampler {
@@ -35,10 +35,15 @@ type Exporting = DurableProcessor | StandardProcessor;
 export class Pipeline {
   loggerProvider!: LoggerProvider;
   tracerProvider!: TracerProvider;
+  resource!: Resource;
+  /**
+   * The durable log processor, while it is the only one and no limit applies. All that the provider would then do is
+   * check and copy attributes that are checked copies already, which takes a quarter of a record's time.
+   */
+  shortcut: DurableProcessor | undefined;
   /** Whether the official JSON serializer is in use. */
   officialJson = false;
   #settings!: OtelSettings;
-  #resource!: Resource;
   readonly #logs = new LogProcessorList();
   readonly #spans = new SpanProcessorList();
   readonly #exporting: Partial<Record<Signal, { key: string; processor: Exporting }>> = {};
@@ -59,14 +64,14 @@ export class Pipeline {
       (settings.delivery === "standard" &&
         [logs, traces].some(({ destination }) => destination?.protocol === "http/json"));
     const attributes = { "host.name": hostname(), "process.pid": process.pid, ...settings.resource };
-    this.#resource = defaultResource().merge(resourceFromAttributes(attributes));
+    this.resource = defaultResource().merge(resourceFromAttributes(attributes));
     this.renewProviders();
     this.#listMembers();
   }
 
   renewProviders(): void {
     const settings = this.#settings;
-    const resource = this.#resource;
+    const resource = this.resource;
     this.loggerProvider = new LoggerProvider({
       resource,
       processors: [this.#logs],
@@ -109,6 +114,13 @@ export class Pipeline {
       ...(logs.console ? [new SimpleLogRecordProcessor({ exporter: new ConsoleLogRecordExporter() })] : []),
       ...this.#exporter("logs"),
     ];
+    const [first] = this.#logs.members;
+    const limited =
+      logs.limits.attributeCountLimit !== ROOMY_COUNT || logs.limits.attributeValueLengthLimit !== undefined;
+    this.shortcut =
+      !limited && first && first === this.#exporting.logs?.processor && first instanceof DurableProcessor
+        ? first
+        : undefined;
     this.#spans.members = [
       ...spanProcessors.filter(live),
       ...(traces.console ? [new SimpleSpanProcessor({ exporter: new ConsoleSpanExporter() })] : []),
@@ -139,7 +151,7 @@ export class Pipeline {
     try {
       const processor =
         delivery === "durable"
-          ? new DurableProcessor(settings, this.#resource)
+          ? new DurableProcessor(settings, this.resource)
           : new StandardProcessor(settings.destination, batch);
       this.#exporting[signal] = { key, processor };
       return [processor];

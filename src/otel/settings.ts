@@ -47,6 +47,9 @@ export const SAMPLERS = [
 ] as const;
 const DIAGNOSTIC_LEVELS = ["none", "error", "warn", "info", "debug", "verbose", "all"] as const;
 
+/** The default limit on attributes. The SDK's 128 would drop some that the other sinks show. */
+export const ROOMY_COUNT = 4 * LIMITS.width;
+
 type Exporter = (typeof EXPORTERS)[number];
 
 export interface SignalConfig extends DestinationConfig {
@@ -173,8 +176,7 @@ function resolveLimits(layers: Layers, signal: Signal): SignalSettings["limits"]
   const general = (suffix: string, least: number): number | undefined =>
     countVariable(layers, [prefix + suffix, `OTEL_${suffix}`], least);
   const limits = {
-    // The SDK's 128 would drop attributes that the other sinks show.
-    attributeCountLimit: general("ATTRIBUTE_COUNT_LIMIT", 0) ?? 4 * LIMITS.width,
+    attributeCountLimit: general("ATTRIBUTE_COUNT_LIMIT", 0) ?? ROOMY_COUNT,
     attributeValueLengthLimit: general("ATTRIBUTE_VALUE_LENGTH_LIMIT", 1),
   };
   if (signal === "logs") return limits;

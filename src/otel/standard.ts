@@ -18,6 +18,17 @@ interface Exporter {
   shutdown(): Promise<void>;
 }
 
+/** The exporters would read the variables again, by rules of their own, and merge what they find with our result. */
+function withoutVariables<T>(create: () => T): T {
+  const hidden = Object.entries(process.env).filter(([name]) => name.startsWith("OTEL_EXPORTER_OTLP_"));
+  for (const [name] of hidden) delete process.env[name];
+  try {
+    return create();
+  } finally {
+    Object.assign(process.env, Object.fromEntries(hidden));
+  }
+}
+
 export class StandardProcessor {
   readonly #destination: Destination;
   readonly #batch: BatchSettings & { maxQueueSize: number };
@@ -97,7 +108,7 @@ export class StandardProcessor {
   }
 
   #start(): BatchLogRecordProcessor | BatchSpanProcessor {
-    const official = this.#createExporter(this.#destination) as Exporter;
+    const official = withoutVariables(() => this.#createExporter(this.#destination) as Exporter);
     const exporter = {
       export: (items: unknown[], done: (result: ExportResult) => void) => this.#export(official, items, done),
       forceFlush: async () => official.forceFlush?.(),

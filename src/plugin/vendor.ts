@@ -1,4 +1,4 @@
-// The plugin's only door to other packages. The build bundles this file: see bundle.js.
+// The plugin's only door to other packages. The build bundles this file: see scripts/plugin-vendor.js.
 export { parse } from "@babel/parser";
 export { default as MagicString } from "magic-string";
 export { default as picomatch } from "picomatch";

@@ -1,9 +1,9 @@
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { itemsOf } from "../../dist/cli/listen/items.js";
-import { Traces } from "../../dist/cli/listen/traces.js";
-import { Painter } from "../../dist/cli/listen/waterfall.js";
+import { itemsOf } from "../../build/cli/listen/items.js";
+import { Traces } from "../../build/cli/listen/traces.js";
+import { Painter } from "../../build/cli/listen/waterfall.js";
 import { cli, startCommand, until } from "../support/process.js";
 
 const listen = (args, env) => startCommand(process.execPath, [cli, "listen", ...args], { env });

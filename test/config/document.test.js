@@ -6,7 +6,7 @@ import fc from "fast-check";
 import { parse as parseToml } from "smol-toml";
 import { loadConfig } from "spanlog";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { Document } from "../../dist/config/file/document.js";
+import { Document } from "../../build/config/file/document.js";
 import { root, tempDir } from "../support/process.js";
 
 function read(name, content) {

@@ -2,12 +2,12 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { VARIABLES } from "../../dist/cli/doctor/variables.js";
-import { Document } from "../../dist/config/file/document.js";
-import { kebab } from "../../dist/config/file/shape.js";
-import { buildModel, CONFIG_KEYS, EXIT_KEYS } from "../../dist/config/model.js";
-import { LOGGER_KEYS } from "../../dist/core/settings.js";
-import { OTEL_KEYS } from "../../dist/otel/settings.js";
+import { VARIABLES } from "../../build/cli/doctor/variables.js";
+import { Document } from "../../build/config/file/document.js";
+import { kebab } from "../../build/config/file/shape.js";
+import { buildModel, CONFIG_KEYS, EXIT_KEYS } from "../../build/config/model.js";
+import { LOGGER_KEYS } from "../../build/core/settings.js";
+import { OTEL_KEYS } from "../../build/otel/settings.js";
 import { root } from "../support/process.js";
 
 const read = (path) => readFileSync(join(root, path), "utf8");

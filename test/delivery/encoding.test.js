@@ -1,8 +1,8 @@
 import { JsonLogsSerializer, ProtobufLogsSerializer } from "@opentelemetry/otlp-transformer";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { decode } from "../../dist/delivery/otlp-json.js";
-import { sliceRequest } from "../../dist/delivery/protobuf.js";
+import { decode } from "../../build/delivery/otlp-json.js";
+import { sliceRequest } from "../../build/delivery/protobuf.js";
 import { run } from "../support/process.js";
 import { itemsOf, PROTOCOLS } from "../support/receiver.js";
 import { PRELUDE, setting } from "./support.js";

@@ -3,7 +3,7 @@ import { stripVTControlCharacters } from "node:util";
 import fc from "fast-check";
 import { PatternFormatter, PrettyFormatter, toHex } from "spanlog";
 import { expect, test } from "vitest";
-import { PlainFormatter } from "../../dist/format/plain.js";
+import { PlainFormatter } from "../../build/format/plain.js";
 import { memoryLogger } from "../support/memory.js";
 import { record, TIME } from "../support/records.js";
 

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { hideQueriesIn, hideQuery } from "../../dist/integrations/query.js";
+import { hideQueriesIn, hideQuery } from "../../build/integrations/query.js";
 
 test.each([
   ["/a", "/a"],

@@ -67,8 +67,6 @@ test.each([
 
 describe.each(["durable", "standard"])("OTEL_EXPORTER_OTLP_* under %s delivery", (delivery) => {
   const chosen = { SPANLOG_DELIVERY: delivery };
-  // The official exporters parse the variable for headers a second time, by rules of their own.
-  const oursAlone = delivery === "durable";
 
   test("the general forms, as an env file leaves them", async () => {
     const { logsRequest, tracesRequest, stderr } = await wire(({ url }) => ({
@@ -124,7 +122,7 @@ describe.each(["durable", "standard"])("OTEL_EXPORTER_OTLP_* under %s delivery",
     const { logs, spans, logsRequest } = await wire(
       ({ port }) => ({
         ...chosen,
-        ...otlp({ ENDPOINT: `127.0.0.1:${port}`, HEADERS: oursAlone ? '"a=b"' : "a=b", ...insecure }),
+        ...otlp({ ENDPOINT: `127.0.0.1:${port}`, HEADERS: '"a=b"', ...insecure }),
       }),
       BOTH,
       { protocol: "grpc" },
@@ -159,7 +157,7 @@ describe.each(["durable", "standard"])("OTEL_EXPORTER_OTLP_* under %s delivery",
     expect(stderr).not.toContain("hunter2");
     expect([logs.length, spans.length]).toEqual([1, 1]);
     expect(logs[0].resource).not.toHaveProperty("team");
-    if (oursAlone) expect(logsRequest.headers).not.toHaveProperty("a");
+    expect(logsRequest.headers).not.toHaveProperty("a");
   });
 });
 

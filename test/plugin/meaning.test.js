@@ -4,8 +4,8 @@ import { transformSync } from "esbuild";
 import fc from "fast-check";
 import * as spanlog from "spanlog";
 import { expect, test } from "vitest";
-import { readOptions } from "../../dist/plugin/options.js";
-import { transform } from "../../dist/plugin/transform.js";
+import { readOptions } from "../../build/plugin/options.js";
+import { transform } from "../../build/plugin/transform.js";
 import { memoryLogger } from "../support/memory.js";
 
 /** A piece of program is a function of `skips`, the levels whose calls the model leaves out. */

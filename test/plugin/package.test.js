@@ -2,13 +2,12 @@
 import { cpSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { bundleVendor } from "../../src/plugin/bundle.js";
 import { root, run, startCommand, tempDir, tempProject } from "../support/process.js";
 import { writeFiles } from "./support.js";
 
 function installed() {
   const dir = tempDir();
-  for (const name of ["package.json", "dist/core", "dist/format", "dist/plugin"]) {
+  for (const name of ["package.json", "dist"]) {
     cpSync(join(root, name), join(dir, "node_modules/spanlog", name), { recursive: true });
   }
   return dir;
@@ -19,7 +18,6 @@ test("works from require(), with webpack alone installed", async () => {
     "main.js": `import { getLogger } from "spanlog";\ngetLogger().debug("GONE");\ngetLogger().info("stays");`,
   });
   const plugin = join(dir, "node_modules/spanlog/dist/plugin");
-  await bundleVendor(plugin);
   symlinkSync(join(root, "node_modules/webpack"), join(dir, "node_modules/webpack"));
   const config = `{ entry: "./main.js", mode: "none", externals: "spanlog", plugins: [plugin({ activeLevel: "info" })] }`;
   const { stdout, stderr } = await run(

@@ -4,7 +4,7 @@ import https from "node:https";
 import { gunzipSync } from "node:zlib";
 import grpc from "@grpc/grpc-js";
 import { onTestFinished } from "vitest";
-import { decode } from "../../dist/delivery/otlp-json.js";
+import { decode } from "../../build/delivery/otlp-json.js";
 
 export const PROTOCOLS = ["http/protobuf", "http/json", "grpc"];
 

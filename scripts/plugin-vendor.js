@@ -1,8 +1,8 @@
-// A step of the build: puts the packages that vendor.ts names into dist/plugin, with their licences.
+// A step of the build: puts the packages that src/plugin/vendor.ts names into dist/plugin, with their licences.
 //
 // They cannot be dependencies, or optional peers. unplugin names every bundler as an optional peer, and npm then keeps
 // an application's own bundlers in `npm ci --omit=dev`: 44 MB with esbuild and webpack, against under 1 MB this way.
-import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
@@ -34,7 +34,7 @@ export async function bundleVendor(outdir) {
   const results = await Promise.all([
     build({
       ...shared,
-      entryPoints: [fileURLToPath(new URL("vendor.ts", import.meta.url))],
+      entryPoints: [fileURLToPath(new URL("../src/plugin/vendor.ts", import.meta.url))],
       outfile: join(outdir, "vendor.js"),
       plugins: [withoutVirtualModules],
     }),
@@ -49,5 +49,4 @@ export async function bundleVendor(outdir) {
   const folders = new Set(inputs.flatMap((input) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(input) ?? []));
   const licences = [...folders].sort().map((folder) => licenceOf(resolve(folder)));
   writeFileSync(join(outdir, "LICENSES.txt"), licences.join(`\n${"-".repeat(80)}\n\n`));
-  rmSync(join(outdir, "vendor.d.ts"), { force: true });
 }

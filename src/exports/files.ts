@@ -1,2 +1,0 @@
-export { AsyncSink, type AsyncSinkOptions } from "../sinks/async.js";
-export { RotatingFileSink, type RotatingFileSinkOptions } from "../sinks/rotating-file.js";
