@@ -24,8 +24,36 @@ function failed(sink: Sink, action: string, thrown: unknown, handler: ErrorHandl
 let asynchronous: WeakSet<Sink> | undefined;
 const writing = new Map<Promise<unknown>, Sink>();
 
-/** Gives a record to each sink whose filter passes it. Never throws. */
-export function writeAll(sinks: readonly Sink[], record: LogRecord, handler?: ErrorHandler): void {
+/** The calls into sinks that are on the stack, and the handler of the logger that made the innermost. */
+const active: { depth: number; handler: ErrorHandler | undefined } = { depth: 0, handler: undefined };
+
+export function isInsideSink(): boolean {
+  return active.depth > 0;
+}
+
+/** For a sink whose faults show only after its `write` has returned. */
+export function activeHandler(): ErrorHandler | undefined {
+  return active.handler;
+}
+
+/** Gives a record to each sink whose filter passes it. Never throws. A wrapper's call inherits its logger's handler. */
+export function writeAll(
+  sinks: readonly Sink[],
+  record: LogRecord,
+  handler: ErrorHandler | undefined = active.handler,
+): void {
+  const outer = active.handler;
+  active.handler = handler;
+  active.depth++;
+  try {
+    writeEach(sinks, record, handler);
+  } finally {
+    active.depth--;
+    active.handler = outer;
+  }
+}
+
+function writeEach(sinks: readonly Sink[], record: LogRecord, handler: ErrorHandler | undefined): void {
   for (let index = 0; index < sinks.length; index++) {
     const sink = sinks[index] as Sink;
     try {
@@ -53,8 +81,6 @@ function follow(sink: Sink, write: Promise<unknown>, handler: ErrorHandler | und
   writing.set(settled, sink);
 }
 
-let calling = 0;
-
 async function callAll(sinks: Iterable<Sink>, method: "flush" | "close", handler?: ErrorHandler): Promise<void> {
   const call = async (sink: Sink): Promise<void> => {
     try {
@@ -64,14 +90,14 @@ async function callAll(sinks: Iterable<Sink>, method: "flush" | "close", handler
     }
   };
   // A sink whose flush logs, under a flush level, would come back here without end.
-  if (calling > 8) return;
-  calling++;
+  if (active.depth > 32) return;
+  active.depth++;
   const calls = [...sinks].map(async (sink) => {
     const writes = writing.size > 0 ? [...writing].filter(([, owner]) => owner === sink) : [];
     if (writes.length > 0) await Promise.all(writes.map(([write]) => write));
     await call(sink);
   });
-  calling--;
+  active.depth--;
   await Promise.all(calls);
 }
 

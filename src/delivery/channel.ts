@@ -121,14 +121,12 @@ export class Channel<Item> {
 
   add(item: Item): void {
     this.#account.accept();
-    const now = monotonic();
-    // The age is tested here too, as a busy thread runs no timer.
-    if (this.#items.length > 0 && (this.#items.length >= this.#batchItems || now - this.#itemsSince >= TICK_MS)) {
+    if (this.#isBatchDue()) {
       this.#seal();
       this.pump();
     }
     if (this.#items.push(item) > 1) return;
-    this.#itemsSince = now;
+    this.#itemsSince = monotonic();
     this.start();
     this.#schedule();
   }
@@ -252,6 +250,13 @@ export class Channel<Item> {
     Queue.relieve(limits.maxMemory);
   }
 
+  /** A busy thread runs no timer, so the age is tested with each item; in a burst with every eighth, to spare the clock. */
+  #isBatchDue(): boolean {
+    const count = this.#items.length;
+    if (count >= this.#batchItems) return true;
+    return count > 0 && (count < 16 || count % 8 === 0) && monotonic() - this.#itemsSince >= TICK_MS;
+  }
+
   #seal(): void {
     const items = this.#items;
     if (items.length === 0) return;
@@ -265,8 +270,7 @@ export class Channel<Item> {
   #encode(items: Item[], time: number): number {
     let bytes: Uint8Array;
     try {
-      // The serializer's buffer is up to twice the size of what it holds.
-      bytes = this.#hooks.encode(items).slice();
+      bytes = this.#hooks.encode(items);
     } catch (thrown) {
       if (items.length > 1) return items.reduce((sum, item) => sum + this.#encode([item], time), 0);
       this.#account.drop(1, "queued", `it cannot be encoded: ${reasonOf(thrown)}`);

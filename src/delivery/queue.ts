@@ -1,5 +1,6 @@
 // Encoded batches in the order they are to be sent, each in memory or in the spool, and the accounts of where they go.
 import type { Account } from "./accounts.js";
+import { pooledCopy, recycle } from "./buffers.js";
 import { sliceRequest } from "./protobuf.js";
 import type { Frame, Spool } from "./spool.js";
 
@@ -65,7 +66,7 @@ export class Queue {
 
   /** Takes items that the account has as queued. */
   push(bytes: Uint8Array, count: number, time: number): void {
-    const batch = { order: ++this.#order, count, size: bytes.length, time, bytes };
+    const batch = { order: ++this.#order, count, size: bytes.length, time, bytes: pooledCopy(bytes) };
     this.#batches.push(batch);
     this.#enter(batch);
   }
@@ -244,6 +245,7 @@ export class Queue {
 
   #leaveMemory(batch: Batch): void {
     if (this.#inMemory.delete(batch)) this.#memory -= batch.size;
+    if (batch.bytes) recycle(batch.bytes);
     batch.bytes = undefined;
   }
 

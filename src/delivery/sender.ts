@@ -106,7 +106,8 @@ export class Link {
     if (size > this.#body.length) this.#body = new Uint8Array(new SharedArrayBuffer(Math.max(size, 2 ** 20)));
     let at = 0;
     for (const part of parts) {
-      this.#body.set(part, at);
+      // Several times faster than `set`, which is careful with shared memory.
+      Buffer.from(part.buffer, part.byteOffset, part.length).copy(this.#body, at);
       at += part.length;
     }
     awaited.set(this.#id, done);

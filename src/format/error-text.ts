@@ -13,10 +13,14 @@ export function ownFields(error: ErrorInfo): [string, unknown][] {
   return Object.entries(error).filter(([key]) => !STANDARD.has(key));
 }
 
+/** The stack, own fields, members and causes. Not escaped. */
+export function errorText(error: ErrorInfo): string {
+  const fields = ownFields(error);
+  return stackText(error, fields.length > 0 ? `\n    ${jsonValue(Object.fromEntries(fields))}` : "");
+}
+
 function describe(value: unknown): string {
-  if (!isErrorInfo(value)) return typeof value === "string" ? value : jsonValue(value);
-  const fields = ownFields(value);
-  return stackText(value, fields.length > 0 ? `\n    ${jsonValue(Object.fromEntries(fields))}` : "");
+  return isErrorInfo(value) ? errorText(value) : typeof value === "string" ? value : jsonValue(value);
 }
 
 /** The stack with those of the members and causes, as several lines. Not escaped. */

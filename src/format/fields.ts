@@ -1,6 +1,6 @@
 // A record's attributes and error as text that is safe to print.
 import type { Attributes, ErrorInfo } from "../core/record.js";
-import { ownFields, stackText } from "./error-text.js";
+import { errorText } from "./error-text.js";
 import { escapeText } from "./escape.js";
 import { jsonString, jsonValue } from "./json-writer.js";
 
@@ -19,12 +19,6 @@ export function pairsText(attributes: Attributes): string {
     text += `${text === "" ? "" : " "}${word(key)}=${typeof value === "string" ? word(value) : jsonValue(value)}`;
   }
   return text;
-}
-
-/** The stack, own fields, members and causes. Not escaped. */
-export function errorText(error: ErrorInfo): string {
-  const fields = ownFields(error);
-  return stackText(error, fields.length > 0 ? `\n    ${jsonValue(Object.fromEntries(fields))}` : "");
 }
 
 /** The error as lines to follow a record's own, each indented so that none can pass for a record. */

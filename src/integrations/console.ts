@@ -3,7 +3,7 @@ import { stripVTControlCharacters } from "node:util";
 import { createContextKey } from "@opentelemetry/api";
 import { getLogger } from "../config/registry.js";
 import { inheritedAttributes, newRecord, readArguments, submit } from "../core/call.js";
-import { flushAll, writeAll } from "../core/dispatch.js";
+import { isInsideSink } from "../core/dispatch.js";
 import { BIT, type Level, parseFilter } from "../core/levels.js";
 import { Logger } from "../core/logger.js";
 import { checkOptions } from "../core/options.js";
@@ -45,25 +45,12 @@ const LAID_OUT: readonly Method[] = ["dir", "table", "trace"];
 
 const SUPPRESS_TRACING = createContextKey("OpenTelemetry SDK Context Key SUPPRESS_TRACING");
 
-/** V8 keeps only the frames below `fn`, and so none if it is not on the stack. */
-function isRunning(fn: (...args: never[]) => unknown): boolean {
-  const holder: { stack?: unknown } = {};
-  const { stackTraceLimit, prepareStackTrace } = Error;
-  try {
-    Object.assign(Error, { stackTraceLimit: 1, prepareStackTrace: (_: Error, frames: unknown[]) => frames.length });
-    Error.captureStackTrace(holder, fn);
-    return holder.stack === 1;
-  } finally {
-    Object.assign(Error, { stackTraceLimit, prepareStackTrace });
-  }
-}
-
 /** Whether this call is itself a record's output: from a sink, an error handler or one of the SDK's exporters. */
 function isOutput(method: Method, first: unknown): boolean {
   const scope = currentScope();
   if (scope?.nesting || scope?.handling || activeContext(scope).getValue(SUPPRESS_TRACING)) return true;
   if (method === "dir" && isPlainObject(first) && "instrumentationScope" in first) return true;
-  return isRunning(writeAll) || isRunning(flushAll);
+  return isInsideSink();
 }
 
 const consolesIn = (sinks: readonly Sink[]): ConsoleSink[] =>

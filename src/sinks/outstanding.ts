@@ -1,6 +1,7 @@
 // The accounts of a sink whose writes finish later: what is under way, and what was lost.
-import { isFlushUnawaited } from "../core/dispatch.js";
+import { activeHandler, isFlushUnawaited } from "../core/dispatch.js";
 import { atExit, watchSignals } from "../core/exit.js";
+import type { ErrorHandler } from "../core/record.js";
 import { report } from "../core/report.js";
 
 /** How long a destination may take nothing before nobody waits for it. */
@@ -26,6 +27,8 @@ export class Outstanding {
   readonly #waiters = new Set<{ until: number; release: () => void }>();
   #lost = 0;
   #reason: unknown;
+  /** Of the logger that wrote last. */
+  #handler: ErrorHandler | undefined;
   #tallyTimer: NodeJS.Timeout | undefined;
 
   /** `unsentAtExit` counts what has not left: a write may be complete although its callback has yet to run. */
@@ -41,6 +44,7 @@ export class Outstanding {
   }
 
   begin(): void {
+    this.#handler = activeHandler();
     if (this.#begun++ === this.#ended) unsettled.add(this);
   }
 
@@ -55,18 +59,19 @@ export class Outstanding {
   /** Counts one record as lost. */
   lose(reason: unknown): void {
     this.#reason = reason;
+    this.#handler = activeHandler() ?? this.#handler;
     if (this.#lost++ > 0) return;
     unsettled.add(this);
     this.#tallyTimer = setTimeout(() => this.tally(), PATIENCE_MS).unref();
     setImmediate(watchSignals).unref();
-    report(`${this.#owner} is dropping records`, reason);
+    this.#report(`is dropping records`, reason);
   }
 
   /** Reports the count of losses since the last tally. */
   tally(): void {
     clearTimeout(this.#tallyTimer);
     const lost = this.#lost;
-    if (lost > 0) report(`${this.#owner} dropped ${records(lost)}`, this.#reason);
+    if (lost > 0) this.#report(`dropped ${records(lost)}`, this.#reason);
     // What a handler logged about the loss, and lost in turn, must not start another round.
     this.#lost = 0;
     if (this.count === 0) unsettled.delete(this);
@@ -87,8 +92,12 @@ export class Outstanding {
   settleAtExit(): void {
     const unsent = Math.min(this.#unsentAtExit(), this.#begun - this.#writtenOff);
     this.tally();
-    if (unsent > 0) report(`${this.#owner} had not finished writing ${records(unsent)} at exit`);
+    if (unsent > 0) this.#report(`had not finished writing ${records(unsent)} at exit`);
     this.#writtenOff = this.#begun;
+  }
+
+  #report(what: string, cause?: unknown): void {
+    report(`${this.#owner} ${what}`, cause, this.#handler);
   }
 
   #wait(): Promise<void> {
@@ -103,7 +112,7 @@ export class Outstanding {
       const timer = setInterval(() => {
         if (seen === this.#ended) {
           release();
-          report(`${this.#owner} stopped waiting for ${records(waiter.until - seen)}: nothing is being taken`);
+          this.#report(`stopped waiting for ${records(waiter.until - seen)}: nothing is being taken`);
         }
         seen = this.#ended;
       }, PATIENCE_MS);

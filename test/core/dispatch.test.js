@@ -89,3 +89,13 @@ test("flush and shutdown reach every logger's sinks, wait for their writes, and 
   expect(of("named")).toEqual(["1", "flush", "flush", "close"]);
   expect(of("loose").slice(0, 6)).toEqual(["2", "flush", "flush", "close", "3", "flush"]);
 });
+
+test("a logger's own handler gets the faults of wrapped sinks, and of writes that happen later", async () => {
+  const script = `import { DedupSink, FileSink, Logger } from "spanlog";
+    const broken = { write() { throw new Error("wrapped"); } };
+    const sinks = [new DedupSink({ sinks: [broken], window: "1s" }), new FileSink({ path: "/dev/full" })];
+    new Logger({ sinks, onError: (error) => console.log(error.message) }).info("x");`;
+  const { stdout, stderr } = await run(script);
+  expect(stdout).toMatch(/failed to write: wrapped\ncannot write to \/dev\/full/);
+  expect(stderr).toBe("");
+});

@@ -1,7 +1,9 @@
 // A sink's end of an output: gathers its records into batches, keeps them in order with those of other sinks on the
 // same destination, and lets hooks and error handlers log in the middle of a write.
+
+import { activeHandler } from "../../core/dispatch.js";
 import { atExit } from "../../core/exit.js";
-import type { Formatter, LogRecord } from "../../core/record.js";
+import type { ErrorHandler, Formatter, LogRecord } from "../../core/record.js";
 import { printFault, report } from "../../core/report.js";
 import { LineBuffer } from "../line-buffer.js";
 import { DirectOutput, nameOf } from "./direct.js";
@@ -50,6 +52,8 @@ export class Lines {
   /** The time of the record being added, which may be drained before it is marked. */
   #time = Number.NaN;
   #open = false;
+  /** Of the logger that wrote last. */
+  #handler: ErrorHandler | undefined;
 
   /** `key` is the same for all that write to the same file, pipe or terminal. */
   constructor(key: string, target: Target, hooks: Hooks = {}) {
@@ -61,7 +65,7 @@ export class Lines {
     this.#place.members.add(this);
     places.set(key, this.#place);
     this.host = {
-      report: (what, cause) => this.#whenFree(() => report(what, cause)),
+      report: (what, cause) => this.#whenFree(() => report(what, cause, this.#handler)),
       hook: (name, path, fd) => {
         const failed = (thrown: unknown): void => this.host.report(`the ${name} hook failed for ${path}`, thrown);
         try {
@@ -92,6 +96,7 @@ export class Lines {
 
   add(record: LogRecord, formatter: Formatter, color: boolean): void {
     const place = this.#place;
+    this.#handler = activeHandler();
     if (place.holder !== this) {
       if (place.late) {
         const bytes = Buffer.from(`${formatter.format(record, color)}\n`);
