@@ -3,8 +3,9 @@ import { threadId } from "node:worker_threads";
 import type { Level } from "../core/levels.js";
 import type { LogRecord, Source } from "../core/record.js";
 import { type Calendar, three, timeText, two } from "./calendar.js";
+import { errorText } from "./error-text.js";
 import { escapeText, messageText } from "./escape.js";
-import { errorText, pairsText } from "./fields.js";
+import { pairsText } from "./fields.js";
 import { jsonValue } from "./json-writer.js";
 
 /** Where a record stands in time, in microseconds. */
