@@ -15,7 +15,12 @@ type Printable = string | number | bigint | boolean;
 function chosenText(value: object): string | undefined {
   if (Array.isArray(value) || ArrayBuffer.isView(value) || types.isDate(value) || types.isBoxedPrimitive(value)) return;
   // Their own text would show what redaction hides.
-  if (/^(URL|URLSearchParams|Headers)$/.test(String((value as Attributes)[Symbol.toStringTag as never]))) return;
+  if (
+    /^(URL|URLSearchParams|Headers|Request|Response|FormData)$/.test(
+      String((value as Attributes)[Symbol.toStringTag as never]),
+    )
+  )
+    return;
   const { toString: own, [inspect.custom]: custom } = value as { toString?: unknown; [inspect.custom]?: unknown };
   const inherited = own === Object.prototype.toString || (isPlainObject(value) && !Object.hasOwn(value, "toString"));
   if (typeof own === "function" && !inherited) return String(own.call(value));
@@ -38,9 +43,12 @@ function printable(value: unknown, redactor: Redactor, copy?: unknown): Printabl
       return message === "" ? type : `${type}: ${message}`;
     }
     if (typeof value === "object") {
-      // A stopwatch, or any type that stands for a number.
-      const number: unknown = Symbol.toPrimitive in value && !types.isDate(value) ? +(value as never) : undefined;
-      if (typeof number === "number" && !Number.isNaN(number)) return number;
+      // A stopwatch stands for a number in this way.
+      const convert = types.isDate(value)
+        ? undefined
+        : (value as { [Symbol.toPrimitive]?: unknown })[Symbol.toPrimitive];
+      const primitive: unknown = typeof convert === "function" ? convert.call(value, "string") : undefined;
+      if (primitive !== undefined && typeof primitive !== "object") return printable(primitive, redactor);
       const text = chosenText(value);
       if (text !== undefined) return cleanText(text);
     }

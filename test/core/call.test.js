@@ -37,6 +37,8 @@ test.each([
   [[{ err: error, id: 1 }, "as in pino"], { error: { message: "boom" }, attributes: { id: 1 } }],
   [[{ id: 1 }], { message: "", attributes: { id: 1 } }],
   [[() => "lazy {}", 1], { message: "lazy 1" }],
+  [["{}", { [Symbol.toPrimitive]: (hint) => (hint === "number" ? 5 : "five") }], { message: "five" }],
+  [["{}", new Request("http://shop.test", { headers: { cookie: "secret" } })], { message: "[Request]" }],
   [[42], { message: "42" }],
   [[], { message: "" }],
 ])("call %#: %o", (args, expected) => {
