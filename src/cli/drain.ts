@@ -2,14 +2,15 @@
 import { basename, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { atExit, watchSignals } from "../core/exit.js";
-import { Layers } from "../core/layers.js";
+import { variableText } from "../core/layers.js";
 import { parseDuration } from "../core/options.js";
 import { accounts, type Counts } from "../delivery/accounts.js";
 import { Channel } from "../delivery/channel.js";
 import { type Signal, shownUrl } from "../delivery/destination.js";
 import { type Backlog, serviceFolder, surveySpool } from "../delivery/spool-files.js";
 import { escapeText } from "../format/escape.js";
-import { type OtelSettings, resolveOtel } from "../otel/settings.js";
+import type { OtelSettings } from "../otel/settings.js";
+import { readSituation } from "./doctor/situation.js";
 
 export const usage = `Usage: spanlog drain [--dir FOLDER] [--service NAME] [--timeout DURATION]
 
@@ -63,7 +64,10 @@ export async function run(args: string[]): Promise<number> {
   const text = { type: "string" } as const;
   const { values } = parseArgs({ args, options: { dir: text, service: text, timeout: text } });
   const timeout = values.timeout === undefined ? undefined : parseDuration("--timeout", values.timeout);
-  const settings = resolveOtel(new Layers([]), false);
+  const { model, findings } = readSituation(variableText("SPANLOG_CONFIG"));
+  // Going on without the setting could send the data somewhere else than the service would.
+  if (findings[0]) throw new Error(`${findings[0].message.replace(/; the \w+ is ignored$/, "")}; nothing was sent`);
+  const settings = model.otel;
   const root = values.dir === undefined ? settings.queue.spool?.root : resolve(values.dir);
   if (root === undefined) throw new Error("the spool is off: name its folder with --dir");
   const service = values.service ?? (settings.resource["service.name"] as string | undefined);

@@ -1,10 +1,10 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: what a shell left unexpanded
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { configure, getLogger } from "spanlog";
 import { afterEach, expect, test, vi } from "vitest";
 import { buildModel } from "../../build/config/model.js";
 import { variableFaults } from "../../build/core/layers.js";
+import { configure, getLogger } from "../../build/index.js";
 import { run } from "../support/process.js";
 import { startReceiver } from "../support/receiver.js";
 import { messages, projectWith, textIn } from "./support.js";

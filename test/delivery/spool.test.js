@@ -234,7 +234,13 @@ test("spanlog drain sends every service's backlog, and fails while something is 
     code: 0,
     stdout: expect.stringContaining("nothing to send"),
   });
-  const { code, stdout } = await drain(receiver.env, "--dir", spool);
+  expect(await drain({ ...env, SPANLOG_CONFIG: join(spool, "missing.toml") })).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining("nothing was sent"),
+  });
+  const config = join(tempDir(), "spanlog.json");
+  writeFileSync(config, JSON.stringify({ otel: { endpoint: receiver.url } }));
+  const { code, stdout } = await drain({ SPANLOG_CONFIG: config }, "--dir", spool);
   expect([code, stdout.match(/700 delivered, 0 rejected, 0 dropped, 0 left/g)?.length]).toEqual([0, 2]);
   expectExactly(receiver, 700);
   expect(spoolFiles(spool)).toEqual([]);
