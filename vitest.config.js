@@ -12,7 +12,8 @@ export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      { test: { ...shared, name: "node", include: ["test/**/*.test.js"], exclude: ["test/collector/**"] } },
+      { test: { ...shared, name: "node", include: ["test/**/*.test.js"], exclude: ["test/{collector,package}/**"] } },
+      { test: { ...shared, name: "package", include: ["test/package/**/*.test.js"] } },
       { test: { ...shared, name: "collector", include: ["test/collector/**/*.test.js"], testTimeout: 180_000 } },
     ],
   },
