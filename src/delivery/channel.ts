@@ -6,6 +6,7 @@ import { reasonOf } from "../format/inspect.js";
 import { type Account, accounts } from "./accounts.js";
 import { Courier } from "./courier.js";
 import type { Destination, Signal } from "./destination.js";
+import { Flushes } from "./flushes.js";
 import { Queue } from "./queue.js";
 import { collectAnswers } from "./sender.js";
 import type { BatchSettings, QueueSettings } from "./settings.js";
@@ -28,18 +29,9 @@ const TICK_MS = 200;
 const LINGER_MS = 500;
 /** How often leases are renewed, and the spool is searched for what other processes left. */
 const UPKEEP_MS = 5000;
-/** A flush without a timeout gives up when the receiver has taken nothing for this long. */
-const PATIENCE_MS = 5000;
 
 /** How long a request to the old destination may keep the new one waiting. */
 const HANDOVER_MS = 1000;
-
-interface Waiter {
-  order: number;
-  since: number;
-  timeout: number | undefined;
-  resolve(): void;
-}
 
 export interface ChannelHooks<Item> {
   encode(items: Item[]): Uint8Array;
@@ -60,7 +52,7 @@ export class Channel<Item> {
   #itemsSince = 0;
   /** Starts low and follows the size of the items. */
   #batchItems: number;
-  #waiters: Waiter[] = [];
+  readonly #flushes = new Flushes();
   /** Held back until the queue is at rest, since the error handler may log. */
   #warnings: string[] = [];
   #timer: NodeJS.Timeout | undefined;
@@ -141,7 +133,7 @@ export class Channel<Item> {
   /** Lets the flushes under way wait for what was just added, too. */
   extendFlushes(): void {
     this.hurry();
-    for (const waiter of this.#waiters) waiter.order = this.#urgent;
+    this.#flushes.extend(this.#urgent);
   }
 
   /** Resolves once all that was added before is settled, or the wait is over. */
@@ -150,10 +142,9 @@ export class Channel<Item> {
       this.#seal();
       this.#urgent = this.#queue.order;
     } else this.hurry();
-    return new Promise((resolve) => {
-      this.#waiters.push({ order: this.#urgent, since: monotonic(), timeout, resolve });
-      this.pump();
-    });
+    const flushed = this.#flushes.add(this.#urgent, timeout);
+    this.pump();
+    return flushed;
   }
 
   /** Stops, and leaves what waits to the spool. */
@@ -190,7 +181,6 @@ export class Channel<Item> {
     } finally {
       this.#pumping = false;
     }
-    this.#wakeWaiters();
     clearTimeout(this.#timer);
     this.#timer = undefined;
     this.#schedule();
@@ -280,33 +270,17 @@ export class Channel<Item> {
     return bytes.length;
   }
 
-  #deadlineOf({ since, timeout }: Waiter): number {
-    return timeout === undefined ? Math.max(since, this.#courier?.progressAt ?? 0) + PATIENCE_MS : since + timeout;
-  }
-
-  #wakeWaiters(): void {
-    if (this.#waiters.length === 0) return;
-    const [oldest, now] = [this.#queue.head?.order ?? Number.POSITIVE_INFINITY, monotonic()];
-    this.#waiters = this.#waiters.filter((waiter) => {
-      const waits = oldest <= waiter.order && now < this.#deadlineOf(waiter);
-      if (!waits) waiter.resolve();
-      return waits;
-    });
-  }
-
-  /** The timer holds the process open only while somebody awaits a flush. */
+  /** Ends the flushes that are over, and sets the timer, which holds the process open only while one is awaited. */
   #schedule(): void {
+    const { head } = this.#queue;
+    const flushEnds = this.#flushes.review(head?.order ?? Number.POSITIVE_INFINITY, this.#courier?.progressAt ?? 0);
     if (this.#timer || this.empty) return;
     const now = monotonic();
-    const { head } = this.#queue;
     const delay = this.#settings.batch.scheduledDelayMillis ?? TICK_MS;
     const times = [this.pausedUntil, head ? now + head.time + delay - Date.now() : 0].filter((time) => time > now);
     if (this.#items.length > 0) times.push(this.#itemsSince + Math.min(delay, TICK_MS));
-    const next = this.#waiters.reduce(
-      (first, waiter) => Math.min(first, this.#deadlineOf(waiter)),
-      Math.min(now + TICK_MS, ...times),
-    );
+    const next = Math.min(now + TICK_MS, flushEnds, ...times);
     this.#timer = setTimeout(() => this.pump(), Math.max(1, Math.ceil(next - now)));
-    if (this.#waiters.length === 0) this.#timer.unref();
+    if (!this.#flushes.waiting) this.#timer.unref();
   }
 }

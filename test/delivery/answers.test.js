@@ -1,5 +1,6 @@
 // What is made of each kind of answer.
 import { describe, expect, test } from "vitest";
+import manifest from "../../package.json" with { type: "json" };
 import { jsonLines, run } from "../support/process.js";
 import { PROTOCOLS } from "../support/receiver.js";
 import { distinct, expectExactly, numbers, PRELUDE, range, setting } from "./support.js";
@@ -85,7 +86,10 @@ describe.each(PROTOCOLS)("over %s", (protocol) => {
     expect(numbers(receiver.logs)).toEqual(range(0, 3000));
     for (const { size, headers } of receiver.requests) {
       expect(size).toBeLessThanOrEqual(16 * 1024);
-      expect(headers).toMatchObject({ "x-key": "a b", "user-agent": expect.stringMatching(/^spanlog\//) });
+      expect(headers).toMatchObject({
+        "x-key": "a b",
+        "user-agent": expect.stringContaining(`spanlog/${manifest.version} `),
+      });
       if (protocol !== "grpc") expect(headers["content-encoding"]).toBe("gzip");
     }
     expect(protocol === "grpc" ? new Set(receiver.requests.map(({ peer }) => peer)).size : receiver.connections).toBe(
