@@ -117,7 +117,7 @@ function readPem(option: string, path: unknown): string {
   try {
     const bytes = readFileSync(file);
     const text = bytes.toString(bytes[0] === 0xff && bytes[1] === 0xfe ? "utf16le" : "utf8").replace(/^\ufeff/, "");
-    if (text.includes("-----BEGIN ")) return text;
+    if (text.includes("-----BEGIN ")) return text.replace(/\r\n?/g, "\n");
   } catch (thrown) {
     reason = `the file cannot be read (${(thrown as NodeJS.ErrnoException).code})`;
   }

@@ -1,6 +1,6 @@
 // TLS and proxies.
 import { execFileSync } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import http from "node:http";
 import net from "node:net";
 import { join } from "node:path";
@@ -141,4 +141,30 @@ test.each([
     env: { ...env, OTEL_EXPORTER_OTLP_TIMEOUT: words === "no answer within" ? "500" : "" },
   });
   expect(JSON.parse(stdout).logs).toMatchObject({ delivered: 0, lastError: expect.stringContaining(words) });
+});
+
+test.each([
+  ["in UTF-16", (text) => Buffer.from(`\ufeff${text}`, "utf16le")],
+  ["with a byte-order mark and carriage returns", (text) => `\ufeff${text.replaceAll("\n", "\r")}`],
+])("a certificate file %s works", async (_, encode) => {
+  const { server, ca, trust } = certificates();
+  writeFileSync(trust.OTEL_EXPORTER_OTLP_CERTIFICATE, encode(ca));
+  const { receiver, env } = await setting({ tls: server });
+  await run(SEND, { env: { ...env, ...trust } });
+  expectExactly(receiver, 3);
+});
+
+test.each([
+  ["a thread", "durable", []],
+  ["the main thread", "durable", ["--permission", "--allow-fs-read=*", "--allow-fs-write=*"]],
+  ["the official exporters", "standard", []],
+])("our own requests are not traced when %s sends", async (_, delivery, flags) => {
+  const { receiver, env } = await setting();
+  const script = `${PRELUDE} await log.time("work", { n: 0 }, async () => { emitLogs(0, 1); await flush(); }); await flush(); await flush();`;
+  await run(script, {
+    env: { ...env, SPANLOG_DELIVERY: delivery },
+    nodeArgs: [...flags, "--import", "spanlog/register"],
+  });
+  expect(receiver.spans.map(({ name }) => name)).toEqual(["work"]);
+  for (const { headers } of receiver.requests) expect(headers).not.toHaveProperty("traceparent");
 });
