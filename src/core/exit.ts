@@ -1,8 +1,10 @@
 // Runs the library's last work, synchronously, however the process ends.
 import { constants } from "node:os";
 import { isMainThread } from "node:worker_threads";
+import { reasonOf } from "../format/inspect.js";
 import { monotonic } from "./clock.js";
 import { printWithheld, report } from "./report.js";
+import { askThreads, listenToMainThread } from "./threads.js";
 
 export interface Ending {
   /** Why the work in progress counts as failed; `undefined` at a clean exit. */
@@ -38,6 +40,7 @@ export function isExiting(): boolean {
 function finish(failure: unknown): void {
   if (running) return;
   running = true;
+  const waitForThreads = ending ? undefined : askThreads(failure === undefined ? undefined : reasonOf(failure));
   ending ??= { failure, deadline: monotonic() + exitSettings.timeout };
   // The last stage may report faults to a handler that logs them, hence the second round.
   for (const stage of [...STAGES, "sinks", "output"] as const) {
@@ -50,7 +53,37 @@ function finish(failure: unknown): void {
     }
   }
   printWithheld();
+  waitForThreads?.(ending.deadline);
   running = false;
+}
+
+/** For an end that may not come after all: process 1 of a container survives a signal that has no handler. */
+function finishForNow(failure: unknown): void {
+  finish(failure);
+  setImmediate(() => {
+    ending = undefined;
+    syncSignals();
+  }).unref();
+}
+
+let loopIsEmpty = false;
+let turned = false;
+
+/** Whether this code runs from a `beforeExit` listener. */
+export function isLoopEmpty(): boolean {
+  return loopIsEmpty;
+}
+
+function beforeExit(emit: () => unknown): unknown {
+  // A signal that came during blocking work is seen only if the loop turns once more, which listeners need not notice.
+  turned = !turned && SIGNALS.some((signal) => process.listeners(signal).includes(onSignal));
+  if (turned) return void setImmediate(() => {});
+  loopIsEmpty = true;
+  try {
+    return emit();
+  } finally {
+    loopIsEmpty = false;
+  }
 }
 
 const exitFailure = (code: unknown): unknown =>
@@ -58,7 +91,10 @@ const exitFailure = (code: unknown): unknown =>
 
 type Method = (this: unknown, ...args: unknown[]) => unknown;
 
-function wrap(name: "emit" | "reallyExit" | "kill", around: (call: () => unknown, args: unknown[]) => unknown): void {
+function wrap(
+  name: "emit" | "reallyExit" | "kill" | "abort",
+  around: (call: () => unknown, args: unknown[]) => unknown,
+): void {
   const methods = process as unknown as Record<string, Method | undefined>;
   const original = methods[name];
   if (!original) return;
@@ -67,42 +103,51 @@ function wrap(name: "emit" | "reallyExit" | "kill", around: (call: () => unknown
   };
 }
 
+function hook(): void {
+  // A listener would run before those added after it and miss what they log, so the event itself is wrapped.
+  wrap("emit", (call, [event, detail]) => {
+    if (event === "beforeExit" && typeof detail === "number") return beforeExit(call);
+    if (event !== "exit" && event !== "uncaughtException") return call();
+    try {
+      return call();
+    } catch (thrown) {
+      // A throw from a listener of an uncaught error ends the process without an `exit` event.
+      if (event !== "exit") finishForNow(exitFailure(7));
+      throw thrown;
+    } finally {
+      if (event === "exit") finish(exitFailure(detail));
+    }
+  });
+  // Reached without the end of the event when an exit listener calls `process.exit` itself.
+  wrap("reallyExit", (call, [code]) => {
+    finish(exitFailure(code));
+    return call();
+  });
+  if (!isMainThread) {
+    listenToMainThread(finishForNow);
+    return;
+  }
+  wrap("abort", (call) => {
+    finish("the process aborted");
+    return call();
+  });
+  // A signal that the process sends itself or its group, and that nothing handles, ends it before any listener could run.
+  wrap("kill", (call, [pid, signal = "SIGTERM"]) => {
+    const name = SIGNALS.find((known) => known === signal || constants.signals[known] === signal);
+    if (!name || ![process.pid, -process.pid, 0].includes(pid as number) || othersListen(name)) return call();
+    finishForNow(`the process was ended by ${name}`);
+    process.removeListener(name, onSignal);
+    return call();
+  });
+}
+
 let hooked = false;
 
 /** Adds a task, which must be safe to run twice. Returns what removes it. */
 export function atExit(stage: (typeof STAGES)[number], task: Task): () => void {
   tasks[stage].add(task);
-  if (!hooked) {
-    hooked = true;
-    // A listener would run before those added after it and miss what they log, so the event itself is wrapped.
-    wrap("emit", (call, [event, code]) => {
-      if (event !== "exit") return call();
-      try {
-        return call();
-      } finally {
-        finish(exitFailure(code));
-      }
-    });
-    // Reached without the end of the event when an exit listener calls `process.exit` itself.
-    wrap("reallyExit", (call, [code]) => {
-      finish(exitFailure(code));
-      return call();
-    });
-    // A signal that the process sends itself, and that nothing handles, ends it before any listener could run.
-    wrap("kill", (call, [pid, signal = "SIGTERM"]) => {
-      const name = SIGNALS.find((known) => known === signal || constants.signals[known] === signal);
-      if (pid !== process.pid || !name || !isMainThread || othersListen(name)) return call();
-      finish(`the process was ended by ${name}`);
-      process.removeListener(name, onSignal);
-      try {
-        return call();
-      } finally {
-        // Process 1 of a container survives a signal that has no handler.
-        ending = undefined;
-        setImmediate(syncSignals).unref();
-      }
-    });
-  }
+  if (!hooked) hook();
+  hooked = true;
   return () => tasks[stage].delete(task);
 }
 
@@ -123,8 +168,9 @@ const SIGNALS = ["SIGTERM", "SIGINT"] as const;
 const OURS = Symbol.for("spanlog.signalListener");
 
 const onSignal = Object.assign(
-  (signal: NodeJS.Signals): void => {
-    if (!othersListen(signal)) process.kill(process.pid, signal);
+  // Only a real signal comes with its number: `process.emit("SIGINT")` ends nothing.
+  (signal: NodeJS.Signals, number?: unknown): void => {
+    if (typeof number === "number" && !othersListen(signal)) process.kill(process.pid, signal);
   },
   { [OURS]: true },
 );

@@ -1,4 +1,6 @@
-import { mkdirSync } from "node:fs";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { buildSync } from "esbuild";
 import { expect, test } from "vitest";
@@ -179,3 +181,77 @@ test.each(["esm", "cjs"])(
     }
   },
 );
+
+test.each([
+  [
+    "a listener of uncaught errors that throws",
+    "process.on('uncaughtException', (e) => { emit(0, 3); throw e; }); throw new Error('x');",
+    { code: 7 },
+  ],
+  ["process.abort", "emit(0, 3); process.abort();", { signal: "SIGABRT" }],
+])("records arrive at %s", async (_, ending, expected) => {
+  const { receiver, env } = await patient();
+  expect(await run(`${PRELUDE} ${ending}`, { env })).toMatchObject(expected);
+  expectExactly(receiver, 3);
+});
+
+test("a signal to the process's own group delivers first", async () => {
+  const { receiver, env } = await patient();
+  const dir = tempProject();
+  writeFileSync(join(dir, "app.mjs"), `${PRELUDE} emit(0, 3); process.kill(0, "SIGTERM");`);
+  // A group of its own keeps the signal from the test.
+  const child = spawn(process.execPath, ["app.mjs"], {
+    cwd: dir,
+    env: { ...process.env, ...env },
+    detached: true,
+    stdio: "ignore",
+  });
+  expect(await once(child, "close")).toEqual([null, "SIGTERM"]);
+  expectExactly(receiver, 3);
+});
+
+test("a signal during the last, blocking work still ends the process, and a made-up one does not", async () => {
+  const { receiver, env } = await patient();
+  const script = `${PRELUDE}
+    emit(0, 3);
+    await flush();
+    process.emit("SIGINT");
+    process.on("beforeExit", () => print("beforeExit"));
+    const { execSync } = await import("node:child_process");
+    setTimeout(() => execSync("kill " + process.pid + "; sleep 0.2"), 300);`;
+  expect(await run(script, { env })).toMatchObject({ signal: "SIGTERM", stdout: "" });
+  expectExactly(receiver, 3);
+});
+
+test("beforeExit comes once, and a flush there does not keep a process going through an outage", async () => {
+  const { receiver, env } = await setting();
+  const script = `${PRELUDE} emit(0, 1); process.on("beforeExit", () => print("beforeExit"));`;
+  expect((await run(script, { env })).stdout).toBe('"beforeExit"\n');
+  receiver.respond = () => ({ status: 503 });
+  const flushing = `${PRELUDE} emit(0, 1); process.on("beforeExit", () => flush({ timeout: 200 }));`;
+  expect(await run(flushing, { env: { ...env, SPANLOG_EXIT_TIMEOUT: "0" } })).toMatchObject({ code: 0 });
+});
+
+test("a worker thread delivers when the main thread exits", async () => {
+  const { receiver, env } = await patient();
+  const script = `${PRELUDE}
+    import { isMainThread, parentPort, Worker } from "node:worker_threads";
+    if (isMainThread) new Worker(new URL(import.meta.url)).on("message", () => process.exit(0));
+    else { emit(0, 50); stayAlive(); setImmediate(() => parentPort.postMessage(1)); }`;
+  await run(script, { env: { ...env, OTEL_BLRP_SCHEDULE_DELAY: "60000", OTEL_BSP_SCHEDULE_DELAY: "60000" } });
+  expectExactly(receiver, 50);
+});
+
+test("what is logged while shutdown() runs is delivered too", async () => {
+  const { receiver, env } = await patient({ respond: () => new Promise((resolve) => setTimeout(resolve, 30)) });
+  const script = `${PRELUDE}
+    let n = 0;
+    const timer = setInterval(() => emit(n, ++n), 1);
+    await sleep(50);
+    await shutdown();
+    clearInterval(timer);
+    print(n);`;
+  const { stdout, stderr } = await run(script, { env });
+  expect(stderr).toBe("");
+  expectExactly(receiver, Number(stdout));
+});
