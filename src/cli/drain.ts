@@ -42,10 +42,18 @@ async function drain(
   say(`${title} to send to ${shownUrl(destination.url)}`);
   const before = { ...account.recovered };
   const figure = (name: keyof Counts): number => account.recovered[name] - before[name];
-  const channel = new Channel<never>(
+  const channel: Channel<never> = new Channel<never>(
     signal,
     { destination, batch, queue: settings.queue, folder: backlog.folder },
-    { encode: () => new Uint8Array(0), delivered: () => {} },
+    {
+      encode: () => new Uint8Array(0),
+      // A mistyped token or path must not cost the backlog.
+      keepsRefused: (reason) => {
+        say(`  the endpoint refuses them, so they stay: ${reason}`);
+        setImmediate(() => channel.close());
+        return true;
+      },
+    },
   );
   const unhook = atExit("output", () => channel.close());
   const progress = setInterval(() => say(`  ${figure("delivered")} of ${figure("accepted")} delivered`), PROGRESS_MS);
@@ -57,7 +65,7 @@ async function drain(
   say(
     `  ${figure("delivered")} delivered, ${figure("rejected")} rejected, ${figure("dropped")} dropped, ${figure("spooled")} left`,
   );
-  return figure("delivered") >= backlog[signal];
+  return figure("delivered") >= backlog[signal] && backlog.damaged[signal] === 0;
 }
 
 export async function run(args: string[]): Promise<number> {
@@ -80,9 +88,10 @@ export async function run(args: string[]): Promise<number> {
     if (backlog.live > 0)
       say(`${basename(backlog.folder)}: ${backlog.live} items are left to the running process that has them`);
     for (const signal of ["logs", "traces"] as const) {
-      if (backlog[signal] > 0 && !(await drain(backlog, signal, settings, timeout))) complete = false;
+      if (backlog[signal] + backlog.damaged[signal] > 0 && !(await drain(backlog, signal, settings, timeout)))
+        complete = false;
     }
   }
-  if (backlogs.every(({ logs, traces }) => logs + traces === 0)) say(`nothing to send in ${only ?? root}`);
+  if (complete && backlogs.every(({ logs, traces }) => logs + traces === 0)) say(`nothing to send in ${only ?? root}`);
   return complete ? 0 : 1;
 }

@@ -17,7 +17,7 @@ export function deliverAtExit({ deadline }: Ending): void {
   while (monotonic() < deadline) {
     collectAnswers();
     for (const channel of channels) channel.pump();
-    if (channels.every((channel) => channel.empty || channel.pausedUntil >= deadline)) break;
+    if (channels.every((channel) => channel.settled || channel.pausedUntil >= deadline)) break;
     if (!waitForAnswer(Math.min(SLICE_MS, deadline - monotonic()))) break;
   }
   for (const channel of channels) channel.close();

@@ -1,10 +1,10 @@
 // One signal's way out: items are encoded in batches, queued, spooled when they linger, and sent.
 import { monotonic } from "../core/clock.js";
-import { isExiting } from "../core/exit.js";
+import { isExiting, isLoopEmpty } from "../core/exit.js";
 import { report } from "../core/report.js";
 import { reasonOf } from "../format/inspect.js";
 import { type Account, accounts } from "./accounts.js";
-import { Courier } from "./courier.js";
+import { Courier, type CourierEvents } from "./courier.js";
 import type { Destination, Signal } from "./destination.js";
 import { Flushes } from "./flushes.js";
 import { Queue } from "./queue.js";
@@ -30,13 +30,11 @@ const LINGER_MS = 500;
 /** How often leases are renewed, and the spool is searched for what other processes left. */
 const UPKEEP_MS = 5000;
 
-/** How long a request to the old destination may keep the new one waiting. */
-const HANDOVER_MS = 1000;
-
 export interface ChannelHooks<Item> {
   encode(items: Item[]): Uint8Array;
   /** After the receiver took a request. */
-  delivered(): void;
+  delivered?(): void;
+  keepsRefused?: CourierEvents["keepsRefused"];
 }
 
 export class Channel<Item> {
@@ -58,8 +56,8 @@ export class Channel<Item> {
   #timer: NodeJS.Timeout | undefined;
   #upkeep: NodeJS.Timeout | undefined;
   #pumping = false;
-  /** When the courier is replaced by one with the new settings, even if its request is still under way. */
-  #replaceBy: number | undefined;
+  /** Couriers of earlier settings, whose last request is still under way. */
+  #retired: Courier[] = [];
   #toldAtExit = false;
   /** Everything up to this order is sent without waiting for company. */
   #urgent = 0;
@@ -72,8 +70,9 @@ export class Channel<Item> {
     this.#batchItems = Math.min(16, settings.batch.maxExportBatchSize ?? 16);
   }
 
-  get empty(): boolean {
-    return this.#items.length === 0 && !this.#queue.head;
+  /** Whether nothing is left that is worth waiting for. */
+  get settled(): boolean {
+    return this.#items.length === 0 && this.#queue.awaited === Number.POSITIVE_INFINITY;
   }
 
   /** Whether what is added now can expect to be delivered or spooled. */
@@ -83,7 +82,7 @@ export class Channel<Item> {
 
   /** Whether all that a flush has asked for is settled. */
   get keepingUp(): boolean {
-    return (this.#queue.head?.order ?? Number.POSITIVE_INFINITY) > this.#urgent;
+    return this.#queue.awaited > this.#urgent;
   }
 
   /** The monotonic time before which nothing is sent. */
@@ -103,11 +102,11 @@ export class Channel<Item> {
     this.#connect();
   }
 
-  /** What waits goes to the new destination. A request under way may finish first, so that nothing is doubled. */
+  /** What waits goes to the new destination. A request under way finishes at the old one, so that nothing is doubled. */
   configure(settings: ChannelSettings): void {
     if (JSON.stringify(settings) === JSON.stringify(this.#settings)) return;
     this.#settings = settings;
-    this.#replaceBy ??= monotonic() + HANDOVER_MS;
+    if (this.#courier) this.#connect();
     this.pump();
   }
 
@@ -142,7 +141,8 @@ export class Channel<Item> {
       this.#seal();
       this.#urgent = this.#queue.order;
     } else this.hurry();
-    const flushed = this.#flushes.add(this.#urgent, timeout);
+    // A wait would bring `beforeExit` round again, and with it the next flush, for as long as the outage lasts.
+    const flushed = this.#flushes.add(this.#urgent, isLoopEmpty() && this.#flushes.gaveUp ? 0 : timeout);
     this.pump();
     return flushed;
   }
@@ -151,7 +151,7 @@ export class Channel<Item> {
   close(): void {
     if (!this.#courier) return;
     this.#seal();
-    this.#courier.close();
+    for (const courier of [this.#courier, ...this.#retired.splice(0)]) courier.close();
     this.#courier = undefined;
     clearInterval(this.#upkeep);
     Channel.open.delete(this);
@@ -194,8 +194,8 @@ export class Channel<Item> {
       destination.timeout || Number.POSITIVE_INFINITY,
       batch.exportTimeoutMillis || Number.POSITIVE_INFINITY,
     );
-    this.#replaceBy = undefined;
-    this.#courier?.close();
+    this.#courier?.retire();
+    this.#retired = [...this.#retired, this.#courier].filter((courier): courier is Courier => courier?.busy === true);
     this.#courier = new Courier(
       { ...destination, timeout: Number.isFinite(timeout) ? timeout : 0 },
       // A request under way cannot be dropped, so it must leave room in memory for what comes after it.
@@ -207,8 +207,9 @@ export class Channel<Item> {
       this.#account,
       {
         warn: (message) => this.#warnings.push(message),
+        keepsRefused: this.#hooks.keepsRefused,
         answered: ({ verdict }) => {
-          if (verdict === "delivered") this.#hooks.delivered();
+          if (verdict === "delivered") this.#hooks.delivered?.();
           this.pump();
         },
       },
@@ -220,7 +221,6 @@ export class Channel<Item> {
   }
 
   #work(): void {
-    if (this.#replaceBy && (!this.#courier?.busy || monotonic() > this.#replaceBy)) this.#connect();
     const courier = this.#courier as Courier;
     const { queue: limits, batch } = this.#settings;
     const queue = this.#queue;
@@ -273,8 +273,8 @@ export class Channel<Item> {
   /** Ends the flushes that are over, and sets the timer, which holds the process open only while one is awaited. */
   #schedule(): void {
     const { head } = this.#queue;
-    const flushEnds = this.#flushes.review(head?.order ?? Number.POSITIVE_INFINITY, this.#courier?.progressAt ?? 0);
-    if (this.#timer || this.empty) return;
+    const flushEnds = this.#flushes.review(this.#queue.awaited, this.#courier?.progressAt ?? 0);
+    if (this.#timer || (!head && this.#items.length === 0)) return;
     const now = monotonic();
     const delay = this.#settings.batch.scheduledDelayMillis ?? TICK_MS;
     const times = [this.pausedUntil, head ? now + head.time + delay - Date.now() : 0].filter((time) => time > now);

@@ -4,6 +4,7 @@ import type { Account } from "./accounts.js";
 import { type Destination, shownUrl } from "./destination.js";
 import type { Outcome } from "./outcome.js";
 import type { Queue, Request } from "./queue.js";
+import { secretsOf, withoutSecrets } from "./secrets.js";
 import { Link } from "./sender.js";
 
 const FIRST_BACKOFF_MS = 100;
@@ -17,6 +18,8 @@ const SEARCH_PERIOD_MS = 30_000;
 const MAX_SUSPECTS = 16;
 /** OTLP's JSON is up to about this many times its protobuf. */
 const JSON_GROWTH = 4;
+/** Successes after which a lowered size is tried larger again. */
+const REGROW_AFTER = 8;
 const REPEAT_MS = 60_000;
 
 export interface CourierLimits {
@@ -26,6 +29,8 @@ export interface CourierLimits {
 
 export interface CourierEvents {
   warn(message: string): void;
+  /** May keep a request that was refused for no fault of its data. Nothing more is sent then. */
+  keepsRefused?: ((reason: string) => boolean) | undefined;
   /** After each answer. */
   answered(outcome: Outcome): void;
 }
@@ -41,7 +46,11 @@ export class Courier {
   readonly #events: CourierEvents;
   readonly #link: Link;
   readonly #maxCount: number;
+  readonly #sizeLimit: number;
+  /** Lowered by a request that was too large. It grows again, since a receiver may say that for a passing reason. */
   #maxSize: number;
+  #fitting = 0;
+  #retiring = false;
   /** The items that a request may have. It narrows to close in on a bad one, and doubles with each success. */
   #window = Number.POSITIVE_INFINITY;
   #request: Request | undefined;
@@ -58,7 +67,8 @@ export class Courier {
     this.#events = events;
     this.#link = new Link(destination);
     this.#maxCount = limits.maxCount;
-    this.#maxSize = limits.maxRequestSize / (destination.protocol === "http/json" ? JSON_GROWTH : 1);
+    this.#sizeLimit = limits.maxRequestSize / (destination.protocol === "http/json" ? JSON_GROWTH : 1);
+    this.#maxSize = this.#sizeLimit;
   }
 
   get busy(): boolean {
@@ -70,7 +80,7 @@ export class Courier {
     return Math.max(this.#backoffUntil, this.#askedToWaitUntil);
   }
 
-  /** Cuts our own back-off short, and starts it low. A wait that the receiver asked for stands. */
+  /** Cuts our own back-off short. A wait that the receiver asked for stands. */
   hurry(): void {
     this.#backoffUntil = Math.min(this.#backoffUntil, monotonic() + FIRST_BACKOFF_MS);
   }
@@ -82,12 +92,23 @@ export class Courier {
     const request = this.#queue.take(this.#maxSize, Math.min(this.#window, this.#maxCount));
     if (!request) return;
     this.#request = request;
-    this.#link.send(request.parts.splice(0), (outcome) => {
+    this.#link.send(request.parts.splice(0), (answer) => {
+      const outcome = {
+        ...answer,
+        reason: answer.reason && withoutSecrets(answer.reason, secretsOf(this.#destination)),
+      };
       this.#putBack();
+      if (this.#retiring) this.#link.close();
       if (outcome.verdict === "retry") this.#retry(request, outcome, startedAt);
       else this.#conclude(request, outcome);
       this.#events.answered(outcome);
     });
+  }
+
+  /** Closes once the request under way has its answer. */
+  retire(): void {
+    this.#retiring = true;
+    if (!this.#request) this.close();
   }
 
   /** A request under way is given up, and its batches wait again. */
@@ -110,6 +131,8 @@ export class Courier {
     this.#account.lastError = fault;
     if (this.failures === 1 && !first?.suspect)
       this.#warn("retry", `${fault}; they are kept, and sending is tried again`);
+    // It has failed where the request before it passed, so the receiver is not to blame.
+    if (first?.suspect && this.failures === 1 && this.progressAt > 0) first.stuck = true;
     // One item may be what the receiver chokes on, and must not hold up those behind it.
     if (!reached || retryAfter || this.failures < 3) return;
     this.#window = Math.ceil(count / 4);
@@ -120,8 +143,13 @@ export class Courier {
     const { verdict, reason } = outcome;
     this.failures = 0;
     this.progressAt = monotonic();
+    if ((verdict === "refused" || verdict === "unsupported") && this.#events.keepsRefused?.(reason)) {
+      this.#askedToWaitUntil = Number.POSITIVE_INFINITY;
+      return;
+    }
     if (count > 1 && verdict === "tooLarge") {
       this.#maxSize = size / 2;
+      this.#fitting = 0;
       return;
     }
     if (verdict === "invalid" && this.#maySearch() && count > 1) {
@@ -129,6 +157,8 @@ export class Courier {
       return;
     }
     if (verdict === "delivered") this.#searches = 0;
+    if (verdict === "delivered" && ++this.#fitting >= REGROW_AFTER)
+      this.#maxSize = Math.min(this.#sizeLimit, 2 * this.#maxSize);
     if (verdict !== "invalid" || this.#searches > SEARCH_BUDGET) this.#window *= 2;
     const rejected = verdict === "delivered" ? Math.min(count, outcome.rejected ?? 0) : count;
     this.#queue.settle(batches, rejected);

@@ -65,6 +65,7 @@ export class DurableProcessor {
   readonly #channel: Channel<Item>;
   #settings: DurableSettings;
   #resource: Resource | undefined;
+  #retired = false;
 
   /** `resource` is that of the items to come, if it is known. */
   constructor(settings: DurableSettings, resource?: Resource) {
@@ -112,11 +113,13 @@ export class DurableProcessor {
     if (this.#channel === logChannel) tellBackend();
     // What came in during the wait gets its chance too, unless the receiver has just let us down.
     if (keepingUp) await this.#channel.flush(options?.timeoutMillis);
-    this.#channel.close();
+    // If the application is still logging to a receiver that works, the channel would only have to open again.
+    if (this.#channel.settled || !this.#channel.keepingUp || this.#retired) this.#channel.close();
   }
 
   /** Shuts down for good, as when the export of this signal is turned off. */
   async retire(): Promise<void> {
+    this.#retired = true;
     if (logChannel === this.#channel) logChannel = undefined;
     await this.shutdown();
   }

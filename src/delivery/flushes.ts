@@ -13,6 +13,8 @@ interface Waiter {
 }
 
 export class Flushes {
+  /** Whether the last flush ended with something left. */
+  gaveUp = false;
   #waiters: Waiter[] = [];
 
   get waiting(): boolean {
@@ -37,9 +39,13 @@ export class Flushes {
     this.#waiters = this.#waiters.filter(({ order, since, timeout, resolve }) => {
       const deadline = timeout === undefined ? Math.max(since, progressAt) + PATIENCE_MS : since + timeout;
       const waits = oldest <= order && monotonic() < deadline;
-      if (waits) first = Math.min(first, deadline);
-      else resolve();
-      return waits;
+      if (waits) {
+        first = Math.min(first, deadline);
+        return true;
+      }
+      if (timeout !== 0) this.gaveUp = oldest <= order;
+      resolve();
+      return false;
     });
     return first;
   }

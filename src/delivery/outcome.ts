@@ -166,7 +166,7 @@ export function grpcOutcome(status: number, message: string, details: string, re
   let verdict = usual;
   // gRPC has one code for "slow down", "too large" and "over quota".
   if (status === RESOURCE_EXHAUSTED)
-    verdict = delay !== undefined ? "retry" : /large|size|big/i.test(words) ? "tooLarge" : usual;
+    verdict = delay !== undefined ? "retry" : /large|too big|message size/i.test(words) ? "tooLarge" : usual;
   return {
     verdict,
     reason: withWords(`gRPC ${name}`, words),

@@ -19,6 +19,8 @@ export interface Batch {
   sending?: boolean;
   /** One item that fails again and again. It is sent alone, and only while nothing else waits. */
   suspect?: boolean;
+  /** A suspect that fails while others pass. No flush waits for it. */
+  stuck?: boolean;
 }
 
 export interface Request {
@@ -40,6 +42,8 @@ export class Queue {
   #batches: Batch[] = [];
   /** Oldest first. */
   readonly #inMemory = new Set<Batch>();
+  /** What `release` left in the spool. The accounts still have it, should this queue get its files back. */
+  #released: Batch[] = [];
   #memory = 0;
   #order = 0;
   /** Of all that waits. */
@@ -53,6 +57,11 @@ export class Queue {
 
   get head(): Batch | undefined {
     return this.#batches[0];
+  }
+
+  /** The order of the oldest batch that is worth waiting for. */
+  get awaited(): number {
+    return this.#batches.find((batch) => !batch.stuck)?.order ?? Number.POSITIVE_INFINITY;
   }
 
   /** The order of the newest batch. */
@@ -73,11 +82,20 @@ export class Queue {
 
   /** Puts what earlier runs left in the spool at the front. */
   recover(): void {
-    const batches = this.spool.adopt().map((frame): Batch => {
+    const placeOf = ({ segment, offset }: Frame): string => `${segment.file.id} ${offset}`;
+    const frames = new Map(this.spool.adopt().map((frame) => [placeOf(frame), frame]));
+    const back = this.#released.splice(0).filter(({ stored }) => stored && frames.has(placeOf(stored.frame)));
+    for (const stored of new Set(back.flatMap((batch) => batch.stored ?? []))) {
+      const place = placeOf(stored.frame);
+      stored.frame = frames.get(place) as Frame;
+      frames.delete(place);
+    }
+    const found = [...frames.values()].map((frame): Batch => {
       return { order: 0, count: frame.count, size: frame.size, time: frame.time, stored: { frame, parts: 1 } };
     });
+    this.#account.recover(countOf(found));
+    const batches = found.concat(back);
     for (const batch of batches) this.#enter(batch);
-    this.#account.recover(countOf(batches));
     if (batches.length > 0) this.#batches = batches.concat(this.#batches);
   }
 
@@ -85,10 +103,10 @@ export class Queue {
   take(maxSize: number, maxCount: number): Request | undefined {
     const request: Request = { batches: [], parts: [], count: 0, size: 0 };
     const damaged: Batch[] = [];
-    const suspects = this.#batches.every((batch) => batch.suspect);
+    const suspects = this.#batches.every((batch) => batch.suspect || batch.sending);
     for (let index = 0; index < this.#batches.length && request.count < (suspects ? 1 : maxCount); index++) {
       const batch = this.#batches[index] as Batch;
-      if (batch.suspect && !suspects) continue;
+      if (batch.sending || (batch.suspect && !suspects)) continue;
       const oversize = request.size + batch.size > maxSize;
       if (oversize && request.count > 0) break;
       const bytes = this.#load(batch);
@@ -164,6 +182,7 @@ export class Queue {
     for (const batch of this.#inMemory) this.#store(batch, true);
     this.drop([...this.#inMemory], `they were not delivered in time and ${this.#whyNotSpooled()}`);
     const { count } = this;
+    this.#released = this.#batches;
     this.spool.release();
     this.#batches = [];
     this.count = this.size = 0;

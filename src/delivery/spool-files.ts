@@ -3,6 +3,7 @@ import { createHash, randomBytes } from "node:crypto";
 import { readdirSync, readFileSync, readlinkSync, statSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
+import { threadId } from "node:worker_threads";
 import type { Signal } from "./destination.js";
 import type { SpoolSettings } from "./settings.js";
 import { scanFrames } from "./spool-format.js";
@@ -49,7 +50,10 @@ function self(): { machine: string; owner: string } {
   const linux = (): string =>
     readFileSync("/proc/sys/kernel/random/boot_id", "latin1") + readlinkSync("/proc/self/ns/pid");
   const machine = digest(hostname() + orElse(linux, ""));
-  identity = { machine, owner: `${machine}-${process.pid}-${startOf(process.pid) ?? 0}` };
+  identity = {
+    machine,
+    owner: `${machine}-${process.pid}-${startOf(process.pid) ?? 0}${threadId ? `-${threadId}` : ""}`,
+  };
   return identity;
 }
 
@@ -88,9 +92,11 @@ export const sizeOf = (file: SpoolFile): number => orElse(() => statSync(pathOf(
 /** Whether a running process is still sending the file. */
 export function isLive(file: SpoolFile): boolean {
   if (file.owner === FREE) return false;
-  const [machine, pid, start] = file.owner.split("-");
+  const [machine, pid, start, thread] = file.owner.split("-");
   if (machine === self().machine) {
-    if (start !== "0") return startOf(Number(pid)) === start;
+    if (start !== "0" && startOf(Number(pid)) !== start) return false;
+    // A worker thread may have been terminated in a process that runs on, so for a thread the lease counts too.
+    if (start !== "0" && !thread) return true;
     try {
       process.kill(Number(pid), 0);
     } catch (thrown) {
@@ -108,6 +114,8 @@ export interface Backlog {
   traces: number;
   /** The same, in files that a running process is sending. */
   live: number;
+  /** Bytes that belong to no batch, in files that no running process owns. */
+  damaged: Record<Signal, number>;
 }
 
 /** What waits in `root` and in each folder inside it. Changes nothing. */
@@ -115,14 +123,14 @@ export function surveySpool(root: string): Backlog[] {
   const folders = [root, ...orElse(() => readdirSync(root), []).map((name) => join(root, name))];
   return folders.flatMap((folder) => {
     const files = listFiles(folder);
-    const backlog = { folder, bytes: 0, logs: 0, traces: 0, live: 0 };
+    const backlog = { folder, bytes: 0, logs: 0, traces: 0, live: 0, damaged: { logs: 0, traces: 0 } };
     for (const file of files) {
       const bytes = orElse(() => readFileSync(pathOf(file)), Buffer.alloc(0));
       backlog.bytes += bytes.length;
-      backlog[isLive(file) ? "live" : file.signal] += scanFrames(bytes).frames.reduce(
-        (sum, { count }) => sum + count,
-        0,
-      );
+      const { frames, damaged } = scanFrames(bytes);
+      const live = isLive(file);
+      backlog[live ? "live" : file.signal] += frames.reduce((sum, { count }) => sum + count, 0);
+      if (!live) backlog.damaged[file.signal] += damaged;
     }
     return files.length > 0 ? [backlog] : [];
   });

@@ -102,7 +102,7 @@ test("a record that the receiver keeps failing on does not hold up the others", 
   const { receiver, env } = await setting({
     respond: ({ items }) => (numbers(items).includes(3) ? { status: 503 } : undefined),
   });
-  const script = `${PRELUDE} emitLogs(0, 40); while (stats().logs.delivered < 39) await sleep(20); print(stats());`;
+  const script = `${PRELUDE} emitLogs(0, 40); while (stats().logs.delivered < 39) await sleep(20); print(await flush({ timeout: "1h" }));`;
   const { stdout } = await run(script, { env: { ...env, SPANLOG_EXIT_TIMEOUT: "0" } });
   expect(JSON.parse(stdout).logs).toMatchObject({ delivered: 39, spooled: 1 });
   expect(distinct(receiver.logs)).toEqual(range(0, 40).filter((n) => n !== 3));
@@ -142,4 +142,39 @@ test("a flush resolves at its deadline, with the figures of that moment", async 
   });
   const { logs } = JSON.parse(stdout);
   expect([logs.delivered, logs.queued + logs.spooled]).toEqual([0, 4]);
+});
+
+test("requests grow again after a passing refusal of their size", async () => {
+  const answers = [{ status: 413 }];
+  const { receiver, env } = await setting({ respond: () => answers.shift() });
+  await run(FLUSHED("emitLogs(0, 2); await flush(); emitLogs(2, 5000)"), { env });
+  expect(numbers(receiver.logs)).toEqual(range(0, 5000));
+  expect(receiver.requests.length).toBeLessThan(40);
+});
+
+test("a header that the server echoes is not shown", async () => {
+  const { env } = await setting({
+    respond: ({ headers }) => ({ status: 401, message: `bad ${headers.authorization}` }),
+  });
+  const { stdout, stderr } = await run(FLUSHED("emitLogs(0, 1)"), {
+    env: { ...env, OTEL_EXPORTER_OTLP_HEADERS: "authorization=Bearer%20s3cret" },
+  });
+  expect(stderr).toContain("HTTP 401: bad ***");
+  expect(stdout + stderr).not.toContain("s3cret");
+});
+
+test("new settings apply at once, and a slow request under the old ones is not repeated", async () => {
+  let release;
+  const slow = new Promise((resolve) => {
+    release = resolve;
+  });
+  const { receiver, env } = await setting({
+    respond: ({ headers }) => (headers["x-new"] ? void setTimeout(release, 100) : slow),
+  });
+  const script = FLUSHED(
+    "emitLogs(0, 5); await flush({ timeout: 10 }); setUp({ otel: { headers: { 'x-new': '1' } } }); emitLogs(5, 10)",
+  );
+  await run(script, { env });
+  expect(numbers(receiver.logs)).toEqual([...range(5, 10), ...range(0, 5)]);
+  expect(receiver.requests).toHaveLength(2);
 });

@@ -249,3 +249,37 @@ test("spanlog drain sends every service's backlog, and fails while something is 
     stderr: expect.stringContaining("--timeout must be"),
   });
 });
+
+test.each([401, 404])("spanlog drain keeps the backlog when the endpoint answers %i", async (status) => {
+  const { receiver, env } = await afterOutage("emit(0, 30)");
+  receiver.respond = () => ({ status });
+  expect(await drain(env)).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining("0 rejected, 0 dropped, 30 left"),
+  });
+  receiver.respond = undefined;
+  expect((await drain(env)).code).toBe(0);
+  expectExactly(receiver, 30);
+});
+
+test("spanlog drain fails on damage, even if nothing else is there", async () => {
+  const { env, spool } = await afterOutage("emitLogs(0, 3)");
+  const [file] = spoolFiles(spool);
+  writeFileSync(file, readFileSync(file).subarray(1));
+  expect(await drain(env)).toMatchObject({ code: 1, stderr: expect.stringContaining("damaged bytes") });
+  expect(spoolFiles(spool)).toEqual([]);
+});
+
+test("what shutdown() spooled stays this run's own when it is sent later", async () => {
+  const { receiver, env } = await setting({
+    respond: ({ items }) => (numbers(items).includes(100) ? undefined : { status: 503 }),
+  });
+  const script = `${PRELUDE} emitLogs(0, 100); await shutdown({ timeout: 50 }); emitLogs(100, 101); print(await flush({ timeout: "30s" }));`;
+  expect(JSON.parse((await run(script, { env })).stdout).logs).toMatchObject({
+    accepted: 101,
+    delivered: 101,
+    spooled: 0,
+    recovered: { accepted: 0 },
+  });
+  expect(distinct(receiver.logs)).toEqual(range(0, 101));
+});

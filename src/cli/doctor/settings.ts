@@ -2,6 +2,7 @@
 import { isCustom, type Spec } from "../../config/file/catalogue.js";
 import { filterText } from "../../core/levels.js";
 import { shownUrl } from "../../delivery/destination.js";
+import { secretsOf, withoutSecrets } from "../../delivery/secrets.js";
 import { isPlainObject } from "../../format/inspect.js";
 import { Redactor } from "../../format/redact.js";
 import type { Situation } from "./situation.js";
@@ -65,21 +66,14 @@ export function settingRows({ model, document }: Situation): Row[] {
 
 /** Takes our secrets out of a server's words, which may echo the request. */
 export function scrubber({ model, document }: Situation): (text: string) => string {
-  const secrets = [model.otel.logs, model.otel.traces].flatMap(({ destination }) => {
-    if (!destination) return [];
-    const { search, searchParams } = new URL(destination.url);
-    const headers = Object.values(destination.headers);
-    const basic = headers.flatMap((value) => /^basic (.+)/i.exec(value)?.[1] ?? []);
-    const credentials = basic.flatMap((text) => Buffer.from(text, "base64").toString().split(":"));
-    const words = headers.flatMap((value) => value.split(/[\s;=]+/)).filter((word) => !/^(basic|bearer)$/i.test(word));
-    return [...headers, ...words, ...credentials, search, ...searchParams.values()];
-  });
+  const secrets = [model.otel.logs, model.otel.traces].flatMap(({ destination }) =>
+    destination ? secretsOf(destination) : [],
+  );
   // A variable that gave a whole URL may have its secret in the host or the path.
   for (const value of document?.notes.variables.values() ?? []) {
     if (URL.canParse(value)) secrets.push(new URL(value).hostname, new URL(value).pathname);
   }
-  const longestFirst = secrets.filter((secret) => secret.length >= 4).sort((a, b) => b.length - a.length);
-  return (text) => longestFirst.reduce((rest, secret) => rest.replaceAll(secret, MASK), document?.mask(text) ?? text);
+  return (text) => withoutSecrets(document?.mask(text) ?? text, secrets);
 }
 
 const SIZES = /(maxMemory|maxRequestSize|spool\.maxSize)$/;
