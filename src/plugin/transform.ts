@@ -91,11 +91,13 @@ class FileTransform {
         else this.#edits.removeKeeping(call, callee.object);
         return;
       }
-      if (![name, attributes].some(({ type }) => type === "SpreadElement")) {
+      if ([name, attributes].some(({ type }) => type === "SpreadElement"))
+        this.#list(callee, "a spread hides which argument is which");
+      else if (bare(options).type !== "ObjectExpression") this.#list(callee, "its options could be changed elsewhere");
+      else {
         this.#edits.replaceArguments(name, options, "{ $spanlogClock: true }");
         return;
       }
-      this.#list(callee, "a spread hides which argument is which");
     }
     if (this.#settings.lazy && method === level && call.arguments.length > 0 && bare(call.callee) === call.callee)
       this.#edits.guard(call, callee, method);

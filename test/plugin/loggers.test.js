@@ -162,7 +162,7 @@ test("stopwatches with a level", () =>
     "main.js": `${HEAD}const log = getLogger(), LEVEL = "trace", QUIET = { level: "debug" };
       log.stopwatch("GONE", { a: "GONE" }, { level: "debug", warnAfter: "GONE" });
       log.time("GONE", undefined, { level: LEVEL }, () => use("STAYS"));
-      log.time("GONE", {}, QUIET, use);
+      log.time("STAYS", {}, QUIET, use);
       log.stopwatch("STAYS", {}, { level: "info" }); log.stopwatch("STAYS", { level: "debug" });
       log.stopwatch("STAYS", {}, { level: "debug", ...more }); log.stopwatch("STAYS", {}, { level: chosen });
       log.stopwatch("STAYS", {}, { level: flag ? "debug" : undefined }); log.stopwatch("STAYS", ...more, QUIET);`,
@@ -222,7 +222,8 @@ log?.debug("a").then;
 log.stopwatch(...rest, {}, { level: "debug" });
 given.time("a", {}, { level: "trace" }, run);
 console.debug("a"); settings.debug; log.debug(other.debug("inside a removed call")); given.time("a", run);
-other.debug("a"); // spanlog-ignore`,
+other.debug("a"); // spanlog-ignore
+const quiet = { level: "debug" }; Object.assign(quiet, given); log.time("a", {}, quiet, run);`,
   });
   const error = await bundlers.esbuild(dir, "main.js", { activeLevel: "info", verify: true }).catch((thrown) => thrown);
   expect(error.errors[0].text.split("\n").slice(1, -1)).toEqual([
@@ -231,6 +232,7 @@ other.debug("a"); // spanlog-ignore`,
     "  main.js:5:6: log?.debug (the call cannot be changed safely)",
     "  main.js:6:5: log.stopwatch (a spread hides which argument is which)",
     "  main.js:7:7: given.time (not known to be a spanlog logger)",
+    "  main.js:10:68: log.time (its options could be changed elsewhere)",
   ]);
 });
 
