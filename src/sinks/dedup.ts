@@ -11,14 +11,16 @@ export interface DedupSinkOptions extends SinkOptions {
   window?: Duration | undefined;
 }
 
+const withoutStacks = ({ error }: LogRecord): string | undefined =>
+  JSON.stringify(error, (key, value) => (key === "stack" ? undefined : value));
+
 /** Time, trace ids and stack frames may differ. */
 function repeats(record: LogRecord, last: LogRecord): boolean {
   return (
     record.message === last.message &&
     record.level === last.level &&
     record.logger === last.logger &&
-    record.error?.type === last.error?.type &&
-    record.error?.message === last.error?.message &&
+    withoutStacks(record) === withoutStacks(last) &&
     isDeepStrictEqual(record.attributes, last.attributes)
   );
 }

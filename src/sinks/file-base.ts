@@ -1,4 +1,5 @@
-import { resolve } from "node:path";
+import { readlinkSync } from "node:fs";
+import { dirname, resolve } from "node:path";
 import { threadId } from "node:worker_threads";
 import { checkFunction, checkText } from "../core/options.js";
 import type { LogRecord } from "../core/record.js";
@@ -27,6 +28,16 @@ export interface FilePlan {
   rotation?: Rotation;
 }
 
+/** Rotation renames the file that a link leads to: renaming the link would move the log out of its folder. */
+function behindLinks(path: string, hops = 0): string {
+  try {
+    const target = resolve(dirname(path), readlinkSync(path));
+    return hops < 8 && !/^\/(dev|proc)\//.test(target) ? behindLinks(target, hops + 1) : path;
+  } catch {
+    return path;
+  }
+}
+
 /** What `FileSink` and `RotatingFileSink` have in common. */
 export abstract class BaseFileSink extends TextSink {
   /** Absolute, with `{pid}` and `{thread}` filled in. */
@@ -42,7 +53,8 @@ export abstract class BaseFileSink extends TextSink {
       if (options[name] !== undefined) hooks[name] = checkFunction(`${owner}.${name}`, options[name]);
     }
     const { afresh, ...rest } = plan();
-    this.#lines = new Lines(this.path, { path: this.path, ...rest }, hooks);
+    const target = rest.rotation ? behindLinks(this.path) : this.path;
+    this.#lines = new Lines(target, { path: target, ...rest }, hooks);
     try {
       this.#lines.start(afresh);
     } catch (cause) {

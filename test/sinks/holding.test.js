@@ -123,3 +123,12 @@ describe.each([
     expect([signal, jsonLines(stdout).at(-1).skipped]).toEqual(["SIGTERM", 3]);
   });
 });
+
+test("DedupSink tells errors apart by their causes, and not by their stacks", () => {
+  const spy = spySink();
+  const { log } = memoryLogger({ sinks: [new DedupSink({ sinks: [spy] })] });
+  log.error(new TypeError("fetch failed", { cause: new Error("refused") }));
+  log.error(new TypeError("fetch failed", { cause: new Error("refused") }));
+  log.error(new TypeError("fetch failed", { cause: new Error("not found") }));
+  expect(spy.messages()).toEqual(["fetch failed", "Skipped 1 duplicate message", "fetch failed"]);
+});

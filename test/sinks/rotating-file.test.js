@@ -397,3 +397,11 @@ describe("one path, many writers", () => {
     expect(await life(dir, { maxSize: 2 }, ["c"])).toEqual({ "app.1.log": "a\n", "app.log": "c\n" });
   });
 });
+
+test("a path that is a link rotates the file behind it", async () => {
+  const [dir, volume] = [tempDir(), tempDir()];
+  fs.symlinkSync(join(volume, "real.log"), join(dir, "app.log"));
+  await life(dir, { maxSize: 2, maxFiles: 1 }, ["a", "b", "c"]);
+  expect(fs.readdirSync(dir)).toEqual(["app.log"]);
+  expect(["real.1.log", "real.log"].map((name) => fs.readFileSync(join(volume, name), "utf8"))).toEqual(["b\n", "c\n"]);
+});
