@@ -22,7 +22,7 @@ export type { StopwatchOptions } from "./core/span-watch.js";
 export { Stopwatch } from "./core/stopwatch.js";
 export { type Stats, stats } from "./delivery/accounts.js";
 export { DurableLogRecordProcessor, type DurableOptions, DurableSpanProcessor } from "./delivery/processors.js";
-export { toHex } from "./format/hex.js";
+export { type HexDump, toHex } from "./format/hex.js";
 export { JsonFormatter } from "./format/json.js";
 export type { PatternFormatterOptions } from "./format/pattern.js";
 export { PatternFormatter } from "./format/pattern.js";

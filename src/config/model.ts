@@ -13,7 +13,7 @@ import {
 import type { ErrorHandler, Sink } from "../core/record.js";
 import { type Entry, type LoggerConfig, parseEntry } from "../core/settings.js";
 import { isPlainObject } from "../format/inspect.js";
-import { Redactor } from "../format/redact.js";
+import { joinRules, Redactor } from "../format/redact.js";
 import { type OtelConfig, type OtelSettings, resolveOtel } from "../otel/settings.js";
 import { withChildren } from "../sinks/base.js";
 import { OtelSink } from "../sinks/otel.js";
@@ -65,8 +65,10 @@ function mergeEntries(layers: readonly Layer[]): Map<string, Entry> {
     const lists = Object.entries(loggers).sort(([a], [b]) => Number(b.includes(",")) - Number(a.includes(",")));
     for (const [names, config] of lists) {
       const entry = parseEntry(`loggers.${names}`, config);
-      for (const name of names.trim() === "" ? ["default"] : listOf(names))
-        entries.set(name, { ...entries.get(name), ...entry });
+      for (const name of names.trim() === "" ? ["default"] : listOf(names)) {
+        const redact = joinRules(entries.get(name)?.redact, entry.redact);
+        entries.set(name, { ...entries.get(name), ...entry, ...(redact && { redact }) });
+      }
     }
   }
   return entries;

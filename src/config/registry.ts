@@ -16,7 +16,7 @@ import { addEvent } from "../otel/mapping.js";
 import { checkFormatter, TextSink, withChildren } from "../sinks/base.js";
 import { parseLevels } from "./environment.js";
 import { loadOperatorFile } from "./load-config.js";
-import { currentModel, onStart, override, resolve, setLoadedLevels } from "./state.js";
+import { currentModel, onStart, override, replacedDefault, resolve, setLoadedLevels } from "./state.js";
 
 /** Past this many names the oldest are forgotten. Their loggers work on; only `getLogger` gives a new object. */
 const MAX_LOGGERS = 10_000;
@@ -27,7 +27,7 @@ const nameFor = (name: string): string => (name === "default" ? "" : name);
 /** The logger of this name, made on first use. With no name, the default logger. */
 export function getLogger(name = ""): Logger {
   const key = nameFor(name);
-  let logger = loggers.get(key);
+  let logger = (key === "" && replacedDefault()) || loggers.get(key);
   if (!logger) {
     logger = Logger.named(key);
     if (loggers.size >= MAX_LOGGERS) forgetOldest();
@@ -46,7 +46,7 @@ function forgetOldest(): void {
 
 /** The loggers that `getLogger` has handed out. */
 export function listLoggers(): Logger[] {
-  return [...loggers.values()];
+  return [...loggers.keys()].map((name) => getLogger(name));
 }
 
 /** Forgets a logger and a level set on it. Those who hold it can go on using it. Returns whether it was known. */
@@ -58,23 +58,32 @@ export function dropLogger(name: string): boolean {
   return loggers.delete(nameFor(name));
 }
 
-/** Makes `logger` what `getLogger()` gives, and its sinks and filters what named loggers inherit. */
+/** Makes `logger` what `getLogger()` gives, and its present sinks, filters and redaction what named loggers inherit. */
 export function setDefaultLogger(logger: Logger): void {
   if (!(logger instanceof Logger)) throw badOption("setDefaultLogger's logger", "a Logger", logger);
-  const { level, sinks, flushLevel, flushPeriod } = Logger.settingsOf(logger);
-  loggers.set("", logger);
+  const { level, sinks, flushLevel, flushPeriod, redact } = Logger.settingsOf(logger);
+  getLogger();
   override((overrides) => {
-    overrides.defaults = { ...currentModel().entries.get("default"), level, sinks, flushLevel, flushPeriod };
+    overrides.defaults = {
+      ...currentModel().entries.get("default"),
+      level,
+      sinks,
+      flushLevel,
+      flushPeriod,
+      redact,
+      logger,
+    };
   });
 }
 
-/** Sets the filter of all loggers, present and future. */
+/** Sets the filter of all loggers, present and future. A child that was given its own keeps that. */
 export function setLevel(filter: LevelFilter): void {
   const level = parseFilter("setLevel's filter", filter);
   override((overrides) => {
     overrides.levels.clear();
     overrides.level = level;
   });
+  shared.allLevelsSetAt = shared.version;
 }
 
 /** Sets the formatter of all the built-in text sinks in use. */

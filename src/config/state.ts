@@ -4,11 +4,12 @@ import { retire, track } from "../core/dispatch.js";
 import { exitSettings, syncSignals } from "../core/exit.js";
 import type { Layer } from "../core/layers.js";
 import { ALL, BIT, type Mask } from "../core/levels.js";
+import type { Logger } from "../core/logger.js";
 import type { Formatter, Sink } from "../core/record.js";
 import { setConfiguredHandler, warnOnce } from "../core/report.js";
 import { type Entry, type Settings, shared } from "../core/settings.js";
 import { reasonOf } from "../format/inspect.js";
-import type { Redactor } from "../format/redact.js";
+import { joinRules, type Redactor } from "../format/redact.js";
 import { applyOtel } from "../otel/bridge.js";
 import { configFileNotice } from "../otel/settings.js";
 import { TextSink, withChildren } from "../sinks/base.js";
@@ -29,7 +30,7 @@ export interface Overrides {
   level?: Mask | undefined;
   formatter?: Formatter;
   /** From `setDefaultLogger`. */
-  defaults?: Entry;
+  defaults?: Entry & { logger: Logger };
 }
 
 let code: Layer = { name: "code", values: {} };
@@ -46,7 +47,7 @@ let providersRequired = false;
 /** Sinks given to `new Logger`, which a new configuration must not close. */
 const loose = new WeakSet<Sink>();
 let prepared = new WeakMap<readonly Sink[], readonly Sink[]>();
-let redactors = new WeakMap<readonly string[], Redactor>();
+let redactors = new Map<string, Redactor>();
 const starters: (() => void)[] = [];
 
 /** Runs `starter` just before the first configuration takes effect. Importing the package alone does nothing. */
@@ -73,13 +74,16 @@ function apply(nextCode: Layer, nextFile: Layer | undefined): void {
   for (const sink of model?.sinks ?? []) if (sink instanceof FilteredSink) sink.released = leaves(sink);
   [code, file, model] = [nextCode, nextFile, next];
   next.otel.wanted ||= providersRequired;
-  redactors = new WeakMap();
+  redactors = new Map();
   setConfiguredHandler(next.onError);
   Object.assign(exitSettings, next.exit);
   syncSignals();
   openEnvironmentFile(next);
   changed();
-  void retire(left);
+  void retire(
+    left,
+    withChildren(left).filter((sink) => !leaves(sink)),
+  );
   const notice = configFileNotice();
   if (notice) warnOnce(notice);
   applyOtel(next.otel);
@@ -120,6 +124,8 @@ export function setLoadedLevels(levels: Levels): void {
   loadedLevels = levels;
   changed();
 }
+
+export const replacedDefault = (): Logger | undefined => overrides.defaults?.logger;
 
 export function override(change: (overrides: Overrides) => void): void {
   currentModel();
@@ -189,8 +195,10 @@ function levelOf(
 
 function redactorOf(rules: readonly string[] | undefined, base: Redactor): Redactor {
   if (!rules) return base;
-  if (!redactors.has(rules)) redactors.set(rules, base.with(rules));
-  return redactors.get(rules) as Redactor;
+  const key = JSON.stringify(rules);
+  if (redactors.size >= 256) redactors.clear();
+  if (!redactors.has(key)) redactors.set(key, base.with(rules));
+  return redactors.get(key) as Redactor;
 }
 
 export function resolve(name: string, own: Entry | undefined): Settings {
@@ -200,7 +208,9 @@ export function resolve(name: string, own: Entry | undefined): Settings {
   const line = lineage(name, own !== undefined && !own.sinks, current.entries.keys(), [...levels.keys()]);
   const entryAt = (key: string): Entry | undefined =>
     (key === "default" && overrides.defaults) || current.entries.get(key);
-  const entry: Entry = Object.assign({}, ...line.toReversed().map(entryAt), own);
+  const entries = [...line.toReversed().map(entryAt), own];
+  const entry: Entry = Object.assign({}, ...entries);
+  const redact = entries.map((each) => each?.redact).reduce(joinRules);
   if (!entry.sinks) defaultSinks ??= [new ConsoleSink(), new OtelSink()];
   return {
     name,
@@ -208,7 +218,8 @@ export function resolve(name: string, own: Entry | undefined): Settings {
     sinks: prepare(entry.sinks ?? (defaultSinks as readonly Sink[]), current),
     flushLevel: entry.flushLevel ?? 0,
     flushPeriod: entry.flushPeriod ?? 0,
-    redactor: redactorOf(entry.redact, current.redactor),
+    redact,
+    redactor: redactorOf(redact, current.redactor),
     backtrace: entry.backtrace || undefined,
     source: entry.source ?? 0,
     onError: entry.onError,
@@ -218,7 +229,7 @@ export function resolve(name: string, own: Entry | undefined): Settings {
 }
 
 function adoptLoose(sinks: readonly Sink[]): void {
-  for (const sink of [...sinks, ...unfiltered(sinks)]) loose.add(sink);
+  for (const sink of [...withChildren(sinks), ...unfiltered(sinks)]) loose.add(sink);
   // A fork of the default logger has the default sinks, which ask for nothing.
   if (looseOtelSink || !hasOtelSink(sinks.filter((sink) => !defaultSinks?.includes(sink)))) return;
   looseOtelSink = true;

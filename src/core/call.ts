@@ -11,7 +11,7 @@ import { flushUnawaited, writeAll } from "./dispatch.js";
 import { BIT, type Level } from "./levels.js";
 import { timerDelay } from "./options.js";
 import type { Attributes, LogRecord, Sink, Source } from "./record.js";
-import { printFault, report } from "./report.js";
+import { report } from "./report.js";
 import type { Bound, Scope } from "./scope.js";
 import { type Settings, shared } from "./settings.js";
 
@@ -142,24 +142,6 @@ function reportTemplate(text: string, fault: string, settings: Settings): void {
   if (settings.faulted.size >= 1000) settings.faulted.clear();
   settings.faulted.add(shown);
   report(`the template ${JSON.stringify(shown)} ${fault}`, undefined, settings.onError);
-}
-
-/** A sink, getter or error handler may log, and so may what that call reaches. Deeper than this it is a loop. */
-const MAX_NESTING = 3;
-let nesting = 0;
-
-/** Opens a log call, unless it is part of a loop. Pair it with `leave`. */
-export function enter(scope: Scope | undefined): boolean {
-  if (nesting + (scope?.nesting ?? 0) < MAX_NESTING) {
-    nesting++;
-    return true;
-  }
-  printFault(new Error("dropped a record logged in a loop by a sink, a getter or an error handler"));
-  return false;
-}
-
-export function leave(): void {
-  nesting--;
 }
 
 /** Writes a record, or keeps it for a backtrace if its level is filtered out. */

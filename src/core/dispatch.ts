@@ -1,10 +1,10 @@
 // Calls sinks so that none can stop another, and keeps track of those in use.
 import { atExit } from "./exit.js";
 import { BIT, parseFilter } from "./levels.js";
+import { watchedWrite } from "./loops.js";
 import { badOption } from "./options.js";
 import type { ErrorHandler, LogRecord, Sink } from "./record.js";
 import { report } from "./report.js";
-import { currentScope, inScope } from "./scope.js";
 
 export function checkSinks(option: string, sinks: unknown): readonly Sink[] {
   if (!Array.isArray(sinks)) throw badOption(option, "an array of sinks", sinks);
@@ -20,8 +20,7 @@ function failed(sink: Sink, action: string, thrown: unknown, handler: ErrorHandl
   report(`${!name || name === "Object" ? "a sink" : name} failed to ${action}`, thrown, handler);
 }
 
-/** Sinks whose `write` returns a promise. They run in a scope that tells what they log after an await from other records. */
-let asynchronous: WeakSet<Sink> | undefined;
+/** The promises that writes have returned, until they settle. */
 const writing = new Map<Promise<unknown>, Sink>();
 
 /** The calls into sinks that are on the stack, and the handler of the logger that made the innermost. */
@@ -60,7 +59,7 @@ function writeEach(sinks: readonly Sink[], record: LogRecord, handler: ErrorHand
       const { level } = sink;
       if (level !== undefined && level !== "all" && !(parseFilter("a sink's level", level) & BIT[record.level]))
         continue;
-      const result = asynchronous?.has(sink) ? writeNested(sink, record) : sink.write(record);
+      const result = watchedWrite(sink, record);
       if (result instanceof Promise) follow(sink, result, handler);
     } catch (thrown) {
       failed(sink, "write", thrown, handler);
@@ -68,13 +67,7 @@ function writeEach(sinks: readonly Sink[], record: LogRecord, handler: ErrorHand
   }
 }
 
-function writeNested(sink: Sink, record: LogRecord): unknown {
-  return inScope({ nesting: (currentScope()?.nesting ?? 0) + 1 }, () => sink.write(record));
-}
-
 function follow(sink: Sink, write: Promise<unknown>, handler: ErrorHandler | undefined): void {
-  asynchronous ??= new WeakSet();
-  asynchronous.add(sink);
   const settled: Promise<unknown> = write
     .catch((thrown) => failed(sink, "write", thrown, handler))
     .then(() => writing.delete(settled));
@@ -121,9 +114,20 @@ export function isFlushUnawaited(): boolean {
   return unawaited;
 }
 
-/** Never rejects. */
-export function closeAll(sinks: Iterable<Sink>, handler?: ErrorHandler): Promise<void> {
-  return callAll(sinks, "close", handler);
+/** While sinks are being closed: those that have been, and those that must not be. */
+let spared: Set<Sink> | undefined;
+
+/** Closes each sink once, however many wrappers share it, and none that is `staying`. Never rejects. */
+export function closeAll(sinks: Iterable<Sink>, staying: Iterable<Sink> = []): Promise<void> {
+  const outer = spared;
+  const seen = outer ?? new Set(staying);
+  spared = seen;
+  const closing = callAll(
+    [...sinks].filter((sink) => !seen.has(sink) && seen.add(sink)),
+    "close",
+  );
+  spared = outer;
+  return closing;
 }
 
 /** Held weakly: the sinks of a logger that was thrown away go with it. */
@@ -151,8 +155,8 @@ export function trackedSinks(): Sink[] {
 }
 
 /** Flushes and closes sinks, and forgets them until a logger uses them again. */
-export async function retire(sinks: readonly Sink[]): Promise<void> {
+export async function retire(sinks: readonly Sink[], staying?: Iterable<Sink>): Promise<void> {
   await flushAll(sinks);
   for (const sink of sinks) tracked.delete(references.get(sink) as WeakRef<Sink>);
-  await closeAll(sinks);
+  await closeAll(sinks, staying);
 }

@@ -1,9 +1,11 @@
 import type { Context } from "@opentelemetry/api";
 import { cleanText } from "../format/inspect.js";
+import { joinRules } from "../format/redact.js";
 import { Backtrace } from "./backtrace.js";
-import { enter, inheritedAttributes, leave, newRecord, readArguments, submit } from "./call.js";
+import { inheritedAttributes, newRecord, readArguments, submit } from "./call.js";
 import { flushAll, flushUnawaited, writeAll } from "./dispatch.js";
 import { ALL, BIT, filterText, type Level, type LevelFilter, type Mask, parseFilter, parseLevel } from "./levels.js";
+import { enter, leave } from "./loops.js";
 import { badOption, checkFunction, wholeNumber } from "./options.js";
 import type { Sink, Source } from "./record.js";
 import { report } from "./report.js";
@@ -41,6 +43,7 @@ export class Logger {
   #parent: Logger | undefined;
   /** What was changed at run time. */
   #changes: Partial<Settings> | undefined;
+  #levelSetAt = 0;
   #bound: Bound | undefined;
   /** Set on `sw.log` and its children. */
   #context: Context | undefined;
@@ -90,6 +93,7 @@ export class Logger {
 
   set level(filter: LevelFilter) {
     const level = parseFilter("level", filter);
+    this.#levelSetAt = shared.version;
     if (this.#own || this.#parent) this.#change({ level });
     else shared.host.setLevel(this.#name, level);
   }
@@ -149,16 +153,14 @@ export class Logger {
   /** An independent logger that starts with this one's settings and attributes, changed by `options`. */
   fork(options: LoggerOptions = {}): Logger {
     const changes = parseEntry("fork", options, OPTION_KEYS);
-    const { level, sinks, flushLevel, flushPeriod, source, backtrace, onError } = this.#settings();
-    let root: Logger = this;
-    while (root.#parent) root = root.#parent;
+    const { level, sinks, flushLevel, flushPeriod, source, backtrace, onError, redact } = this.#settings();
     const fork = new Logger(BLANK);
     fork.#name = nameOf("fork", options.name ?? this.#name);
-    fork.#own = { ...root.#own, sinks, flushLevel, flushPeriod, source, ...(onError && { onError }) };
+    fork.#own = { level, sinks, flushLevel, flushPeriod, source, ...(onError && { onError }) };
     fork.#own.backtrace = backtrace ? new Backtrace(backtrace.size, backtrace.dumpOn) : false;
-    Object.assign(fork.#own, changes);
+    Object.assign(fork.#own, changes, { redact: joinRules(redact, changes.redact) });
     fork.#changes = { level: changes.level ?? level };
-    if (!changes.redact && !root.#own) fork.#changes.redactor = this.#settings().redactor;
+    fork.#levelSetAt = shared.version;
     fork.#bound = this.#bound;
     fork.#context = this.#context;
     fork.#settings();
@@ -224,6 +226,7 @@ export class Logger {
 
   #settings(): Settings {
     if (this.#version === shared.version) return this.#resolved as Settings;
+    if (this.#own && this.#levelSetAt < shared.allLevelsSetAt) delete this.#changes?.level;
     const inherited = this.#parent ? this.#parent.#settings() : shared.host.resolve(this.#name, this.#own);
     const settings = this.#changes ? { ...inherited, ...this.#changes } : inherited;
     this.#resolved = settings;

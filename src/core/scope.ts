@@ -35,9 +35,10 @@ export interface Capture {
 
 export interface Scope {
   bound?: Bound;
-  /** How many asynchronous sinks and error handlers this work descends from. */
+  /** How many writes of a sink this work descends from, and what is known of the last of those sinks. */
   nesting?: number;
-  /** Whether one of those is an error handler. */
+  origin?: { logs: boolean };
+  /** Whether it descends from an error handler. */
   handling?: boolean;
   capture?: Capture;
   /** The active context, while no context manager is registered. */

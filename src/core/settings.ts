@@ -64,6 +64,8 @@ export interface Settings {
   sinks: readonly Sink[];
   flushLevel: Mask;
   flushPeriod: number;
+  /** The logger's own rules, and those together with the rules of `configure`. */
+  redact: readonly string[] | undefined;
   redactor: Redactor;
   backtrace: Backtrace | undefined;
   source: Mask;
@@ -92,4 +94,4 @@ export interface Host {
  * Loggers compare `version` with the one they resolved under, so nothing needs a list of them, and any number of
  * short-lived loggers can be collected.
  */
-export const shared = { version: 0, host: undefined as unknown as Host };
+export const shared = { version: 0, allLevelsSetAt: 0, host: undefined as unknown as Host };

@@ -9,13 +9,14 @@ import {
   TraceFlags,
   trace,
 } from "@opentelemetry/api";
-import { cleanText, reasonOf } from "../format/inspect.js";
+import { cleanText, freeName, reasonOf } from "../format/inspect.js";
 import { copyAttributes, copyError } from "../format/values.js";
-import { enter, inheritedAttributes, leave, newRecord, submit } from "./call.js";
+import { inheritedAttributes, newRecord, submit } from "./call.js";
 import { hrTime, monotonic, wallTime } from "./clock.js";
 import { codeAttributes, eventAttributes, exceptionAttributes } from "./conventions.js";
 import { atExit, type Ending, exitSettings } from "./exit.js";
 import { BIT, type Level, parseLevel } from "./levels.js";
+import { enter, leave } from "./loops.js";
 import { checkOptions, type Duration, oneOf, parseDuration } from "./options.js";
 import type { Attributes, ErrorInfo, Source } from "./record.js";
 import { report } from "./report.js";
@@ -253,6 +254,8 @@ export class SpanWatch<Log> extends Stopwatch {
     if (!(settings.level & BIT[level] || settings.backtrace) || !enter(currentScope())) return;
     try {
       const attributes = { ...this.#attributes };
+      if (ms !== undefined && "duration_ms" in attributes)
+        attributes[freeName(attributes, "duration_ms")] = attributes.duration_ms;
       if (ms !== undefined) attributes.duration_ms = toMicroseconds(ms);
       const record = newRecord(settings, level, attributes, this.#context, this.#source);
       record.message = stopwatch === "start" ? `${this.#name} started` : this.#name;

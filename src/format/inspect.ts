@@ -25,6 +25,11 @@ export function cleanText(text: string, limit: number = LIMITS.length): string {
   return `${kept}…[cut ${text.length - kept.length} characters]`;
 }
 
+/** The time that a BigInt's digits take grows faster than their number, so one with too many is only named. */
+export function boundedBigInt(value: bigint): bigint | string {
+  return BigInt.asIntN(3 * LIMITS.length, value) === value ? value : "[cut: a BigInt too large to print]";
+}
+
 export function isError(value: unknown): value is Error {
   try {
     return value instanceof Error || types.isNativeError(value);

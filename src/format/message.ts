@@ -1,18 +1,21 @@
 // Turns a template and its arguments into a record's message.
-import { inspect, types } from "node:util";
+import { type InspectOptions, inspect, types } from "node:util";
 import type { Attributes, LogRecord } from "../core/record.js";
 import { HexDump } from "./hex.js";
-import { cleanText, isError, isPlainObject, LIMITS, unreadable } from "./inspect.js";
+import { boundedBigInt, cleanText, isError, isPlainObject, LIMITS, unreadable } from "./inspect.js";
 import { jsonValue } from "./json-writer.js";
 import { REDACTED, type Redactor } from "./redact.js";
 import { applySpec } from "./spec.js";
 import type { Placeholder, Template } from "./template.js";
 import { copyError, copyValue } from "./values.js";
 
+/** The characters that a value gets once the message is long. */
+const AFTER_LONG = 256;
+
 type Printable = string | number | bigint | boolean;
 
 /** The text that a user's type chose for itself, through `toString` or `util.inspect.custom`. */
-function chosenText(value: object): string | undefined {
+function chosenText(value: object, redactor: Redactor): string | undefined {
   if (Array.isArray(value) || ArrayBuffer.isView(value) || types.isDate(value) || types.isBoxedPrimitive(value)) return;
   // Their own text would show what redaction hides.
   if (
@@ -25,7 +28,8 @@ function chosenText(value: object): string | undefined {
   const inherited = own === Object.prototype.toString || (isPlainObject(value) && !Object.hasOwn(value, "toString"));
   if (typeof own === "function" && !inherited) return String(own.call(value));
   if (typeof custom !== "function") return;
-  const shown: unknown = custom.call(value, 2, { stylize: (text: string) => text, depth: 2, colors: false }, inspect);
+  const redacting = (inner: unknown, options?: InspectOptions): string => inspect(copyValue(inner, redactor), options);
+  const shown: unknown = custom.call(value, 2, { stylize: (text: string) => text, depth: 2, colors: false }, redacting);
   return typeof shown === "string" ? shown : undefined;
 }
 
@@ -34,8 +38,8 @@ const printableCopy = (copy: unknown): Printable =>
 
 /** A value as a placeholder sees it. `copy` is its redacted copy, if one was made already. */
 function printable(value: unknown, redactor: Redactor, copy?: unknown): Printable {
-  if (typeof value === "string") return cleanText(value);
-  if (typeof value === "number" || typeof value === "boolean" || typeof value === "bigint") return value;
+  if (typeof value === "string" || typeof value === "number" || typeof value === "boolean") return value;
+  if (typeof value === "bigint") return boundedBigInt(value);
   if (value === undefined || value === null) return String(value);
   try {
     if (isError(value)) {
@@ -49,8 +53,8 @@ function printable(value: unknown, redactor: Redactor, copy?: unknown): Printabl
         : (value as { [Symbol.toPrimitive]?: unknown })[Symbol.toPrimitive];
       const primitive: unknown = typeof convert === "function" ? convert.call(value, "string") : undefined;
       if (primitive !== undefined && typeof primitive !== "object") return printable(primitive, redactor);
-      const text = chosenText(value);
-      if (text !== undefined) return cleanText(text);
+      const text = chosenText(value, redactor);
+      if (text !== undefined) return text;
     }
   } catch (thrown) {
     return unreadable(thrown);
@@ -91,7 +95,6 @@ export class Message {
   /** The arguments start at `args[first]`; `given` is the call's attributes before they were copied. */
   fill(template: Template, args: readonly unknown[], first: number, given: Attributes | undefined): void {
     for (const placeholder of template.placeholders) {
-      if (this.#text.length > LIMITS.length) break;
       this.#text += placeholder.before;
       const { key } = placeholder;
       if (typeof key === "string") this.#named(placeholder, key, given);
@@ -103,7 +106,6 @@ export class Message {
 
   /** Adds an argument that nothing else took. */
   append(value: unknown): void {
-    if (this.#text.length > LIMITS.length) return;
     if (this.#text !== "") this.#text += " ";
     this.#value(value);
   }
@@ -111,7 +113,7 @@ export class Message {
   finish(): void {
     const lines = this.#lines && [...this.#lines, this.#text];
     const text = lines ? lines.join("\n") : this.#text;
-    this.#record.message = cleanText(text);
+    this.#record.message = cleanText(text, LIMITS.totalLength);
     if (lines && this.#record.message === text) this.#record.lines = lines;
   }
 
@@ -144,7 +146,12 @@ export class Message {
       }
       return;
     }
-    const shown = printable(value, this.#redactor, copy);
+    // Each value is cut by itself, so that what follows a long one is still there.
+    const whole = printable(value, this.#redactor, copy);
+    const shown =
+      typeof whole === "string"
+        ? cleanText(whole, this.#text.length > LIMITS.length ? AFTER_LONG : LIMITS.length)
+        : whole;
     const text = placeholder?.spec && applySpec(shown, placeholder.spec);
     if (text === undefined && placeholder?.flags)
       this.fault ??= `cannot print a ${typeof shown} as ${placeholder.typed}`;

@@ -16,13 +16,21 @@ const fold = (key: string): string => key.toLowerCase().replace(/[-_]/g, "");
 export type Paths = readonly (readonly string[])[];
 export const NO_PATHS: Paths = [];
 
+/** An outer list of rules with an inner one. An empty inner list still means that nothing is hidden. */
+export function joinRules(
+  outer: readonly string[] | undefined,
+  inner: readonly string[] | undefined,
+): readonly string[] | undefined {
+  return outer && inner?.length ? [...outer, ...inner] : (inner ?? outer);
+}
+
 type Verdict = "plain" | "hidden" | "awkward";
 
 /** Decides which values are hidden. */
 export class Redactor {
   static readonly none: Redactor = new Redactor([]);
   static readonly standard: Redactor = new Redactor(CREDENTIALS);
-  /** For a copy that is redacted later: hides nothing but what turns into text on the way, the secrets in a URL. */
+  /** For a copy that is redacted later: hides nothing, and leaves a URL a URL. */
   static readonly deferred: Redactor = new Redactor([]);
 
   readonly paths: Paths;

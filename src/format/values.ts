@@ -1,7 +1,20 @@
 // The one place where users' values become the plain data that sinks and spans get.
 import { types } from "node:util";
 import type { Attributes, ErrorInfo } from "../core/record.js";
-import { cleanText, hasOwn, isError, isPlainObject, LIMITS, put, read, reasonOf, unreadable } from "./inspect.js";
+import { isErrorInfo } from "./error-text.js";
+import {
+  assign,
+  boundedBigInt,
+  cleanText,
+  hasOwn,
+  isError,
+  isPlainObject,
+  LIMITS,
+  put,
+  read,
+  reasonOf,
+  unreadable,
+} from "./inspect.js";
 import { descend, type Paths, REDACTED, Redactor } from "./redact.js";
 
 /** A string this short is kept even after a large neighbour has spent the totals. */
@@ -43,7 +56,7 @@ class Walk {
       case "object":
         return value === null ? null : this.#nested(value, paths);
       default:
-        return this.#text(String(value));
+        return this.#text(String(typeof value === "bigint" ? boundedBigInt(value) : value));
     }
   }
 
@@ -116,19 +129,25 @@ class Walk {
   }
 
   #object(value: object, paths: Paths): unknown {
-    if (Array.isArray(value)) return this.#items(value, value.length, paths);
     const toJSON = read(value, "toJSON");
-    if (typeof toJSON !== "function" && Object.getPrototypeOf(value) === Object.prototype) {
-      return this.fields({}, value, paths);
+    if (typeof toJSON !== "function") {
+      if (Array.isArray(value)) return this.#items(value, value.length, paths);
+      if (Object.getPrototypeOf(value) === Object.prototype) {
+        // The attributes of a child hold errors that were copied once already.
+        const wasError = this.#redactor.paths.length > 0 && isErrorInfo(value);
+        return this.fields({}, value, wasError ? [...paths, ...this.#redactor.paths] : paths);
+      }
     }
     if (isError(value)) return this.error(value, paths);
     if (types.isDate(value)) return Number.isNaN(value.getTime()) ? "Invalid Date" : value.toISOString();
     if (ArrayBuffer.isView(value) || types.isAnyArrayBuffer(value)) return this.#binary(value, paths);
-    if (value instanceof URL) return this.#text(this.#url(value));
+    if (value instanceof URL)
+      return this.#redactor === Redactor.deferred ? new URL(value) : this.#text(hrefOf(value, this.#redactor));
     if (typeof toJSON === "function") {
       const json: unknown = toJSON.call(value);
       if (json !== value) return this.value(json, paths);
     }
+    if (Array.isArray(value)) return this.#items(value, value.length, paths);
     if (types.isSet(value)) return this.#items(firstOf(value), value.size, paths);
     if (types.isMap(value)) return this.#pairs(firstOf(value), value.size, paths);
     if (types.isBoxedPrimitive(value)) return this.value(value.valueOf(), paths);
@@ -186,17 +205,9 @@ class Walk {
     return kept.length === bytes.length ? kept : [kept, `[cut ${bytes.length - kept.length} bytes]`];
   }
 
-  #url(value: URL): string {
-    const url = new URL(value);
-    const redactor = this.#redactor === Redactor.deferred ? Redactor.standard : this.#redactor;
-    if (url.password && redactor.hides("password")) url.password = "redacted";
-    for (const key of new Set(url.searchParams.keys())) {
-      if (redactor.hides(key)) url.searchParams.set(key, "redacted");
-    }
-    return url.href;
-  }
-
-  error(error: Error, paths: Paths): ErrorInfo {
+  error(error: Error, outer: Paths): ErrorInfo {
+    // Wherever an error is, a path may start at its fields.
+    const paths = this.#redactor.paths.length > 0 ? [...outer, ...this.#redactor.paths] : outer;
     const info: ErrorInfo = { type: this.#text(typeOf(error)), message: "" };
     const message = read(error, "message") ?? "";
     if (typeof message === "string") this.entry(info, "message", message, paths);
@@ -208,13 +219,26 @@ class Walk {
     if (Object.hasOwn(error, "type")) this.entry(info, "_type", read(error, "type"), paths);
     // Some errors have their code on the prototype, as DOMException does.
     this.entry(info, "code", read(error, "code"), paths);
-    this.fields(info, error, paths, ERROR_KEYS);
+    // Before the other fields, one of which may be large enough to spend the totals.
     this.entry(info, "cause", read(error, "cause"), paths);
     this.entry(info, "errors", read(error, "errors"), paths);
+    this.fields(info, error, paths, ERROR_KEYS);
     if ("suppressed" in error)
       for (const key of ["error", "suppressed"]) this.entry(info, key, read(error, key), paths);
     return info;
   }
+}
+
+function hrefOf(value: URL, redactor: Redactor): string {
+  const url = new URL(value);
+  if (url.password && redactor.hides("password")) url.password = "redacted";
+  const pairs = [...url.searchParams];
+  if (pairs.some(([key]) => redactor.hides(key))) {
+    url.search = String(
+      new URLSearchParams(pairs.map(([key, text]): [string, string] => [key, redactor.hides(key) ? "redacted" : text])),
+    );
+  }
+  return url.href;
 }
 
 /** The name, unless a subclass left it at `Error`. */
@@ -242,11 +266,8 @@ export function copyValue(value: unknown, redactor: Redactor): unknown {
 export function copyError(thrown: unknown, redactor: Redactor): ErrorInfo {
   try {
     if (isError(thrown)) {
-      // A path may start at the error's fields, or at the key that a JSON line gives the error.
-      return new Walk(redactor, thrown).error(thrown, [
-        ...redactor.paths,
-        ...(descend(redactor.paths, "err") ?? [["*"]]),
-      ]);
+      // A path may also start at the key that a JSON line gives the error.
+      return new Walk(redactor, thrown).error(thrown, descend(redactor.paths, "err") ?? [["*"]]);
     }
   } catch (fault) {
     return { type: "Error", message: unreadable(fault) };
@@ -255,10 +276,14 @@ export function copyError(thrown: unknown, redactor: Redactor): ErrorInfo {
   return { type: typeof thrown, message: typeof copy === "string" ? copy : String(JSON.stringify(copy)) };
 }
 
-/** Copies the keys of `source` into `target`. Never throws. */
+/** Copies the keys of `source`, or of what its `toJSON` gives, into `target`. Never throws. */
 export function copyAttributes(target: Attributes, source: object, redactor: Redactor): Attributes {
   try {
-    return new Walk(redactor, source).fields(target, source, redactor.paths);
+    if (typeof (source as Attributes).toJSON !== "function" && !(source instanceof Map)) {
+      return new Walk(redactor, source).fields(target, source, redactor.paths);
+    }
+    const copy = copyValue(source, redactor);
+    return assign(target, isPlainObject(copy) ? copy : { value: copy });
   } catch (thrown) {
     target[CUT_KEY] = unreadable(thrown);
     return target;

@@ -1,5 +1,4 @@
 // Our place in OpenTelemetry's process-wide registry: we fill what is empty, and give way to the application.
-import { createRequire } from "node:module";
 import * as esmApi from "@opentelemetry/api";
 import { warnOnce } from "../core/report.js";
 import { type ApiGlobals, apiGlobals } from "../core/scope.js";
@@ -156,7 +155,9 @@ export function bridgeLegacyLogs(provider: esmApi.LoggerProvider, active: () => 
 /** Loggers that `api-logs` handed out before there was a provider wait on a stand-in, which only its module knows. */
 export function adoptLegacyLoggers(provider: esmApi.LoggerProvider): void {
   if (legacyGetter) return;
-  for (const [path, module] of Object.entries(createRequire(process.execPath).cache)) {
+  // Not imported by name, or webpack would try to follow the call.
+  const { cache } = process.getBuiltinModule("node:module").createRequire(process.execPath);
+  for (const [path, module] of Object.entries(cache)) {
     if (!/@opentelemetry[\\/]api-logs[\\/].*index\.c?js$/.test(path)) continue;
     (module?.exports?.logs?._proxyLoggerProvider as StandIn | undefined)?._setDelegate?.(provider);
   }

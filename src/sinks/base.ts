@@ -1,4 +1,5 @@
 import { type LevelFilter, parseFilter } from "../core/levels.js";
+import { NEVER_LOGS } from "../core/loops.js";
 import { badOption, checkOptions } from "../core/options.js";
 import type { Formatter, LogRecord, Sink } from "../core/record.js";
 
@@ -13,6 +14,8 @@ export interface TextSinkOptions extends SinkOptions {
 
 /** Checks a built-in sink's options, and holds its filter. */
 export abstract class BaseSink implements Sink {
+  /** @internal */
+  [NEVER_LOGS] = true;
   readonly #owner: string;
   #level: LevelFilter = "all";
 

@@ -1,3 +1,4 @@
+import { NEVER_LOGS } from "../core/loops.js";
 import { checkFunction } from "../core/options.js";
 import type { LogRecord } from "../core/record.js";
 import { BaseSink, type SinkOptions } from "./base.js";
@@ -9,6 +10,8 @@ export interface CallbackSinkOptions extends SinkOptions {
 
 /** Hands each record to a function. */
 export class CallbackSink extends BaseSink {
+  /** @internal */
+  override [NEVER_LOGS] = false;
   readonly #callback: CallbackSinkOptions["callback"];
 
   constructor(options: CallbackSinkOptions) {

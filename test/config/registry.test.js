@@ -128,3 +128,46 @@ test("with no configuration nothing loads the SDK, opens a socket or listens for
     console.log(JSON.stringify([[...packages], process.listenerCount("SIGTERM"), process.getActiveResourcesInfo().includes("TCPSocketWrap")]));`;
   expect(jsonLines((await run(script)).stdout)).toMatchObject([{ msg: "work" }, [["@opentelemetry/api"], 0, false]]);
 });
+
+test("rules of redaction add up, through names, forks and a replaced default logger", () => {
+  const early = getLogger("a").fork({ name: "early", sinks: [sink] });
+  configure({
+    redact: ["a"],
+    loggers: { default: { sinks: [sink] }, db: { redact: ["b"] }, "db.pool": { redact: ["c"] } },
+  });
+  const show = (log) => log.info("{a} {b} {c} {d}", { a: 1, b: 2, c: 3, d: 4 });
+  for (const log of [early, getLogger("db.pool"), new Logger({ name: "db" }).fork({ name: "fork", redact: ["d"] })])
+    show(log);
+  spanlog.setDefaultLogger(new Logger({ sinks: [sink], redact: ["d"] }));
+  show(getLogger("named"));
+  expect(sink.lines.map((line) => line.replaceAll("[redacted]", "-"))).toEqual([
+    "early:- 2 3 4",
+    "db.pool:- - - 4",
+    "fork:- - 3 -",
+    "named:- 2 3 -",
+  ]);
+});
+
+test("configure brings the default logger back, and setLevel reaches forks", () => {
+  const original = getLogger();
+  spanlog.setDefaultLogger(new Logger({ sinks: [] }));
+  configure({});
+  expect(getLogger()).toBe(original);
+  const [fork, loose] = [original.fork({}), new Logger()];
+  loose.level = "trace";
+  spanlog.setLevel("off");
+  expect([fork.level, loose.level]).toEqual(["off", "off"]);
+  fork.level = "debug";
+  expect(fork.level).toBe("debug");
+});
+
+test("a sink that stays is not closed with its old wrapper, and a shared one is closed once", async () => {
+  const wrap = () => new spanlog.DedupSink({ sinks: [sink] });
+  configure({ loggers: { default: { sinks: [wrap()] } } });
+  configure({ loggers: { default: { sinks: [sink, wrap(), wrap()] } } });
+  getLogger().info("x");
+  await spanlog.flush();
+  expect(sink.closed).toBe(0);
+  await spanlog.shutdown();
+  expect(sink.closed).toBe(1);
+});

@@ -27,6 +27,10 @@ test("a sink that throws or rejects stops no other, and reaches the handler", as
 test.each([
   ["a sink", "{ sinks: [{ write() { calls++; log.info('a'); log.info('b'); } }] }"],
   ["an asynchronous sink", "{ sinks: [{ async write() { calls++; await null; log.info('again'); } }] }"],
+  [
+    "a sink's callback",
+    "{ sinks: [{ write() { calls++; queueMicrotask(() => { log.info('a'); log.info('b'); }); } }] }",
+  ],
   ["a sink's flush", "{ flushLevel: 'all', sinks: [{ write() { calls++; }, flush() { log.info('again'); } }] }"],
   ["an error handler", "{ sinks: [{ write() { calls++; throw new Error('x'); } }], onError: (e) => log.error(e) }"],
   [
@@ -98,4 +102,14 @@ test("a logger's own handler gets the faults of wrapped sinks, and of writes tha
   const { stdout, stderr } = await run(script);
   expect(stdout).toMatch(/failed to write: wrapped\ncannot write to \/dev\/full/);
   expect(stderr).toBe("");
+});
+
+test("a loop that a sink starts late in its life ends too", async () => {
+  let calls = 0;
+  const write = ({ message }) => message === "loop" && calls++ < 10_000 && queueMicrotask(() => log.info("loop"));
+  const { log } = memoryLogger({ sinks: [{ write }] });
+  for (let n = 0; n < 100; n++) log.info("quiet");
+  log.info("loop");
+  await new Promise(setImmediate);
+  expect(calls).toBeLessThan(300);
 });

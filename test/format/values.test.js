@@ -1,3 +1,4 @@
+import { inspect } from "node:util";
 import { runInNewContext } from "node:vm";
 import { JsonFormatter, withContext } from "spanlog";
 import { describe, expect, test } from "vitest";
@@ -165,9 +166,14 @@ describe("limits", () => {
     expect(parsed(["m", many(2005, 1)])["…"]).toBe("[cut 5 keys]");
     expect(lineOf(["m", many(2000, "x".repeat(100_000))]).length).toBeLessThan(2e6);
     expect(lineOf(["m", { ["k".repeat(1e6)]: 1 }]).length).toBeLessThan(2000);
-    expect(parsed(["{}".repeat(500), ...Array(500).fill("x".repeat(1e6))]).msg).toMatch(
-      /^x{262144}…\[cut \d+ characters\]$/,
+    expect(parsed(["{}".repeat(500), ...Array(500).fill("x".repeat(1e6))]).msg.length).toBeLessThan(500_000);
+    expect(parsed(["body", "x".repeat(1e6), "status", 500]).msg.slice(-37)).toBe(
+      "xx…[cut 737856 characters] status 500",
     );
+    expect(parsed(["{}", 2n ** 10_000_000n, { n: 2n ** 10_000_000n }])).toMatchObject({
+      msg: "[cut: a BigInt too large to print]",
+      n: "[cut: a BigInt too large to print]",
+    });
   });
 });
 
@@ -226,6 +232,20 @@ describe("redaction", () => {
     expect(JSON.stringify(records)).not.toContain('"S"');
   });
 
+  test("covers an error's paths wherever it is, a child's URL, and what a type inspects", () => {
+    const { log, records } = memoryLogger({ redact: ["config.data", "sig"] });
+    const error = Object.assign(new Error("e"), { config: { data: "SECRET" } });
+    const user = {
+      password: "SECRET",
+      [inspect.custom]: (_, options, show) => `User ${show({ password: "SECRET" }, options)}`,
+    };
+    log.info({ err: error }, "{}", user);
+    log.info("m", new Error("outer", { cause: error }), { list: [error] });
+    log.child({ error, url: new URL("http://shop.test/?sig=SECRET") }).info("m");
+    expect(records).toHaveLength(3);
+    expect(JSON.stringify(records)).not.toContain("SECRET");
+  });
+
   test("is turned off by an empty list, and for one key by !", () => {
     expect(parsed(["m", { password: "S" }], { redact: [] }).password).toBe("S");
     expect(parsed(["m", { password: "S", token: "T" }], { redact: ["!token"] })).toMatchObject({
@@ -233,4 +253,20 @@ describe("redaction", () => {
       token: "T",
     });
   });
+});
+
+test("toJSON and a Map count at the top of attributes too", () => {
+  const { log, records } = memoryLogger({ level: "info" });
+  const account = { pin: 1234, toJSON: () => ({ id: 1 }) };
+  log.info("m", account);
+  log
+    .child(account)
+    .child(new Map([["a", 2]]))
+    .info("m");
+  log.time("t", { duration_ms: "mine" }, () => {});
+  expect(records.map(({ attributes }) => attributes)).toEqual([
+    { id: 1 },
+    { id: 1, a: 2 },
+    { duration_ms: expect.any(Number), _duration_ms: "mine" },
+  ]);
 });
