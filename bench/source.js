@@ -1,4 +1,4 @@
-// Prints the figures of docs/plugin.md: `node test/plugin/cost.js`. It is no test, and no test runs it.
+// Prints the figures of docs/plugin.md: `node bench/source.js`.
 import { Logger } from "spanlog";
 
 const kept = [undefined];
