@@ -24,7 +24,8 @@ import { activeContext, type Bound, currentScope, inContext, type Scope } from "
 import { type Settings, shared } from "./settings.js";
 import { Stopwatch } from "./stopwatch.js";
 
-const KINDS = ["internal", "server", "client", "producer", "consumer"] as const;
+/** In the order of `SpanKind`. */
+export const KINDS = ["internal", "server", "client", "producer", "consumer"] as const;
 
 export interface StopwatchOptions {
   /** The level of the end line. If the logger filters it out, the stopwatch is only a clock. */

@@ -6,9 +6,8 @@ import { requireProviders } from "../config/state.js";
 import { checkFunction } from "../core/options.js";
 import type { LogRecord, Sink } from "../core/record.js";
 import { inScope } from "../core/scope.js";
-import { LIMITS } from "../format/inspect.js";
-
-const KINDS = ["internal", "server", "client", "producer", "consumer"] as const;
+import { KINDS } from "../core/span-watch.js";
+import { ROOMY_COUNT } from "../otel/settings.js";
 
 export interface CapturedSpan {
   name: string;
@@ -77,7 +76,7 @@ export function capture(fn: (captured: Captured) => unknown): unknown {
     forceFlush: async () => {},
     shutdown: async () => {},
   };
-  const spanLimits = { attributeCountLimit: 4 * LIMITS.width };
+  const spanLimits = { attributeCountLimit: ROOMY_COUNT };
   const tracerProvider = new TracerProvider({ spanProcessors: [processor], spanLimits });
   return inScope({ capture: { sinks: [sink], tracerProvider } }, () => {
     const result = fn(captured);
