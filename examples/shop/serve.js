@@ -1,7 +1,7 @@
 // What the two services share: a JSON server with spanlog's request middleware.
 import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
-import { getLogger, logRequests } from "spanlog";
+import { getLogger, logRequests, shutdown } from "spanlog";
 
 const log = getLogger("server");
 
@@ -38,6 +38,8 @@ export function serve(defaultPort, routes) {
   });
 
   // The demo stops its services by closing their channel, and process 1 of a container ends on a signal only if it has
-  // a handler. What is still queued is delivered at exit.
-  for (const event of ["disconnect", "SIGTERM", "SIGINT"]) process.once(event, () => process.exit());
+  // a handler. Durable delivery would send what is queued at exit anyway; standard delivery needs the `shutdown`.
+  for (const event of ["disconnect", "SIGTERM", "SIGINT"]) {
+    process.once(event, () => shutdown().then(() => process.exit()));
+  }
 }
