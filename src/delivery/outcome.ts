@@ -1,4 +1,5 @@
 // What OTLP says to do about each answer to a request.
+import { attempt } from "../core/attempt.js";
 import { decode } from "./otlp-json.js";
 
 export type Verdict =
@@ -34,14 +35,6 @@ const excerpt = (text: unknown): string =>
   typeof text === "string" ? text.replace(/\s+/g, " ").trim().slice(0, 500) : "";
 
 const withWords = (status: string, words: string): string => (words === "" ? status : `${status}: ${words}`);
-
-function attempt<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
 
 export function networkOutcome(error: unknown, reached: boolean): Outcome {
   // With several addresses for a host, the first attempt has the words.

@@ -1,9 +1,11 @@
 // The spool's folders and file names, and whose a file is.
+
 import { createHash, randomBytes } from "node:crypto";
 import { readdirSync, readFileSync, readlinkSync, statSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
 import { threadId } from "node:worker_threads";
+import { attempt } from "../core/attempt.js";
 import type { Signal } from "./destination.js";
 import type { SpoolSettings } from "./settings.js";
 import { scanFrames } from "./spool-format.js";
@@ -14,14 +16,6 @@ export const FREE = "free";
 export const LEASE_MS = 20_000;
 
 const digest = (text: string): string => createHash("sha256").update(text).digest("hex").slice(0, 8);
-
-function orElse<T>(read: () => T, fallback: T): T {
-  try {
-    return read();
-  } catch {
-    return fallback;
-  }
-}
 
 /** One service's folder. Programs that have no service name are told apart by their script, if they share a root. */
 export function serviceFolder(
@@ -37,7 +31,7 @@ export function serviceFolder(
 
 /** When a process started, which tells it from a later one with its id. Linux only; `undefined` for a zombie too. */
 function startOf(pid: number): string | undefined {
-  const stat = orElse(() => readFileSync(`/proc/${pid}/stat`, "latin1"), "");
+  const stat = attempt(() => readFileSync(`/proc/${pid}/stat`, "latin1")) ?? "";
   const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
   return fields[0] === "Z" ? undefined : fields[19];
 }
@@ -49,7 +43,7 @@ function self(): { machine: string; owner: string } {
   // Process ids mean the same only within one boot and one namespace.
   const linux = (): string =>
     readFileSync("/proc/sys/kernel/random/boot_id", "latin1") + readlinkSync("/proc/self/ns/pid");
-  const machine = digest(hostname() + orElse(linux, ""));
+  const machine = digest(hostname() + (attempt(linux) ?? ""));
   identity = {
     machine,
     owner: `${machine}-${process.pid}-${startOf(process.pid) ?? 0}${threadId ? `-${threadId}` : ""}`,
@@ -79,15 +73,13 @@ export function newFile(folder: string, signal: Signal): SpoolFile {
 
 /** Oldest first. Files of other names, and so of other formats, are not ours to touch. */
 export function listFiles(folder: string): SpoolFile[] {
-  return orElse(() => readdirSync(folder), [])
-    .sort()
-    .flatMap((name) => {
-      const [, signal, id = "", owner = ""] = /^(logs|traces)\.([\w-]+)\.([\w-]+)\.v1\.spool$/.exec(name) ?? [];
-      return signal ? [{ folder, signal: signal as Signal, id, owner }] : [];
-    });
+  return (attempt(() => readdirSync(folder)) ?? []).sort().flatMap((name) => {
+    const [, signal, id = "", owner = ""] = /^(logs|traces)\.([\w-]+)\.([\w-]+)\.v1\.spool$/.exec(name) ?? [];
+    return signal ? [{ folder, signal: signal as Signal, id, owner }] : [];
+  });
 }
 
-export const sizeOf = (file: SpoolFile): number => orElse(() => statSync(pathOf(file)).size, 0);
+export const sizeOf = (file: SpoolFile): number => attempt(() => statSync(pathOf(file)).size) ?? 0;
 
 /** Whether a running process is still sending the file. */
 export function isLive(file: SpoolFile): boolean {
@@ -103,7 +95,7 @@ export function isLive(file: SpoolFile): boolean {
       if ((thrown as NodeJS.ErrnoException).code === "ESRCH") return false;
     }
   }
-  return Date.now() - orElse(() => statSync(pathOf(file)).mtimeMs, 0) < LEASE_MS;
+  return Date.now() - (attempt(() => statSync(pathOf(file)).mtimeMs) ?? 0) < LEASE_MS;
 }
 
 export interface Backlog {
@@ -120,12 +112,12 @@ export interface Backlog {
 
 /** What waits in `root` and in each folder inside it. Changes nothing. */
 export function surveySpool(root: string): Backlog[] {
-  const folders = [root, ...orElse(() => readdirSync(root), []).map((name) => join(root, name))];
+  const folders = [root, ...(attempt(() => readdirSync(root)) ?? []).map((name) => join(root, name))];
   return folders.flatMap((folder) => {
     const files = listFiles(folder);
     const backlog = { folder, bytes: 0, logs: 0, traces: 0, live: 0, damaged: { logs: 0, traces: 0 } };
     for (const file of files) {
-      const bytes = orElse(() => readFileSync(pathOf(file)), Buffer.alloc(0));
+      const bytes = attempt(() => readFileSync(pathOf(file))) ?? Buffer.alloc(0);
       backlog.bytes += bytes.length;
       const { frames, damaged } = scanFrames(bytes);
       const live = isLive(file);

@@ -1,4 +1,5 @@
 // One signal's batches on disk.
+
 import {
   chmodSync,
   closeSync,
@@ -15,6 +16,7 @@ import {
   writeSync,
   writevSync,
 } from "node:fs";
+import { attempt } from "../core/attempt.js";
 import { monotonic } from "../core/clock.js";
 import { reasonOf } from "../format/inspect.js";
 import type { Signal } from "./destination.js";
@@ -50,15 +52,7 @@ function makePrivate(folder: string): void {
   if (mode & 0o077) chmodSync(folder, mode & 0o700);
 }
 
-/** For upkeep that can fail without loss: at worst a batch is sent twice, or a file waits for its lease to end. */
-function quietly(action: () => void): void {
-  try {
-    action();
-  } catch {
-    // See above.
-  }
-}
-
+/** Its upkeep may fail without loss: at worst a batch is sent twice, or a file waits for its lease to end. */
 export class Spool {
   /** Where new frames go; `undefined` for nowhere. Frames already written stay where they are. */
   folder: string | undefined;
@@ -132,13 +126,13 @@ export class Spool {
   settle({ segment, offset }: Frame): void {
     if (!this.#segments.has(segment)) return;
     if (--segment.waiting === 0) this.remove(segment);
-    else quietly(() => writeSync(this.#open(segment), Uint8Array.of(SETTLED), 0, 1, offset + MARK_AT));
+    else attempt(() => writeSync(this.#open(segment), Uint8Array.of(SETTLED), 0, 1, offset + MARK_AT));
   }
 
   remove(segment: Segment): void {
     this.#forget(segment);
     addUsage(segment.file.folder, -segment.size);
-    quietly(() => rmSync(pathOf(segment.file)));
+    attempt(() => rmSync(pathOf(segment.file)));
   }
 
   /** Takes over the files that no running process owns, and returns their waiting frames, oldest first. */
@@ -150,14 +144,14 @@ export class Spool {
   /** Renews the lease on our files. */
   touch(): void {
     const now = new Date();
-    for (const { file } of this.#segments) quietly(() => utimesSync(pathOf(file), now, now));
+    for (const { file } of this.#segments) attempt(() => utimesSync(pathOf(file), now, now));
   }
 
   /** Leaves our files to whoever comes next. */
   release(): void {
     for (const segment of this.#segments) {
       this.#forget(segment);
-      quietly(() => renameSync(pathOf(segment.file), pathOf({ ...segment.file, owner: FREE })));
+      attempt(() => renameSync(pathOf(segment.file), pathOf({ ...segment.file, owner: FREE })));
     }
   }
 
@@ -170,7 +164,7 @@ export class Spool {
       utimesSync(pathOf(file), new Date(), new Date());
       bytes = readFileSync(pathOf(file));
     } catch (thrown) {
-      quietly(() => renameSync(pathOf(file), pathOf(found)));
+      attempt(() => renameSync(pathOf(file), pathOf(found)));
       if ((thrown as NodeJS.ErrnoException).code !== "ENOENT") this.#warnOnce(found.folder, thrown);
       return [];
     }
@@ -203,7 +197,7 @@ export class Spool {
   #close(segment: Segment): void {
     const descriptor = this.#descriptors.get(segment);
     this.#descriptors.delete(segment);
-    if (descriptor !== undefined) quietly(() => closeSync(descriptor));
+    if (descriptor !== undefined) attempt(() => closeSync(descriptor));
   }
 
   #forget(segment: Segment): void {
@@ -214,7 +208,7 @@ export class Spool {
 
   #failed(folder: string, segment: Segment | undefined, thrown: unknown): void {
     if (segment?.waiting === 0) this.remove(segment);
-    else if (segment) quietly(() => ftruncateSync(this.#open(segment), segment.size));
+    else if (segment) attempt(() => ftruncateSync(this.#open(segment), segment.size));
     this.#brokenUntil = monotonic() + RETRY_DISK_MS;
     this.#warnOnce(folder, thrown);
   }

@@ -1,18 +1,12 @@
 // Copies of `@opentelemetry/api` share one registry, which refuses a copy of another version.
+
 import { readdirSync, readFileSync, realpathSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, relative } from "node:path";
+import { attempt } from "../../core/attempt.js";
 import { type Finding, fault, ok } from "./finding.js";
 
 const API = "@opentelemetry/api";
-
-function attempt<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
 
 interface Manifest {
   version?: string;
