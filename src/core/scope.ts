@@ -71,7 +71,9 @@ export interface ApiGlobals {
   diag?: unknown;
 }
 
-const API_GLOBALS = Symbol.for("opentelemetry.js.api.1");
+export const API_GLOBALS: unique symbol = Symbol.for("opentelemetry.js.api.1");
+/** The context key under which the SDK makes no spans. Its own constant is in a package that loads only for export. */
+export const SUPPRESS_TRACING: symbol = Symbol.for("OpenTelemetry SDK Context Key SUPPRESS_TRACING");
 
 /** Read directly, since our copy of the API would hide what an older copy registered, and logs would lose their ids. */
 export function apiGlobals(): ApiGlobals | undefined {

@@ -12,8 +12,8 @@ export interface ProxyServer {
   headers: Record<string, string>;
 }
 
-export const hostOf = (url: URL): string => url.hostname.replace(/^\[|\]$/g, "");
-export const portOf = (url: URL): number => Number(url.port || (url.protocol === "https:" ? 443 : 80));
+const hostOf = (url: URL): string => url.hostname.replace(/^\[|\]$/g, "");
+const portOf = (url: URL): number => Number(url.port || (url.protocol === "https:" ? 443 : 80));
 
 function tunnel(proxy: ProxyServer, target: URL, signal: AbortSignal): Promise<net.Socket> {
   const path = `${target.hostname}:${portOf(target)}`;

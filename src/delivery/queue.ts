@@ -31,7 +31,7 @@ export interface Request {
 }
 
 const stateOf = (batch: Batch): "spooled" | "queued" => (batch.stored ? "spooled" : "queued");
-export const countOf = (batches: readonly Batch[]): number => batches.reduce((sum, { count }) => sum + count, 0);
+const countOf = (batches: readonly Batch[]): number => batches.reduce((sum, { count }) => sum + count, 0);
 
 export class Queue {
   /** The queues that hold something, which share the limits of memory and disk. */

@@ -3,7 +3,7 @@
 // and no instrumentation sees our requests.
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
 import { ROOT_CONTEXT } from "@opentelemetry/api";
-import { inContext } from "../core/scope.js";
+import { inContext, SUPPRESS_TRACING } from "../core/scope.js";
 import type { ProxyServer } from "./connect.js";
 import type { Destination } from "./destination.js";
 import loadTransports from "./load-transports.cjs";
@@ -55,8 +55,6 @@ function startThread(): void {
   port = port1.on("message", deliver);
   port.unref();
 }
-
-const SUPPRESS_TRACING = Symbol.for("OpenTelemetry SDK Context Key SUPPRESS_TRACING");
 
 function post(job: Local.Job): void {
   // The root context also keeps the thread from holding on to the request that happened to start it.

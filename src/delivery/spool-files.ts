@@ -13,7 +13,7 @@ import { scanFrames } from "./spool-format.js";
 /** The owner of a file that anyone may take. */
 export const FREE = "free";
 /** An owner that cannot be asked about, as in another container, holds a file for this long after it last touched it. */
-export const LEASE_MS = 20_000;
+const LEASE_MS = 20_000;
 
 const digest = (text: string): string => createHash("sha256").update(text).digest("hex").slice(0, 8);
 

@@ -11,7 +11,7 @@ import { PLAIN, type Theme } from "./pretty-theme.js";
 const INLINE = 60;
 const SHOWN_BYTES = 64;
 
-export const indent = (lines: readonly string[], by = "  "): string[] => lines.map((line) => by + line);
+const indent = (lines: readonly string[], by = "  "): string[] => lines.map((line) => by + line);
 
 const isNested = (value: unknown): value is object =>
   typeof value === "object" && value !== null && !(value instanceof Uint8Array);

@@ -14,7 +14,6 @@ const fold = (key: string): string => key.toLowerCase().replace(/[-_]/g, "");
 
 /** What is left to match of each dotted path, at one place in a value. */
 export type Paths = readonly (readonly string[])[];
-export const NO_PATHS: Paths = [];
 
 /** An outer list of rules with an inner one. An empty inner list still means that nothing is hidden. */
 export function joinRules(

@@ -7,7 +7,7 @@ const MAYBE_WIDE = /[\u1100-\uffff]/;
 export type Align = "<" | ">" | "^";
 
 /** Two columns for East Asian characters and most emoji, and one for every other code point. */
-export function widthOf(text: string): number {
+function widthOf(text: string): number {
   if (!MAYBE_WIDE.test(text)) return text.length;
   let width = 0;
   for (const char of text) width += WIDE.test(char) ? 2 : 1;

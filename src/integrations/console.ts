@@ -1,6 +1,5 @@
 // Turns calls of `console` into records.
 import { stripVTControlCharacters } from "node:util";
-import { createContextKey } from "@opentelemetry/api";
 import { getLogger } from "../config/registry.js";
 import { inheritedAttributes, newRecord, readArguments, submit } from "../core/call.js";
 import { isInsideSink } from "../core/dispatch.js";
@@ -9,7 +8,7 @@ import { Logger } from "../core/logger.js";
 import { checkOptions } from "../core/options.js";
 import type { Sink } from "../core/record.js";
 import { report } from "../core/report.js";
-import { activeContext, currentScope, inScope } from "../core/scope.js";
+import { activeContext, currentScope, inScope, SUPPRESS_TRACING } from "../core/scope.js";
 import type { Settings } from "../core/settings.js";
 import { isError, isPlainObject } from "../format/inspect.js";
 import { jsonValue } from "../format/json-writer.js";
@@ -42,8 +41,6 @@ type Print = (...args: unknown[]) => void;
 
 /** What these print has a layout that a log line would spoil, so the console prints it. */
 const LAID_OUT: readonly Method[] = ["dir", "table", "trace"];
-
-const SUPPRESS_TRACING = createContextKey("OpenTelemetry SDK Context Key SUPPRESS_TRACING");
 
 /** Whether this call is itself a record's output: from a sink, an error handler or one of the SDK's exporters. */
 function isOutput(method: Method, first: unknown): boolean {

@@ -1,7 +1,7 @@
 // Our place in OpenTelemetry's process-wide registry: we fill what is empty, and give way to the application.
 import * as esmApi from "@opentelemetry/api";
 import { warnOnce } from "../core/report.js";
-import { type ApiGlobals, apiGlobals } from "../core/scope.js";
+import { API_GLOBALS, type ApiGlobals, apiGlobals } from "../core/scope.js";
 import load from "./load.cjs";
 
 export interface Globals {
@@ -12,7 +12,6 @@ export interface Globals {
 }
 
 const SLOTS = ["context", "propagation", "trace", "logs"] as const;
-const API_GLOBALS = Symbol.for("opentelemetry.js.api.1");
 const CURE = 'run "npm ls @opentelemetry/api" and bring every copy to one version, 1.10 or later';
 
 /** What the API hands out before a provider is registered. */

@@ -18,7 +18,7 @@ export interface AsyncSinkOptions extends SinkOptions {
   overflow?: "block" | "overrunOldest" | "discardNew" | undefined;
 }
 
-const OVERFLOWS = ["block", "overrunOldest", "discardNew"] as const;
+export const OVERFLOWS = ["block", "overrunOldest", "discardNew"] as const;
 
 /** Moves a console or file sink's writes, and its rotation, to a thread. Records are still formatted by the caller. */
 export class AsyncSink extends BaseSink {

@@ -63,7 +63,7 @@ export function suggest(word: string, candidates: readonly string[], all: string
 }
 
 /** `${NAME}`, `${env:NAME}` and `${NAME:-fallback}`; `$${` is the text `${`. */
-export function substitute(text: string, { path, key, notes }: Place): string {
+function substitute(text: string, { path, key, notes }: Place): string {
   return text.replace(/\$\$\{|\$\{(?:env:)?([A-Za-z_]\w*)(?::-([^}]*))?\}|\$\{/g, (all, name?: string, fallback?) => {
     if (all === "$${") return "${";
     if (!name || fallback?.includes("${"))

@@ -1,6 +1,8 @@
 // What a file may say of a sink or a formatter.
+
 import { badOption, checkText, parseDuration } from "../../core/options.js";
 import { isPlainObject, reasonOf } from "../../format/inspect.js";
+import { OVERFLOWS } from "../../sinks/async.js";
 import { FORMATTERS, SINKS, type Spec } from "./catalogue.js";
 import { count, duration, filter, flag, named, size, text } from "./scalars.js";
 import {
@@ -153,7 +155,6 @@ function finishRotation(spec: Spec, place: Place): void {
     throw new KeyFault(place.path, "needs a `rotation-policy`, or one of `max-size`, `daily`, `hourly` and `period`");
 }
 
-const OVERFLOWS = ["block", "overrunOldest", "discardNew"];
 const overflows = choice(
   OVERFLOWS.flatMap((word) => [...new Set([kebab(word), kebab(word).replace("-", "_"), word.toLowerCase()])]),
 );

@@ -9,7 +9,7 @@ import { lineAt, TextFault } from "./text.js";
 
 export const MAX_DEPTH = 32;
 /** Counted after YAML's aliases are expanded, by which a small file can stand for billions. */
-export const MAX_VALUES = 100_000;
+const MAX_VALUES = 100_000;
 const TOO_DEEP = `the file is nested more than ${MAX_DEPTH} deep`;
 
 export type Parser = (text: string) => unknown;
