@@ -1,22 +1,23 @@
 // The stopwatch that `log.time` and `log.stopwatch` hand out: a clock, a span and two local lines.
+
 import {
   type Context,
   INVALID_SPAN_CONTEXT,
-  isSpanContextValid,
   type Span,
   type SpanKind,
   SpanStatusCode,
-  TraceFlags,
   trace,
 } from "@opentelemetry/api";
-import { cleanText, freeName, reasonOf } from "../format/inspect.js";
+import { assign, cleanText, freeName, reasonOf } from "../format/inspect.js";
 import { copyAttributes, copyError } from "../format/values.js";
 import { inheritedAttributes, newRecord, submit } from "./call.js";
 import { hrTime, monotonic, wallTime } from "./clock.js";
 import { codeAttributes, eventAttributes, exceptionAttributes } from "./conventions.js";
 import { atExit, type Ending, exitSettings } from "./exit.js";
 import { BIT, type Level, parseLevel } from "./levels.js";
+import { localSpan } from "./local-span.js";
 import { enter, leave } from "./loops.js";
+import { OpenList, type Place } from "./open-list.js";
 import { checkOptions, type Duration, oneOf, parseDuration } from "./options.js";
 import type { Attributes, ErrorInfo, Source } from "./record.js";
 import { report } from "./report.js";
@@ -48,34 +49,22 @@ export interface Owner<Log> {
   tiedTo(context: Context): Log;
 }
 
-function randomHex(digits: number): string {
-  let hex = "";
-  while (hex.length < digits) hex += (1 + Math.floor(Math.random() * 0xffffffff)).toString(16).padStart(8, "0");
-  return hex;
-}
-
-/** With no SDK a span is only ids, which still tie local lines and backtraces together. */
-function localSpan(parent: Context): Span {
-  const ids = trace.getSpanContext(parent);
-  const inherited = ids && isSpanContextValid(ids) ? ids : { traceId: randomHex(32), traceFlags: TraceFlags.SAMPLED };
-  return trace.wrapSpanContext({ ...inherited, spanId: randomHex(16), isRemote: false });
-}
-
 /** The context in which an error failed a stopwatch, so that the record of a crash joins that trace. */
 export const failureContexts: WeakMap<object, Context> = new WeakMap();
 
 /** Stopwatches that are never stopped must not fill the memory: past this many, the oldest is not ended at exit. */
-const MAX_OPEN = 20_000;
+const open = new OpenList<SpanWatch<unknown>>(20_000);
+let hooked = false;
+
+function endAll({ failure }: Ending): void {
+  for (let left = exitSettings.enabled ? open.size : 0; left > 0 && open.newest; left--) {
+    const stopwatch = open.newest.set({ "spanlog.unfinished": true });
+    if (failure !== undefined) stopwatch.fail(failure);
+    stopwatch.stop();
+  }
+}
 
 export class SpanWatch<Log> extends Stopwatch {
-  // The open stopwatches, as a linked list: joining and leaving it allocate nothing.
-  static #oldest: SpanWatch<unknown> | undefined;
-  static #newest: SpanWatch<unknown> | undefined;
-  static #open = 0;
-  static #hooked = false;
-  #older: SpanWatch<unknown> | undefined;
-  #newer: SpanWatch<unknown> | undefined;
-
   /** The OpenTelemetry span. It does not record if the stopwatch is only a clock, or nothing takes spans. */
   readonly span: Span;
   readonly #name: string;
@@ -86,11 +75,11 @@ export class SpanWatch<Log> extends Stopwatch {
   readonly #attributes: Attributes;
   readonly #level: Level = "info";
   readonly #warnAfter: number = Number.POSITIVE_INFINITY;
-  readonly #clockOnly: boolean;
   readonly #began: number = this.startedAt;
   readonly #beganAt: number = wallTime(this.startedAt);
   #lappedAt: number = this.startedAt;
-  #ended = false;
+  /** Set while the span runs, and so never on a stopwatch that is only a clock. */
+  #place: Place<SpanWatch<unknown>> | undefined;
   #error: ErrorInfo | undefined;
   #log: Log | undefined;
 
@@ -115,8 +104,8 @@ export class SpanWatch<Log> extends Stopwatch {
     this.#name = typeof name === "string" ? cleanText(name) : reasonOf(name);
     this.#owner = owner;
     this.#source = source;
-    this.#clockOnly = options === CLOCK_ONLY || (options?.level !== undefined && !(settings.level & BIT[this.#level]));
-    if (this.#clockOnly) {
+    const clockOnly = options === CLOCK_ONLY || (options?.level !== undefined && !(settings.level & BIT[this.#level]));
+    if (clockOnly) {
       this.#attributes = {};
       this.span = trace.wrapSpanContext(trace.getSpanContext(parent) ?? INVALID_SPAN_CONTEXT);
       this.#context = parent;
@@ -127,7 +116,9 @@ export class SpanWatch<Log> extends Stopwatch {
       copyAttributes(this.#attributes, attributes, settings.redactor);
     this.span = this.#startSpan(settings, parent, kind);
     this.#context = trace.setSpan(parent, this.span);
-    this.#link();
+    if (!hooked) atExit("records", endAll);
+    hooked = true;
+    this.#place = open.add(this);
     this.#line(settings, "trace", "start");
   }
 
@@ -142,22 +133,22 @@ export class SpanWatch<Log> extends Stopwatch {
     const now = monotonic();
     const ms = now - this.#lappedAt;
     this.#lappedAt = now;
-    if (this.#active) this.span.addEvent(reasonOf(name), { duration_ms: toMicroseconds(ms) }, this.#timeAt(now));
+    if (this.#place) this.span.addEvent(reasonOf(name), { duration_ms: toMicroseconds(ms) }, this.#timeAt(now));
     return ms / 1000;
   }
 
   /** Adds attributes to the span and to the end line. */
   set(attributes: object): this {
-    if (!this.#active) return this;
+    if (!this.#place) return this;
     const copy = copyAttributes({}, attributes, this.#owner.settings().redactor);
-    copyAttributes(this.#attributes, copy, this.#owner.settings().redactor);
+    assign(this.#attributes, copy);
     this.span.setAttributes(shared.host.spanAttributes(copy));
     return this;
   }
 
   /** Marks the span as failed. The stopwatch runs on until it is stopped. */
   fail(error: unknown = "failed"): this {
-    if (!this.#active) return this;
+    if (!this.#place) return this;
     if (typeof error === "object" && error !== null && !failureContexts.has(error))
       failureContexts.set(error, this.#context);
     const info = copyError(error, this.#owner.settings().redactor);
@@ -173,9 +164,9 @@ export class SpanWatch<Log> extends Stopwatch {
   /** Ends the span, once, and returns the elapsed seconds. */
   stop(): number {
     this.stoppedAt ??= monotonic();
-    if (this.#active) {
-      this.#ended = true;
-      this.#unlink();
+    if (this.#place) {
+      open.remove(this.#place);
+      this.#place = undefined;
       const settings = this.#owner.settings();
       const ms = this.stoppedAt - this.#began;
       const slow = ms > this.#warnAfter && BIT[this.#level] < BIT.warn;
@@ -229,10 +220,6 @@ export class SpanWatch<Log> extends Stopwatch {
     );
   }
 
-  get #active(): boolean {
-    return !this.#ended && !this.#clockOnly;
-  }
-
   #timeAt(reading: number): [number, number] {
     return hrTime(this.#beganAt + (reading - this.#began));
   }
@@ -265,36 +252,6 @@ export class SpanWatch<Log> extends Stopwatch {
       submit(record, settings, this.#context, this.#scope);
     } finally {
       leave();
-    }
-  }
-
-  #link(): void {
-    if (!SpanWatch.#hooked) {
-      SpanWatch.#hooked = true;
-      atExit("records", SpanWatch.#endAll);
-    }
-    this.#older = SpanWatch.#newest;
-    if (this.#older) this.#older.#newer = this;
-    else SpanWatch.#oldest = this;
-    SpanWatch.#newest = this;
-    if (++SpanWatch.#open > MAX_OPEN && SpanWatch.#oldest) SpanWatch.#oldest.#unlink();
-  }
-
-  #unlink(): void {
-    if (!this.#older && SpanWatch.#oldest !== this) return;
-    if (this.#older) this.#older.#newer = this.#newer;
-    else SpanWatch.#oldest = this.#newer;
-    if (this.#newer) this.#newer.#older = this.#older;
-    else SpanWatch.#newest = this.#older;
-    this.#older = this.#newer = undefined;
-    SpanWatch.#open--;
-  }
-
-  static #endAll({ failure }: Ending): void {
-    for (let left = exitSettings.enabled ? SpanWatch.#open : 0; left > 0 && SpanWatch.#newest; left--) {
-      const stopwatch = SpanWatch.#newest.set({ "spanlog.unfinished": true });
-      if (failure !== undefined) stopwatch.fail(failure);
-      stopwatch.stop();
     }
   }
 }

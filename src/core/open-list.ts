@@ -1,0 +1,42 @@
+/** An item's place in an `OpenList`. */
+export interface Place<T> {
+  readonly item: T;
+  older?: Place<T> | undefined;
+  newer?: Place<T> | undefined;
+}
+
+/** What has begun and not ended, in order. Past `limit` items the oldest is forgotten. Every step takes constant time. */
+export class OpenList<T> {
+  size = 0;
+  readonly #limit: number;
+  #oldest: Place<T> | undefined;
+  #newest: Place<T> | undefined;
+
+  constructor(limit: number) {
+    this.#limit = limit;
+  }
+
+  get newest(): T | undefined {
+    return this.#newest?.item;
+  }
+
+  add(item: T): Place<T> {
+    const place: Place<T> = { item, older: this.#newest, newer: undefined };
+    if (place.older) place.older.newer = place;
+    else this.#oldest = place;
+    this.#newest = place;
+    if (++this.size > this.#limit && this.#oldest) this.remove(this.#oldest);
+    return place;
+  }
+
+  /** Does nothing for a place that was forgotten. */
+  remove(place: Place<T>): void {
+    if (!place.older && this.#oldest !== place) return;
+    if (place.older) place.older.newer = place.newer;
+    else this.#oldest = place.newer;
+    if (place.newer) place.newer.older = place.older;
+    else this.#newest = place.older;
+    place.older = place.newer = undefined;
+    this.size--;
+  }
+}
