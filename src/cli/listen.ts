@@ -1,9 +1,11 @@
 // `spanlog listen`: shows what a program exports, with nothing else installed.
+
 import type { AddressInfo } from "node:net";
 import { constants } from "node:os";
 import { parseArgs } from "node:util";
 import { badOption } from "../core/options.js";
 import { writeStderr } from "../core/report.js";
+import { wantsColor } from "../format/color.js";
 import { type Outcome, runCommand } from "./listen/command.js";
 import { startReceiver } from "./listen/receiver.js";
 import { Traces } from "./listen/traces.js";
@@ -36,12 +38,6 @@ function parse(args: string[]): { port: number; command: string[] | undefined } 
   return { port: Number(port), command };
 }
 
-function wantsColor(): boolean {
-  const { FORCE_COLOR, NO_COLOR, TERM } = process.env;
-  if (FORCE_COLOR) return !/^(0|false)$/i.test(FORCE_COLOR);
-  return !NO_COLOR && process.stdout.isTTY === true && TERM !== "dumb";
-}
-
 function untilStopped(): Promise<Outcome> {
   return new Promise((resolve) => {
     for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => resolve(0));
@@ -54,7 +50,10 @@ export async function run(args: string[]): Promise<number> {
   const { stdout } = process;
   // A reader that leaves, as `head` does, must not take the receiver away from under the command.
   stdout.on("error", () => {});
-  const painter = new Painter(wantsColor(), () => stdout.columns || Number(process.env.COLUMNS) || 160);
+  const painter = new Painter(
+    wantsColor(stdout.isTTY === true),
+    () => stdout.columns || Number(process.env.COLUMNS) || 160,
+  );
   const traces = new Traces((items) => stdout.write(painter.trace(items)));
   const server = await startReceiver(port, {
     take: (item) => (item.type === "log" && !item.traceId ? stdout.write(painter.line(item)) : traces.add(item)),

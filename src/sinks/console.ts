@@ -2,6 +2,7 @@ import { isMainThread } from "node:worker_threads";
 import { BIT, type LevelFilter, type Mask, parseFilter } from "../core/levels.js";
 import { oneOf } from "../core/options.js";
 import type { LogRecord } from "../core/record.js";
+import { wantsColor } from "../format/color.js";
 import { JsonFormatter } from "../format/json.js";
 import { PrettyFormatter } from "../format/pretty.js";
 import { TextSink, type TextSinkOptions } from "./base.js";
@@ -29,13 +30,6 @@ interface Route {
 function isTerminal(fd: 1 | 2): boolean {
   const possible = process.platform === "win32" || statOf(fd)?.isCharacterDevice();
   return possible === true && process.getBuiltinModule("node:tty").isatty(fd);
-}
-
-/** As in Node itself, `FORCE_COLOR` beats `NO_COLOR`. */
-function wantsColor(terminal: boolean): boolean {
-  const { FORCE_COLOR, NO_COLOR, TERM } = process.env;
-  if (FORCE_COLOR) return FORCE_COLOR !== "0" && FORCE_COLOR !== "false";
-  return terminal && !NO_COLOR && TERM !== "dumb";
 }
 
 function linesTo(fd: 1 | 2): Lines {

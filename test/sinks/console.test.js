@@ -167,3 +167,13 @@ describe("several writers", () => {
     expect((await app.done).stdout.slice(-5)).toBe("main\n");
   });
 });
+
+test.each([
+  ["1", true],
+  ["false", false],
+  ["FALSE", false],
+])("FORCE_COLOR=%s in a pipe gives colour: %s", async (value, coloured) => {
+  const script = `import { getLogger } from "spanlog"; getLogger().info("x");`;
+  const { stdout } = await run(script, { env: { FORCE_COLOR: value, SPANLOG_FORMAT: "pretty" } });
+  expect(stdout.includes("\x1b[")).toBe(coloured);
+});
