@@ -10,7 +10,7 @@ let nesting = 0;
 /** Marks the sinks that run none of the user's code later, from a callback. */
 export const NEVER_LOGS: unique symbol = Symbol("neverLogs");
 
-// A scope shows that a record comes from a sink's timer or promise, but costs as much as half a log call. So only some
+// A scope shows that a record comes from a sink's timer or promise, but adds to the cost of a write. So only some
 // writes of a user's sink get one, until the sink has been seen to log.
 const FIRST_WRITES = 8;
 const EVERY = 256;

@@ -104,7 +104,7 @@ export class Link {
     if (size > this.#body.length) this.#body = new Uint8Array(new SharedArrayBuffer(Math.max(size, 2 ** 20)));
     let at = 0;
     for (const part of parts) {
-      // Several times faster than `set`, which is careful with shared memory.
+      // A plain copy: `set` takes a slower path for shared memory.
       Buffer.from(part.buffer, part.byteOffset, part.length).copy(this.#body, at);
       at += part.length;
     }

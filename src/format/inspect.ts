@@ -2,7 +2,7 @@
 import { types } from "node:util";
 import type { Attributes } from "../core/record.js";
 
-/** Inside `for…in`, V8 compiles a call of this to nothing. It does not do that for `Object.hasOwn`. */
+/** The test of an own key that V8 optimises inside `for…in`. */
 export const hasOwn = Object.prototype.hasOwnProperty;
 
 export const LIMITS = {
@@ -66,7 +66,7 @@ export function put(target: Attributes, key: string, value: unknown): void {
   else Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true });
 }
 
-/** Copies keys that are plain data already. A loop is several times faster than a spread into a new object. */
+/** Copies keys that are plain data already. */
 export function assign(target: Attributes, source: Attributes): Attributes {
   for (const key in source) if (hasOwn.call(source, key)) put(target, key, source[key]);
   return target;

@@ -1,4 +1,4 @@
-// Writes JSON straight to bytes. Building a line as a string and encoding it afterwards costs about three times as much.
+// Writes JSON straight to bytes. With lines built as strings and encoded afterwards, a log call was no faster than pino's.
 import { escapeText } from "./escape.js";
 import { hasOwn } from "./inspect.js";
 import { KeyCache } from "./key-cache.js";

@@ -10,7 +10,7 @@ const MAX_LENGTH = 256;
 
 /**
  * Remembers what was worked out for a key, in bounded memory. A call site gives its keys in the same order each time,
- * so the key that followed last time is tried first: one comparison, where a hash look-up costs several times as much.
+ * so the key that followed last time is tried first: one comparison in place of a hash look-up.
  */
 export class KeyCache<T> {
   readonly #make: (key: string) => T;

@@ -38,7 +38,7 @@ export class Pipeline {
   resource!: Resource;
   /**
    * The durable log processor, while it is the only one and no limit applies. All that the provider would then do is
-   * check and copy attributes that are checked copies already, which takes a quarter of a record's time.
+   * check and copy attributes that are checked copies already, which took about a fifth of a record's profile.
    */
   shortcut: DurableProcessor | undefined;
   /** Whether the official JSON serializer is in use. */
