@@ -18,4 +18,4 @@ COPY --from=build /app/dist dist
 COPY --from=build --chown=node:node /app/spool spool
 COPY examples/shop examples/shop
 USER node
-CMD ["node", "--import", "spanlog/register", "examples/shop/storefront.js"]
+CMD ["node", "--import", "spanlog/register", "examples/shop/storefront.ts"]

@@ -87,7 +87,7 @@ services:
 
   payments:
     <<: *shop
-    command: [node, --import, spanlog/register, examples/shop/payments.js]
+    command: [node, --import, spanlog/register, examples/shop/payments.ts]
     environment:
       <<: *shop-environment
       OTEL_SERVICE_NAME: payments
@@ -97,7 +97,7 @@ services:
 
   storefront:
     <<: *shop
-    command: [node, --import, spanlog/register, examples/shop/storefront.js]
+    command: [node, --import, spanlog/register, examples/shop/storefront.ts]
     environment:
       <<: *shop-environment
       OTEL_SERVICE_NAME: storefront
@@ -112,7 +112,7 @@ services:
     build: .
     init: true
     restart: unless-stopped
-    command: [node, examples/shop/traffic.js]
+    command: [node, examples/shop/traffic.ts]
     environment:
       SHOP_URL: http://storefront:8080
     depends_on: [storefront]

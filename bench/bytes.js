@@ -6,7 +6,7 @@ import { buffer } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
 import { gunzipSync } from "node:zlib";
 import { decode } from "../build/delivery/otlp-json.js";
-import { ORDERS, placeOrder } from "../examples/shop/orders.js";
+import { ORDERS, placeOrder } from "../examples/shop/orders.ts";
 
 const count = Number(process.argv[2] ?? 3000);
 const cwd = fileURLToPath(new URL("..", import.meta.url));
@@ -50,7 +50,7 @@ async function repeat(statement) {
 async function shop() {
   const services = [];
   async function start(name, more) {
-    const child = fork(`examples/shop/${name}.js`, {
+    const child = fork(`examples/shop/${name}.ts`, {
       cwd,
       execArgv: ["--import", "spanlog/register"],
       env: { ...env, ...more, OTEL_SERVICE_NAME: name, PORT: "0" },

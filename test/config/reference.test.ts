@@ -1,0 +1,108 @@
+// Holds the pages on configuration to the code.
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { VARIABLES } from "../../src/cli/doctor/variables.ts";
+import { Document } from "../../src/config/file/document.ts";
+import { jsonSchema } from "../../src/config/file/grammar.ts";
+import { kebab } from "../../src/config/file/shape.ts";
+import { buildModel, CONFIG_KEYS, EXIT_KEYS } from "../../src/config/model.ts";
+import { LOGGER_KEYS } from "../../src/core/settings.ts";
+import { OTEL_KEYS } from "../../src/otel/settings.ts";
+import { root } from "../support/process.ts";
+
+const read = (path) => readFileSync(join(root, path), "utf8");
+const page = read("docs/reference.md");
+const schema = jsonSchema();
+const quoted = (text) => [...text.matchAll(/`([^`]+)`/g)].map(([, word]) => word);
+
+/** The names in a part of the page that stand in a row with a default. */
+function listed(text, nameColumns = 1) {
+  const rows = text.split("\n").filter((line) => line.startsWith("| "));
+  return rows
+    .map((row) => row.split("|").slice(1))
+    .flatMap((cells) => (cells[nameColumns].trim() ? quoted(cells.slice(0, nameColumns).join()) : []));
+}
+
+const section = (heading) => page.split(/^#+ /m).find((part) => part.startsWith(`${heading}\n`));
+
+/** The keys and `name`s of a schema, in kebab case, down to the keys in `stop`. */
+function keysOf(node, stop = []) {
+  if (typeof node !== "object" || node === null) return [];
+  const { properties = {}, ...rest } = node;
+  return [
+    ...(node.enum ?? []),
+    ...Object.keys(properties).map((key) => kebab(key).replaceAll("_", "-")),
+    ...Object.entries(properties).flatMap(([key, child]) => (stop.includes(key) ? [] : keysOf(child, stop))),
+    ...Object.values(rest).flatMap((child) => keysOf(child, stop)),
+  ];
+}
+
+function variablesRead() {
+  const names = new Set();
+  const { env } = process;
+  const values = { OTEL_TRACES_SAMPLER: "traceidratio" };
+  process.env = new Proxy(values, { get: (_, name) => (names.add(name) ? values[name] : undefined) });
+  try {
+    buildModel([], false);
+  } finally {
+    process.env = env;
+  }
+  for (const file of readdirSync(join(root, "src"), { recursive: true })) {
+    if (!/\.c?ts$/.test(file) || file.includes("doctor")) continue;
+    for (const [, name] of read(join("src", file)).matchAll(/(?:"|env\.)((?:SPANLOG|OTEL)_\w*[A-Z])\b(?=["\s?,;)])/g))
+      names.add(name);
+  }
+  return [...names].filter((name) => /^(SPANLOG|SPDLOG|LOG|OTEL)_/.test(name));
+}
+
+test("doctor knows exactly the variables that are read", () => {
+  expect(variablesRead().sort()).toEqual(VARIABLES.toSorted());
+});
+
+test("the reference lists exactly those variables, each with a default", () => {
+  const general = VARIABLES.filter((name) => !/_OTLP_(LOGS|TRACES)_/.test(name));
+  expect(
+    listed(page)
+      .filter((name) => /^(SPANLOG|SPDLOG|LOG|OTEL)_/.test(name))
+      .sort(),
+  ).toEqual(general.sort());
+});
+
+const { loggers, otel, exit } = schema.properties;
+const { signal, sink, formatter } = schema.definitions;
+
+test.each([
+  ["Top level", keysOf({ properties: schema.properties }, Object.keys(schema.properties)), CONFIG_KEYS],
+  ["A logger", keysOf(loggers), LOGGER_KEYS],
+  ["`otel`", keysOf([otel, signal]), OTEL_KEYS],
+  ["`exit`", keysOf(exit), EXIT_KEYS],
+])("the reference lists exactly the keys of %s, and a file takes all that are data", (heading, inFile, inCode) => {
+  const codeOnly = inCode.filter((key) => !inFile.includes(kebab(key)));
+  expect(codeOnly.filter((key) => !/^onError$|Processors$/.test(key))).toEqual([]);
+  expect(new Set(listed(section(heading)))).toEqual(new Set([...inFile, ...codeOnly]));
+});
+
+test.each([
+  ["Sinks in a file", sink],
+  ["Formatters in a file", formatter],
+])("the reference lists exactly the names and keys of %s", (heading, definition) => {
+  expect(new Set(listed(section(heading), 2))).toEqual(new Set(keysOf(definition)));
+});
+
+test("the page on doctor lists each of its checks", () => {
+  const sources = ["doctor.ts", ...readdirSync(join(root, "src/cli/doctor")).map((name) => `doctor/${name}`)];
+  const text = sources.map((name) => read(`src/cli/${name}`)).join("");
+  const checks = [...text.matchAll(/(?:(?:fault|note|ok)\)?\(|return \[|: \[|\/,)\s*"([a-z-]+)",\s+[`"m]/g)].map(
+    ([, name]) => name,
+  );
+  expect(checks.length).toBeGreaterThan(20);
+  expect(listed(read("docs/doctor.md"))).toEqual(expect.arrayContaining(checks));
+});
+
+test("the config files in the docs load", () => {
+  const blocks = [...read("docs/configuration.md").matchAll(/```(toml|yaml)\n(.*?)```/gs)];
+  expect(blocks).toHaveLength(3);
+  for (const [, format, text] of blocks)
+    expect(new Document(`c.${format}`, Buffer.from(text)).loggers).toHaveProperty("default.sinks");
+});
