@@ -3,6 +3,7 @@ import { spawnSync } from "node:child_process";
 import { chmodSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { bundle } from "./bundle.js";
+import { writeDeclarations } from "./declarations.js";
 import { bundleVendor } from "./plugin-vendor.js";
 import { recordBuild, sourceHash } from "./source-hash.js";
 import { workerModule } from "./worker-module.js";
@@ -18,6 +19,7 @@ for (const name of readdirSync("src", { recursive: true }).filter((file) => file
 
 await bundle();
 await bundleVendor("dist/plugin");
+writeDeclarations();
 
 const { jsonSchema } = await import("../build/config/file/grammar.js");
 writeFileSync("dist/schema.json", `${JSON.stringify(jsonSchema())}\n`);

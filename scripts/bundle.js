@@ -1,12 +1,11 @@
 // Joins the compiled modules into few files. As one file the logger starts sooner and writes a fifth faster, since V8
 // does not treat what a module imports as constant.
-import { cpSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, posix, relative, sep } from "node:path";
 import { build } from "rolldown";
 
-const ENTRIES = ["index.js", "integrations/register.js", "integrations/testing.js", "cli/main.js"];
+const ENTRIES = ["index.js", "integrations/register.js", "integrations/testing.js"];
 const slashed = (path) => path.replaceAll(sep, "/");
-const filesIn = (folder) => readdirSync(folder, { recursive: true }).map(slashed);
 
 /** Leaves packages out, and keeps the `separate` files as imports, at their own paths. */
 function bundleEntries(entries, separate, output) {
@@ -27,7 +26,7 @@ function bundleEntries(entries, separate, output) {
     preserveEntrySignatures: "allow-extension",
     plugins: [keepSeparate],
     output: {
-      dir: "dist",
+      entryFileNames: "[name].js",
       chunkFileNames: "chunks/[name].js",
       minifyInternalExports: false,
       comments: false,
@@ -36,30 +35,31 @@ function bundleEntries(entries, separate, output) {
   });
 }
 
-/** Removes the declarations that the public ones do not lead to. */
-function pruneTypes() {
-  const reached = new Set([...ENTRIES, "plugin/index.js"].map((path) => path.replace(/\.js$/, ".d.ts")));
-  for (const path of reached) {
-    for (const [, stem] of readFileSync(join("dist", path), "utf8").matchAll(/"(\.[^"]*)\.js"/g)) {
-      reached.add(posix.join(posix.dirname(path), `${stem}.d.ts`));
-    }
-  }
-  for (const path of filesIn("dist")) if (/\.d\.c?ts$/.test(path) && !reached.has(path)) rmSync(join("dist", path));
-}
-
+/** Writes the ES modules to dist/, and to dist/cjs/ the CommonJS for loaders that cannot require those, such as Jest. */
 export async function bundle() {
   // What a `.cjs` loader requires is an entry of its own, so that it loads only then.
-  const loaders = filesIn("build").filter((path) => path.endsWith(".cjs"));
+  const loaders = readdirSync("build", { recursive: true })
+    .map(slashed)
+    .filter((path) => path.endsWith(".cjs"));
   const lazy = loaders.flatMap((path) =>
     [...readFileSync(join("build", path), "utf8").matchAll(/require\("(\.[^"]*)"\)/g)].map(([, id]) =>
       posix.join(posix.dirname(path), id),
     ),
   );
+  // `index.js` stays apart, or its exports would force the classes of the same names to be renamed.
+  const codeSplitting = { groups: [{ name: "logger", test: /[\\/]build[\\/]api\.js$/ }] };
+
   // `lend-require.js` has to run before the packages imported after it, and a bundle would put those first.
   const separate = [...loaders, "integrations/lend-require.js"];
   for (const path of separate) cpSync(join("build", path), join("dist", path));
-  const logger = { name: "logger", test: /[\\/]build[\\/]index\.js$/ };
-  await bundleEntries([...ENTRIES, ...lazy], separate, { codeSplitting: { groups: [logger] } });
-  await bundleEntries(["plugin/index.js"], ["plugin/vendor.js"], {});
-  pruneTypes();
+  await bundleEntries([...ENTRIES, ...lazy, "cli/main.js"], separate, { dir: "dist", codeSplitting });
+  await bundleEntries(["plugin/index.js"], ["plugin/vendor.js"], { dir: "dist" });
+
+  for (const path of loaders) cpSync(join("build", path), join("dist/cjs", path));
+  const commonJs = { dir: "dist/cjs", format: "cjs", strict: true, esModule: true, codeSplitting };
+  await bundleEntries([...ENTRIES, ...lazy], loaders, commonJs);
+  writeFileSync("dist/cjs/package.json", '{ "type": "commonjs" }\n');
+  // The plugin runs in a bundler's process, where Node itself can require an ES module.
+  mkdirSync("dist/cjs/plugin", { recursive: true });
+  writeFileSync("dist/cjs/plugin/index.js", 'module.exports = require("../../plugin/index.js");\n');
 }

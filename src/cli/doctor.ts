@@ -1,15 +1,14 @@
 // `spanlog doctor`: the effective settings, and why nothing arrives.
 import { basename, resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { variableText } from "../core/layers.js";
-import { parseDuration } from "../core/options.js";
-import { escapeText } from "../format/escape.js";
+import { parseDuration } from "../util/checks.js";
+import { escapeText } from "../util/escape.js";
 import { checkApiCopies } from "./doctor/api-copies.js";
 import { explain } from "./doctor/explain.js";
 import { type Finding, fault, note, ok } from "./doctor/finding.js";
 import { checkSettings, checkSpool } from "./doctor/local.js";
 import { type Row, scrubber, settingRows, tableRows } from "./doctor/settings.js";
-import { readSituation, type Situation } from "./doctor/situation.js";
+import { operatorConfigPath, readSituation, type Situation } from "./doctor/situation.js";
 import { checkSpelling } from "./doctor/variables.js";
 
 export const usage = `Usage: spanlog doctor [--config FILE] [--timeout DURATION] [--json]
@@ -100,7 +99,7 @@ export async function run(args: string[]): Promise<number> {
     options: { config: { type: "string" }, timeout: { type: "string" }, json: { type: "boolean" } },
   });
   const timeout = values.timeout === undefined ? undefined : parseDuration("--timeout", values.timeout);
-  const operatorFile = variableText("SPANLOG_CONFIG");
+  const operatorFile = operatorConfigPath();
   const path = operatorFile ?? values.config;
   const situation = readSituation(path);
   const file = {

@@ -1,16 +1,17 @@
 // `spanlog drain`: sends what earlier runs left in the spool.
+
 import { basename, resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { atExit, watchSignals } from "../core/exit.js";
-import { variableText } from "../core/layers.js";
-import { parseDuration } from "../core/options.js";
-import { accounts, type Counts } from "../delivery/accounts.js";
+import type { Counts } from "../delivery/accounts.js";
 import { Channel } from "../delivery/channel.js";
 import { type Signal, shownUrl } from "../delivery/destination.js";
-import { type Backlog, serviceFolder, surveySpool } from "../delivery/spool-files.js";
-import { escapeText } from "../format/escape.js";
+import { SharedDeliveryState } from "../delivery/shared-state.js";
+import { type SpoolSurvey, serviceFolder, surveySpool } from "../delivery/spool/files.js";
 import type { OtelSettings } from "../otel/settings.js";
-import { readSituation } from "./doctor/situation.js";
+import { Runtime } from "../runtime/runtime.js";
+import { parseDuration } from "../util/checks.js";
+import { escapeText } from "../util/escape.js";
+import { operatorConfigPath, readSituation } from "./doctor/situation.js";
 
 export const usage = `Usage: spanlog drain [--dir FOLDER] [--service NAME] [--timeout DURATION]
 
@@ -27,12 +28,13 @@ const PROGRESS_MS = 1000;
 
 /** Returns whether all was delivered. */
 async function drain(
-  backlog: Backlog,
+  runtime: Runtime,
+  backlog: SpoolSurvey,
   signal: Signal,
   settings: OtelSettings,
   timeout: number | undefined,
 ): Promise<boolean> {
-  const account = accounts[signal];
+  const account = runtime.accounts[signal];
   const { destination, batch } = settings[signal];
   const title = `${basename(backlog.folder)}: ${backlog[signal]} ${account.noun}`;
   if (!destination) {
@@ -43,6 +45,7 @@ async function drain(
   const before = { ...account.recovered };
   const figure = (name: keyof Counts): number => account.recovered[name] - before[name];
   const channel: Channel<never> = new Channel<never>(
+    SharedDeliveryState.of(runtime),
     signal,
     { destination, batch, queue: settings.queue, folder: backlog.folder },
     {
@@ -55,7 +58,7 @@ async function drain(
       },
     },
   );
-  const unhook = atExit("output", () => channel.close());
+  const unhook = runtime.exit.add("output", () => channel.close());
   const progress = setInterval(() => say(`  ${figure("delivered")} of ${figure("accepted")} delivered`), PROGRESS_MS);
   channel.start();
   await channel.flush(timeout);
@@ -72,7 +75,7 @@ export async function run(args: string[]): Promise<number> {
   const text = { type: "string" } as const;
   const { values } = parseArgs({ args, options: { dir: text, service: text, timeout: text } });
   const timeout = values.timeout === undefined ? undefined : parseDuration("--timeout", values.timeout);
-  const { model, findings } = readSituation(variableText("SPANLOG_CONFIG"));
+  const { model, findings } = readSituation(operatorConfigPath());
   // Going on without the setting could send the data somewhere else than the service would.
   if (findings[0]) throw new Error(`${findings[0].message.replace(/; the \w+ is ignored$/, "")}; nothing was sent`);
   const settings = model.otel;
@@ -81,14 +84,15 @@ export async function run(args: string[]): Promise<number> {
   const service = values.service ?? (settings.resource["service.name"] as string | undefined);
   const only = service === undefined ? undefined : serviceFolder({ root, shared: false }, service);
   const backlogs = surveySpool(root).filter(({ folder }) => only === undefined || folder === only || folder === root);
-  watchSignals();
+  const runtime = new Runtime();
+  runtime.exit.watchSignals();
 
   let complete = true;
   for (const backlog of backlogs) {
     if (backlog.live > 0)
       say(`${basename(backlog.folder)}: ${backlog.live} items are left to the running process that has them`);
     for (const signal of ["logs", "traces"] as const) {
-      if (backlog[signal] + backlog.damaged[signal] > 0 && !(await drain(backlog, signal, settings, timeout)))
+      if (backlog[signal] + backlog.damaged[signal] > 0 && !(await drain(runtime, backlog, signal, settings, timeout)))
         complete = false;
     }
   }

@@ -3,9 +3,9 @@
 import type { AddressInfo } from "node:net";
 import { constants } from "node:os";
 import { parseArgs } from "node:util";
-import { badOption } from "../core/options.js";
-import { writeStderr } from "../core/report.js";
 import { wantsColor } from "../format/color.js";
+import { badOption } from "../util/checks.js";
+import { writeStderr } from "../util/stdio.js";
 import { type Outcome, runCommand } from "./listen/command.js";
 import { startReceiver } from "./listen/receiver.js";
 import { Traces } from "./listen/traces.js";

@@ -1,8 +1,8 @@
 #!/usr/bin/env node
+import { nearest } from "../util/checks.js";
+import { reasonOf } from "../util/inspect.js";
 // The `spanlog` command.
-import { nearest } from "../core/options.js";
-import { writeStderr } from "../core/report.js";
-import { reasonOf } from "../format/inspect.js";
+import { writeStderr } from "../util/stdio.js";
 
 /** Each command's module. It resolves to the exit code, and throws for bad usage. */
 interface Command {

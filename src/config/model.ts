@@ -1,23 +1,26 @@
 // The one model of a configuration, whether code or a file gave it, and how its layers combine.
-import type { ExitSettings } from "../core/exit.js";
-import { type Layer, Layers, listOf, onOrOff } from "../core/layers.js";
-import {
-  badOption,
-  checkBoolean,
-  checkFunction,
-  checkOptions,
-  checkStrings,
-  type Duration,
-  parseDuration,
-} from "../core/options.js";
-import type { ErrorHandler, Sink } from "../core/record.js";
-import { type Entry, type LoggerConfig, parseEntry } from "../core/settings.js";
-import { isPlainObject } from "../format/inspect.js";
-import { joinRules, Redactor } from "../format/redact.js";
-import { type OtelConfig, type OtelSettings, resolveOtel } from "../otel/settings.js";
-import { withChildren } from "../sinks/base.js";
-import { OtelSink } from "../sinks/otel.js";
-import { type Environment, readEnvironment } from "./environment.js";
+
+import type { LoggerConfig, LoggerEntry } from "../logger/settings.js";
+import { LOGGER_OPTIONS } from "../logger/settings.js";
+import type { OptionTable, ValueType } from "../model/options.js";
+import { option, readOptions } from "../model/options.js";
+import type { ErrorHandler } from "../model/record.js";
+import { joinRules, Redactor } from "../model/redact.js";
+import type { Sink } from "../model/sink.js";
+import { hasOtelSink } from "../model/sink.js";
+import { DURATION, FLAG, functionType, groupType, splitList, TEXT_LIST } from "../model/value-types.js";
+import type { OtelSettings } from "../otel/settings.js";
+import type { ExitSettings } from "../process/exit.js";
+import type { Duration } from "../util/checks.js";
+import { badOption, checkOptions } from "../util/checks.js";
+import { isPlainObject } from "../util/inspect.js";
+import type { Environment } from "./environment.js";
+import { readEnvironment } from "./environment.js";
+import type { Layer } from "./layers.js";
+import { Layers } from "./layers.js";
+import type { OtelConfig } from "./otel.js";
+import { OTEL_OPTIONS, resolveOtel } from "./otel.js";
+import type { Variables } from "./variables.js";
 
 export interface ExitConfig {
   /** How long an exit waits for the receiver before the rest is spooled. Default: 2 s. */
@@ -39,12 +42,41 @@ export interface Config {
   exit?: ExitConfig | false | undefined;
 }
 
-export const CONFIG_KEYS = ["loggers", "redact", "onError", "otel", "exit"];
-export const EXIT_KEYS = ["timeout", "signals", "logUncaught"];
+/** @internal */
+export const EXIT_OPTIONS = {
+  timeout: option(DURATION, "How long an exit waits for the receiver.", {
+    default: "2s",
+    variables: ["SPANLOG_EXIT_TIMEOUT"],
+  }),
+  signals: option(FLAG, "Delivers on a SIGTERM or SIGINT that the application does not handle.", { default: true }),
+  logUncaught: option(FLAG, "Logs an uncaught error as critical.", { default: true }),
+} satisfies OptionTable<ExitConfig>;
 
+const LOGGERS: ValueType<Record<string, unknown>> = {
+  parse(option, value) {
+    if (isPlainObject(value)) return value;
+    throw badOption(option, "an object of loggers by name", value);
+  },
+  file: { kind: "loggers", options: LOGGER_OPTIONS },
+};
+
+/** @internal */
+export const CONFIG_OPTIONS = {
+  loggers: option(LOGGERS, "By name, comma-separated names, a pattern with *, unnamed or default."),
+  redact: option(TEXT_LIST, "Keys and dotted paths to hide beside the usual credential keys."),
+  onError: option(functionType<ErrorHandler>(), "Gets errors at run time."),
+  otel: option(groupType(OTEL_OPTIONS), "Export over OTLP."),
+  exit: option(
+    groupType(EXIT_OPTIONS, { orFalse: true }),
+    "What happens as the process ends; false leaves an exit alone.",
+    { default: {}, variables: ["SPANLOG_EXIT"] },
+  ),
+} satisfies OptionTable<Config>;
+
+/** @internal */
 export interface Model {
   /** By single name or pattern. */
-  entries: ReadonlyMap<string, Entry>;
+  entries: ReadonlyMap<string, LoggerEntry>;
   /** The sinks that the entries name. */
   sinks: readonly Sink[];
   redactor: Redactor;
@@ -56,16 +88,14 @@ export interface Model {
 }
 
 /** The weakest layer comes first, and a stronger one overrides an entry key by key. */
-function mergeEntries(layers: readonly Layer[]): Map<string, Entry> {
-  const entries = new Map<string, Entry>();
-  for (const { values } of layers) {
-    const { loggers = {} } = values as Config;
-    if (!isPlainObject(loggers)) throw badOption("loggers", "an object of loggers by name", loggers);
+function mergeEntries(layers: Layers): Map<string, LoggerEntry> {
+  const entries = new Map<string, LoggerEntry>();
+  for (const { value: loggers } of layers.all(CONFIG_OPTIONS.loggers, "loggers").toReversed()) {
     // An entry for one name beats a list that has the name too.
     const lists = Object.entries(loggers).sort(([a], [b]) => Number(b.includes(",")) - Number(a.includes(",")));
     for (const [names, config] of lists) {
-      const entry = parseEntry(`loggers.${names}`, config);
-      for (const name of names.trim() === "" ? ["default"] : listOf(names)) {
+      const entry = readOptions(`loggers.${names}`, config, LOGGER_OPTIONS);
+      for (const name of names.trim() === "" ? ["default"] : splitList(names)) {
         const redact = joinRules(entries.get(name)?.redact, entry.redact);
         entries.set(name, { ...entries.get(name), ...entry, ...(redact && { redact }) });
       }
@@ -74,36 +104,19 @@ function mergeEntries(layers: readonly Layer[]): Map<string, Entry> {
   return entries;
 }
 
-function resolveExit(layers: Layers): ExitSettings {
-  const parseEnabled = (option: string, value: unknown): boolean => {
-    if (value !== false) checkOptions(option, value, EXIT_KEYS);
-    return value !== false;
-  };
-  return {
-    enabled: layers.pick(
-      { keys: ["exit"], parse: parseEnabled, variables: ["SPANLOG_EXIT"], parseText: onOrOff },
-      true,
-    ),
-    timeout: layers.pick({ keys: ["exit.timeout"], parse: parseDuration, variables: ["SPANLOG_EXIT_TIMEOUT"] }, 2000),
-    signals: layers.pick({ keys: ["exit.signals"], parse: checkBoolean }, true),
-    logUncaught: layers.pick({ keys: ["exit.logUncaught"], parse: checkBoolean }, true),
-  };
-}
-
-export const hasOtelSink = (sinks: readonly Sink[]): boolean =>
-  withChildren(sinks).some((sink) => sink instanceof OtelSink);
-
 /**
  * Checks and combines layers, the strongest first, and changes nothing. `otelSink` says whether a logger outside the
  * configuration has one.
+ * @internal
  */
-export function buildModel(given: readonly Layer[], otelSink: boolean): Model {
-  for (const { values } of given) checkOptions("configure", values, CONFIG_KEYS);
-  const layers = new Layers(given);
-  const entries = mergeEntries(given.toReversed());
+export function buildModel(given: readonly Layer[], variables: Variables, otelSink: boolean): Model {
+  for (const { values } of given) checkOptions("configure", values, Object.keys(CONFIG_OPTIONS));
+  const layers = new Layers(given, variables);
+  layers.all(CONFIG_OPTIONS.otel, "otel");
+  const entries = mergeEntries(layers);
   const sinks = [...new Set([...entries.values()].flatMap((entry) => entry.sinks ?? []))];
   // Each layer adds to the list, so that a file cannot uncover by accident what code hides.
-  const lists = layers.all({ keys: ["redact"], parse: checkStrings }).toReversed();
+  const lists = layers.all(CONFIG_OPTIONS.redact, "redact").toReversed();
   layers.note(
     "redact",
     lists.flatMap(({ value }) => value),
@@ -113,9 +126,9 @@ export function buildModel(given: readonly Layer[], otelSink: boolean): Model {
     entries,
     sinks,
     redactor: lists.reduce((redactor, { value }) => redactor.with(value), Redactor.standard),
-    onError: layers.all({ keys: ["onError"], parse: checkFunction })[0]?.value as ErrorHandler | undefined,
+    onError: layers.all(CONFIG_OPTIONS.onError, "onError")[0]?.value,
     otel: resolveOtel(layers, otelSink || hasOtelSink(sinks)),
-    exit: resolveExit(layers),
+    exit: { enabled: layers.pick(CONFIG_OPTIONS.exit, "exit"), ...layers.pickAll(EXIT_OPTIONS, "exit") },
     environment: readEnvironment(layers),
     effective: layers.effective,
   };

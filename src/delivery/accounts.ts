@@ -1,6 +1,5 @@
 // What became of every record and span that was accepted for export.
-import { report } from "../core/report.js";
-import type { Signal } from "./destination.js";
+import type { ErrorReporter } from "../logger/error-reporter.js";
 
 /** `accepted` always equals the sum of the others. */
 export interface Counts {
@@ -32,7 +31,7 @@ export type State = Exclude<keyof Counts, "accepted">;
 
 const zero = (): Counts => ({ accepted: 0, delivered: 0, queued: 0, spooled: 0, rejected: 0, dropped: 0 });
 
-/** Figures only ever move from one state to another, so they add up by construction. */
+/** @internal Figures only ever move from one state to another, so they add up by construction. */
 export class Account {
   readonly noun: string;
   readonly own: Counts = zero();
@@ -41,8 +40,10 @@ export class Account {
   /** Drops that the backend has not been told of. */
   untold = 0;
   #unreported = new Map<string, number>();
+  readonly #errors: ErrorReporter;
 
-  constructor(noun: string) {
+  constructor(noun: string, errors: ErrorReporter) {
+    this.#errors = errors;
     this.noun = noun;
   }
 
@@ -74,20 +75,10 @@ export class Account {
     if (this.#unreported.size === 0) return;
     const drops = this.#unreported;
     this.#unreported = new Map();
-    for (const [reason, count] of drops) report(`dropped ${count} ${this.noun}: ${reason}`);
+    for (const [reason, count] of drops) this.#errors.report(`dropped ${count} ${this.noun}: ${reason}`);
   }
 
   snapshot(): SignalStats {
     return { ...this.own, lastError: this.lastError, recovered: { ...this.recovered } };
   }
-}
-
-export const accounts: Readonly<Record<Signal, Account>> = {
-  logs: new Account("log records"),
-  traces: new Account("spans"),
-};
-
-/** The figures of this thread's OTLP export since it started. */
-export function stats(): Stats {
-  return { logs: accounts.logs.snapshot(), spans: accounts.traces.snapshot() };
 }

@@ -1,16 +1,17 @@
 // One signal's way out: items are encoded in batches, queued, spooled when they linger, and sent.
-import { monotonic } from "../core/clock.js";
-import { isExiting, isLoopEmpty } from "../core/exit.js";
-import { report } from "../core/report.js";
-import { reasonOf } from "../format/inspect.js";
-import { type Account, accounts } from "./accounts.js";
+
+import { FlushWaiters } from "../io/flush-waiters.js";
+import type { Clock } from "../util/clock.js";
+import { repeat } from "../util/clock.js";
+import { reasonOf } from "../util/inspect.js";
+import type { Timer } from "../util/real-timers.js";
+import type { Account } from "./accounts.js";
 import { Courier, type CourierEvents } from "./courier.js";
 import type { Destination, Signal } from "./destination.js";
-import { Flushes } from "./flushes.js";
 import { Queue } from "./queue.js";
-import { collectAnswers } from "./sender.js";
 import type { BatchSettings, QueueSettings } from "./settings.js";
-import { Spool } from "./spool.js";
+import type { SharedDeliveryState } from "./shared-state.js";
+import { Spool } from "./spool/spool.js";
 
 export interface ChannelSettings {
   destination: Destination;
@@ -38,9 +39,8 @@ export interface ChannelHooks<Item> {
 }
 
 export class Channel<Item> {
-  /** The channels that are open, for the exit to finish. */
-  static readonly open: Set<Omit<Channel<never>, "add">> = new Set();
-
+  readonly #shared: SharedDeliveryState;
+  readonly #clock: Clock;
   readonly #hooks: ChannelHooks<Item>;
   readonly #account: Account;
   readonly #queue: Queue;
@@ -50,22 +50,33 @@ export class Channel<Item> {
   #itemsSince = 0;
   /** Starts low and follows the size of the items. */
   #batchItems: number;
-  readonly #flushes = new Flushes();
+  readonly #flushes: FlushWaiters;
   /** Held back until the queue is at rest, since the error handler may log. */
   #warnings: string[] = [];
-  #timer: NodeJS.Timeout | undefined;
-  #upkeep: NodeJS.Timeout | undefined;
+  #timer: Timer | undefined;
+  #upkeep: Timer | undefined;
   #pumping = false;
   /** Couriers of earlier settings, whose last request is still under way. */
   #retired: Courier[] = [];
   #toldAtExit = false;
-  /** Everything up to this order is sent without waiting for company. */
+  /** Batches up to this sequence number skip the batching delay. */
   #urgent = 0;
 
-  constructor(signal: Signal, settings: ChannelSettings, hooks: ChannelHooks<Item>) {
+  constructor(shared: SharedDeliveryState, signal: Signal, settings: ChannelSettings, hooks: ChannelHooks<Item>) {
+    const { clock, accounts } = shared.runtime;
+    this.#shared = shared;
+    this.#clock = clock;
+    this.#flushes = new FlushWaiters(clock, {
+      isDone: (order) => this.#queue.awaited > order,
+      lastProgressAt: () => this.#courier?.progressAt ?? 0,
+    });
     this.#hooks = hooks;
     this.#account = accounts[signal];
-    this.#queue = new Queue(this.#account, new Spool(signal, (message) => this.#warnings.push(message)));
+    this.#queue = new Queue(
+      shared.queues,
+      this.#account,
+      new Spool(clock, shared.folders, signal, (message) => this.#warnings.push(message)),
+    );
     this.#settings = settings;
     this.#batchItems = Math.min(16, settings.batch.maxExportBatchSize ?? 16);
   }
@@ -76,7 +87,7 @@ export class Channel<Item> {
   }
 
   /** Whether what is added now can expect to be delivered or spooled. */
-  get hopeful(): boolean {
+  get canDeliverOrSpool(): boolean {
     return !this.#courier?.failures || this.#queue.spool.usable;
   }
 
@@ -93,12 +104,16 @@ export class Channel<Item> {
   /** Starts the channel, or starts it again after `close`, and takes over what earlier runs left. */
   start(): void {
     if (this.#courier) return;
-    Channel.open.add(this);
-    this.#upkeep = setInterval(() => {
-      this.#queue.spool.touch();
-      this.#queue.recover();
-      this.pump();
-    }, UPKEEP_MS).unref();
+    this.#shared.channels.add(this);
+    this.#upkeep = repeat(
+      this.#clock,
+      () => {
+        this.#queue.spool.touch();
+        this.#queue.recover();
+        this.pump();
+      },
+      UPKEEP_MS,
+    );
     this.#connect();
   }
 
@@ -117,7 +132,7 @@ export class Channel<Item> {
       this.pump();
     }
     if (this.#items.push(item) > 1) return;
-    this.#itemsSince = monotonic();
+    this.#itemsSince = this.#clock.now();
     this.start();
     this.#schedule();
   }
@@ -142,7 +157,10 @@ export class Channel<Item> {
       this.#urgent = this.#queue.order;
     } else this.hurry();
     // A wait would bring `beforeExit` round again, and with it the next flush, for as long as the outage lasts.
-    const flushed = this.#flushes.add(this.#urgent, isLoopEmpty() && this.#flushes.gaveUp ? 0 : timeout);
+    const flushed = this.#flushes.wait(
+      this.#urgent,
+      this.#shared.runtime.exit.isInBeforeExit && this.#flushes.gaveUp ? 0 : timeout,
+    );
     this.pump();
     return flushed;
   }
@@ -153,13 +171,13 @@ export class Channel<Item> {
     this.#seal();
     for (const courier of [this.#courier, ...this.#retired.splice(0)]) courier.close();
     this.#courier = undefined;
-    clearInterval(this.#upkeep);
-    Channel.open.delete(this);
+    this.#upkeep?.cancel();
+    this.#shared.channels.delete(this);
     const left = this.#queue.release();
     const where = this.#queue.spool.folder ?? "the spool";
     if (left > 0 && !this.#toldAtExit)
       this.#warnings.push(`${left} ${this.#account.noun} wait in ${where} for the next start, or for "spanlog drain"`);
-    this.#toldAtExit = isExiting();
+    this.#toldAtExit = this.#shared.runtime.exit.isExiting;
     this.pump();
   }
 
@@ -174,17 +192,18 @@ export class Channel<Item> {
     if (this.#pumping) return;
     this.#pumping = true;
     try {
-      collectAnswers();
+      this.#shared.sender.collectAnswers();
       if (this.#courier) this.#work();
     } catch (thrown) {
       this.#warnings.push(`the export of ${this.#account.noun} is held up: ${reasonOf(thrown)}`);
     } finally {
       this.#pumping = false;
     }
-    clearTimeout(this.#timer);
+    this.#timer?.cancel();
     this.#timer = undefined;
     this.#schedule();
-    for (const warning of this.#warnings.splice(0)) report(warning);
+    const { errors, accounts } = this.#shared.runtime;
+    for (const warning of this.#warnings.splice(0)) errors.report(warning);
     for (const account of Object.values(accounts)) account.reportDrops();
   }
 
@@ -197,6 +216,7 @@ export class Channel<Item> {
     this.#courier?.retire();
     this.#retired = [...this.#retired, this.#courier].filter((courier): courier is Courier => courier?.busy === true);
     this.#courier = new Courier(
+      { clock: this.#clock, sender: this.#shared.sender },
       { ...destination, timeout: Number.isFinite(timeout) ? timeout : 0 },
       // A request under way cannot be dropped, so it must leave room in memory for what comes after it.
       {
@@ -216,7 +236,7 @@ export class Channel<Item> {
     );
     Object.assign(this.#queue.spool, { folder, maxSize: queue.spool?.maxSize ?? 0 });
     // At exit it would only take back what it has just released.
-    if (!isExiting()) this.#queue.recover();
+    if (!this.#shared.runtime.exit.isExiting) this.#queue.recover();
     this.#schedule();
   }
 
@@ -225,8 +245,8 @@ export class Channel<Item> {
     const { queue: limits, batch } = this.#settings;
     const queue = this.#queue;
     const delay = batch.scheduledDelayMillis ?? TICK_MS;
-    if (this.#items.length > 0 && monotonic() - this.#itemsSince >= Math.min(delay, TICK_MS) - 1) this.#seal();
-    const now = Date.now();
+    if (this.#items.length > 0 && this.#clock.now() - this.#itemsSince >= Math.min(delay, TICK_MS) - 1) this.#seal();
+    const now = this.#clock.epoch();
     if (limits.spool) queue.expire(now - limits.spool.maxAge);
     const { head } = queue;
     if (!head) return;
@@ -237,21 +257,21 @@ export class Channel<Item> {
     queue.persist(
       courier.failures > 0 || age === Number.POSITIVE_INFINITY ? Number.POSITIVE_INFINITY : now - LINGER_MS,
     );
-    Queue.relieve(limits.maxMemory);
+    queue.relieve(limits.maxMemory);
   }
 
   /** A busy thread runs no timer, so the age is tested with each item; in a burst with every eighth, to spare the clock. */
   #isBatchDue(): boolean {
     const count = this.#items.length;
     if (count >= this.#batchItems) return true;
-    return count > 0 && (count < 16 || count % 8 === 0) && monotonic() - this.#itemsSince >= TICK_MS;
+    return count > 0 && (count < 16 || count % 8 === 0) && this.#clock.now() - this.#itemsSince >= TICK_MS;
   }
 
   #seal(): void {
     const items = this.#items;
     if (items.length === 0) return;
     this.#items = [];
-    const size = this.#encode(items, Math.floor(Date.now() - (monotonic() - this.#itemsSince)));
+    const size = this.#encode(items, Math.floor(this.#clock.epoch() - (this.#clock.now() - this.#itemsSince)));
     const most = Math.min(BATCH_ITEMS, 2 * this.#batchItems, this.#settings.batch.maxExportBatchSize ?? BATCH_ITEMS);
     this.#batchItems = Math.max(1, Math.min(most, Math.floor((BATCH_BYTES * items.length) / size)));
   }
@@ -270,17 +290,18 @@ export class Channel<Item> {
     return bytes.length;
   }
 
-  /** Ends the flushes that are over, and sets the timer, which holds the process open only while one is awaited. */
+  /** Ends the flushes that are over, and sets the timer. */
   #schedule(): void {
     const { head } = this.#queue;
-    const flushEnds = this.#flushes.review(this.#queue.awaited, this.#courier?.progressAt ?? 0);
+    this.#flushes.review();
     if (this.#timer || (!head && this.#items.length === 0)) return;
-    const now = monotonic();
+    const now = this.#clock.now();
     const delay = this.#settings.batch.scheduledDelayMillis ?? TICK_MS;
-    const times = [this.pausedUntil, head ? now + head.time + delay - Date.now() : 0].filter((time) => time > now);
+    const times = [this.pausedUntil, head ? now + head.time + delay - this.#clock.epoch() : 0].filter(
+      (time) => time > now,
+    );
     if (this.#items.length > 0) times.push(this.#itemsSince + Math.min(delay, TICK_MS));
-    const next = Math.min(now + TICK_MS, flushEnds, ...times);
-    this.#timer = setTimeout(() => this.pump(), Math.max(1, Math.ceil(next - now)));
-    if (!this.#flushes.waiting) this.#timer.unref();
+    const next = Math.min(now + TICK_MS, ...times);
+    this.#timer = this.#clock.setTimeout(() => this.pump(), Math.max(1, Math.ceil(next - now)));
   }
 }

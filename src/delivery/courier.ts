@@ -1,11 +1,13 @@
 // Works a queue off to one destination: what to send next, and what to make of each answer.
-import { monotonic } from "../core/clock.js";
+import { BoundedMap } from "../util/cache.js";
+import type { Clock } from "../util/clock.js";
 import type { Account } from "./accounts.js";
 import { type Destination, shownUrl } from "./destination.js";
-import type { Outcome } from "./outcome.js";
 import type { Queue, Request } from "./queue.js";
-import { secretsOf, withoutSecrets } from "./secrets.js";
+import type { Sender } from "./sender.js";
 import { Link } from "./sender.js";
+import type { Outcome } from "./transport/outcome.js";
+import { secretsOf, withoutSecrets } from "./transport/secrets.js";
 
 const FIRST_BACKOFF_MS = 100;
 /** With its jitter, low enough to resume within 5 s of the receiver's return. */
@@ -44,6 +46,7 @@ export class Courier {
   readonly #queue: Queue;
   readonly #account: Account;
   readonly #events: CourierEvents;
+  readonly #clock: Clock;
   readonly #link: Link;
   readonly #maxCount: number;
   readonly #sizeLimit: number;
@@ -58,14 +61,22 @@ export class Courier {
   #askedToWaitUntil = 0;
   #searches = 0;
   #searchStart = 0;
-  readonly #warnedAt = new Map<string, number>();
+  readonly #warnedAt = new BoundedMap<string, number>(100);
 
-  constructor(destination: Destination, limits: CourierLimits, queue: Queue, account: Account, events: CourierEvents) {
+  constructor(
+    { clock, sender }: { clock: Clock; sender: Sender },
+    destination: Destination,
+    limits: CourierLimits,
+    queue: Queue,
+    account: Account,
+    events: CourierEvents,
+  ) {
     this.#destination = destination;
     this.#queue = queue;
     this.#account = account;
     this.#events = events;
-    this.#link = new Link(destination);
+    this.#link = new Link(sender, destination);
+    this.#clock = clock;
     this.#maxCount = limits.maxCount;
     this.#sizeLimit = limits.maxRequestSize / (destination.protocol === "http/json" ? JSON_GROWTH : 1);
     this.#maxSize = this.#sizeLimit;
@@ -82,12 +93,12 @@ export class Courier {
 
   /** Cuts our own back-off short. A wait that the receiver asked for stands. */
   hurry(): void {
-    this.#backoffUntil = Math.min(this.#backoffUntil, monotonic() + FIRST_BACKOFF_MS);
+    this.#backoffUntil = Math.min(this.#backoffUntil, this.#clock.now() + FIRST_BACKOFF_MS);
   }
 
   /** Sends the next request, unless one is under way or it is too soon. */
   send(): void {
-    const startedAt = monotonic();
+    const startedAt = this.#clock.now();
     if (this.#request || startedAt < this.pausedUntil) return;
     const request = this.#queue.take(this.#maxSize, Math.min(this.#window, this.#maxCount));
     if (!request) return;
@@ -125,7 +136,7 @@ export class Courier {
   #retry({ batches: [first], count }: Request, { reason, reached, retryAfter }: Outcome, startedAt: number): void {
     const backoff = Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** this.failures++) * (0.8 + 0.4 * Math.random());
     if (retryAfter)
-      this.#askedToWaitUntil = monotonic() + Math.max(FIRST_BACKOFF_MS, Math.min(retryAfter, MAX_RETRY_AFTER_MS));
+      this.#askedToWaitUntil = this.#clock.now() + Math.max(FIRST_BACKOFF_MS, Math.min(retryAfter, MAX_RETRY_AFTER_MS));
     else this.#backoffUntil = startedAt + backoff;
     const fault = `cannot send ${this.#account.noun} to ${shownUrl(this.#destination.url)}: ${reason}`;
     this.#account.lastError = fault;
@@ -142,7 +153,7 @@ export class Courier {
   #conclude({ batches, count, size }: Request, outcome: Outcome): void {
     const { verdict, reason } = outcome;
     this.failures = 0;
-    this.progressAt = monotonic();
+    this.progressAt = this.#clock.now();
     if ((verdict === "refused" || verdict === "unsupported") && this.#events.keepsRefused?.(reason)) {
       this.#askedToWaitUntil = Number.POSITIVE_INFINITY;
       return;
@@ -178,9 +189,9 @@ export class Courier {
   }
 
   #maySearch(): boolean {
-    if (this.#searches === 0 || monotonic() - this.#searchStart > SEARCH_PERIOD_MS) {
+    if (this.#searches === 0 || this.#clock.now() - this.#searchStart > SEARCH_PERIOD_MS) {
       this.#searches = 0;
-      this.#searchStart = monotonic();
+      this.#searchStart = this.#clock.now();
     }
     return ++this.#searches <= SEARCH_BUDGET;
   }
@@ -189,9 +200,8 @@ export class Courier {
   #warn(kind: string, message: string, quietFor = REPEAT_MS): void {
     const key = kind.replace(/\d{4,}/g, "");
     const last = this.#warnedAt.get(key);
-    if (last !== undefined && monotonic() - last < quietFor) return;
-    if (this.#warnedAt.size >= 100) this.#warnedAt.clear();
-    this.#warnedAt.set(key, monotonic());
+    if (last !== undefined && this.#clock.now() - last < quietFor) return;
+    this.#warnedAt.set(key, this.#clock.now());
     this.#events.warn(message);
   }
 }

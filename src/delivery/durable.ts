@@ -1,52 +1,23 @@
 // Durable delivery as an SDK processor, for either signal. Imports the official serializers, so it loads on demand.
+
 import { SeverityNumber, TraceFlags } from "@opentelemetry/api";
 import { ProtobufLogsSerializer, ProtobufTraceSerializer } from "@opentelemetry/otlp-transformer";
 import { defaultResource, type Resource } from "@opentelemetry/resources";
 import type { ReadableLogRecord } from "@opentelemetry/sdk-logs";
 import type { ReadableSpan } from "@opentelemetry/sdk-trace";
-import { hrTime, wallTime } from "../core/clock.js";
-import { atExit, type Ending, watchSignals } from "../core/exit.js";
-import { Redactor } from "../format/redact.js";
-import { copyValue } from "../format/values.js";
-import { accounts } from "./accounts.js";
-import { deliverAtExit } from "./at-exit.js";
+import { Redactor } from "../model/redact.js";
+import { copyValue } from "../model/values.js";
+import { hrTime } from "../util/clock.js";
 import { Channel, type ChannelSettings } from "./channel.js";
-import { serviceFolder } from "./spool-files.js";
+import type { DeliveryRuntime } from "./delivery-runtime.js";
+import { SharedDeliveryState } from "./shared-state.js";
+import { serviceFolder } from "./spool/files.js";
 
 type Item = ReadableLogRecord | ReadableSpan;
 
 export interface DurableSettings extends Omit<ChannelSettings, "folder"> {
   /** Names the spool folder. Without it the first item's resource does. */
   service: string | undefined;
-}
-
-/** Where the backend is told of drops, of either signal. */
-let logChannel: Channel<Item> | undefined;
-let lastResource: Resource | undefined;
-
-/** Queues a warning record about the drops since the last one. */
-function tellBackend(): void {
-  const [logs, spans] = [accounts.logs.untold, accounts.traces.untold];
-  if (logs + spans === 0 || !logChannel?.hopeful) return;
-  accounts.logs.untold = accounts.traces.untold = 0;
-  const time = hrTime(wallTime());
-  logChannel.add({
-    hrTime: time,
-    hrTimeObserved: time,
-    resource: lastResource ?? defaultResource(),
-    instrumentationScope: { name: "spanlog" },
-    severityNumber: SeverityNumber.WARN,
-    severityText: "WARN",
-    body: `spanlog dropped ${logs} log records and ${spans} spans`,
-    attributes: { "spanlog.dropped.logs": logs, "spanlog.dropped.spans": spans },
-    droppedAttributesCount: 0,
-  });
-  logChannel.extendFlushes();
-}
-
-function finishAtExit(ending: Ending): void {
-  if (accounts.logs.untold + accounts.traces.untold > 0 && Channel.open.size > 0) tellBackend();
-  deliverAtExit(ending);
 }
 
 /** The SDK neither checks nor copies a body: one that is cyclic, or changes later, must not spoil its batch. */
@@ -62,24 +33,28 @@ function withSafeBody(record: ReadableLogRecord): ReadableLogRecord {
 }
 
 export class DurableProcessor {
+  readonly #shared: SharedDeliveryState;
   readonly #channel: Channel<Item>;
   #settings: DurableSettings;
   #resource: Resource | undefined;
+  readonly #expectedResource: Resource | undefined;
   #retired = false;
 
   /** `resource` is that of the items to come, if it is known. */
-  constructor(settings: DurableSettings, resource?: Resource) {
+  constructor(runtime: DeliveryRuntime, settings: DurableSettings, resource?: Resource) {
     const { signal } = settings.destination;
     const serializer = signal === "logs" ? ProtobufLogsSerializer : ProtobufTraceSerializer;
+    const shared = SharedDeliveryState.of(runtime);
+    this.#shared = shared;
+    this.#expectedResource = resource;
     this.#settings = settings;
-    this.#channel = new Channel<Item>(signal, this.#channelSettings(), {
+    this.#channel = new Channel<Item>(shared, signal, this.#channelSettings(), {
       encode: (items) => serializer.serializeRequest(items as never) as Uint8Array,
-      delivered: tellBackend,
+      delivered: () => shared.reportDropsToBackend?.(),
     });
-    if (signal === "logs") logChannel = this.#channel;
-    lastResource = resource ?? lastResource;
-    atExit("output", finishAtExit);
-    watchSignals();
+    if (signal === "logs") shared.reportDropsToBackend = this.#reportDrops;
+    runtime.exit.add("output", shared.deliverAtExit);
+    runtime.exit.watchSignals();
     if (settings.service !== undefined) this.#channel.start();
   }
 
@@ -110,7 +85,7 @@ export class DurableProcessor {
   async shutdown(options?: { timeoutMillis?: number }): Promise<void> {
     await this.forceFlush(options);
     const { keepingUp } = this.#channel;
-    if (this.#channel === logChannel) tellBackend();
+    if (this.#shared.reportDropsToBackend === this.#reportDrops) this.#reportDrops();
     // What came in during the wait gets its chance too, unless the receiver has just let us down.
     if (keepingUp) await this.#channel.flush(options?.timeoutMillis);
     // If the application is still logging to a receiver that works, the channel would only have to open again.
@@ -120,14 +95,35 @@ export class DurableProcessor {
   /** Shuts down for good, as when the export of this signal is turned off. */
   async retire(): Promise<void> {
     this.#retired = true;
-    if (logChannel === this.#channel) logChannel = undefined;
+    if (this.#shared.reportDropsToBackend === this.#reportDrops) this.#shared.reportDropsToBackend = undefined;
     await this.shutdown();
   }
+
+  /** Queues a warning record about the drops of both signals since the last one. */
+  readonly #reportDrops = (): void => {
+    const { accounts, clock } = this.#shared.runtime;
+    const [logs, spans] = [accounts.logs.untold, accounts.traces.untold];
+    if (logs + spans === 0 || !this.#channel.canDeliverOrSpool) return;
+    accounts.logs.untold = accounts.traces.untold = 0;
+    const time = hrTime(clock.wallTime());
+    this.#channel.add({
+      hrTime: time,
+      hrTimeObserved: time,
+      resource: this.#resource ?? this.#expectedResource ?? defaultResource(),
+      instrumentationScope: { name: "spanlog" },
+      severityNumber: SeverityNumber.WARN,
+      severityText: "WARN",
+      body: `spanlog dropped ${logs} log records and ${spans} spans`,
+      attributes: { "spanlog.dropped.logs": logs, "spanlog.dropped.spans": spans },
+      droppedAttributesCount: 0,
+    });
+    this.#channel.extendFlushes();
+  };
 
   #add(item: Item): void {
     if (item.resource !== this.#resource) {
       const first = this.#resource === undefined;
-      this.#resource = lastResource = item.resource;
+      this.#resource = item.resource;
       if (first && this.#settings.service === undefined) {
         const name = item.resource.getRawAttributes().find(([key]) => key === "service.name")?.[1];
         this.configure({ ...this.#settings, service: typeof name === "string" ? name : "" });

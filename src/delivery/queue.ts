@@ -1,8 +1,9 @@
 // Encoded batches in the order they are to be sent, each in memory or in the spool, and the accounts of where they go.
+
 import type { Account } from "./accounts.js";
-import { pooledCopy, recycle } from "./buffers.js";
-import { sliceRequest } from "./protobuf.js";
-import type { Frame, Spool } from "./spool.js";
+import type { BufferPool } from "./buffer-pool.js";
+import { sliceRequest } from "./encode/protobuf.js";
+import type { Frame, Spool } from "./spool/spool.js";
 
 export interface Batch {
   /** Rises through the queue. What was taken over from an earlier run has 0. */
@@ -33,10 +34,14 @@ export interface Request {
 const stateOf = (batch: Batch): "spooled" | "queued" => (batch.stored ? "spooled" : "queued");
 const countOf = (batches: readonly Batch[]): number => batches.reduce((sum, { count }) => sum + count, 0);
 
-export class Queue {
+export interface QueueGroup {
   /** The queues that hold something, which share the limits of memory and disk. */
-  static readonly #active = new Set<Queue>();
+  active: Set<Queue>;
+  buffers: BufferPool;
+}
 
+export class Queue {
+  readonly #group: QueueGroup;
   readonly spool: Spool;
   readonly #account: Account;
   #batches: Batch[] = [];
@@ -50,7 +55,8 @@ export class Queue {
   size = 0;
   count = 0;
 
-  constructor(account: Account, spool: Spool) {
+  constructor(group: QueueGroup, account: Account, spool: Spool) {
+    this.#group = group;
     this.#account = account;
     this.spool = spool;
   }
@@ -75,7 +81,7 @@ export class Queue {
 
   /** Takes items that the account has as queued. */
   push(bytes: Uint8Array, count: number, time: number): void {
-    const batch = { order: ++this.#order, count, size: bytes.length, time, bytes: pooledCopy(bytes) };
+    const batch = { order: ++this.#order, count, size: bytes.length, time, bytes: this.#group.buffers.copy(bytes) };
     this.#batches.push(batch);
     this.#enter(batch);
   }
@@ -157,9 +163,9 @@ export class Queue {
   }
 
   /** Brings the memory of all queues within `limit`: by spooling, and where that fails by dropping the oldest. */
-  static relieve(limit: number): void {
+  relieve(limit: number): void {
     for (;;) {
-      const queues = [...Queue.#active];
+      const queues = [...this.#group.active];
       if (queues.reduce((sum, queue) => sum + queue.#memory, 0) <= limit) return;
       const queue = queues.reduce((largest, other) => (other.#memory > largest.#memory ? other : largest));
       const [oldest] = queue.#inMemory;
@@ -186,7 +192,7 @@ export class Queue {
     this.spool.release();
     this.#batches = [];
     this.count = this.size = 0;
-    Queue.#active.delete(this);
+    this.#group.active.delete(this);
     return count;
   }
 
@@ -212,7 +218,7 @@ export class Queue {
   }
 
   #evict(): boolean {
-    const [oldest] = [...Queue.#active]
+    const [oldest] = [...this.#group.active]
       .flatMap((queue) =>
         queue.spool.oldest && queue.spool.folder === this.spool.folder ? [{ queue, segment: queue.spool.oldest }] : [],
       )
@@ -248,7 +254,7 @@ export class Queue {
   }
 
   #enter(batch: Batch): void {
-    Queue.#active.add(this);
+    this.#group.active.add(this);
     this.size += batch.size;
     this.count += batch.count;
     if (batch.stored) return;
@@ -264,7 +270,7 @@ export class Queue {
 
   #leaveMemory(batch: Batch): void {
     if (this.#inMemory.delete(batch)) this.#memory -= batch.size;
-    if (batch.bytes) recycle(batch.bytes);
+    if (batch.bytes) this.#group.buffers.recycle(batch.bytes);
     batch.bytes = undefined;
   }
 
@@ -276,6 +282,6 @@ export class Queue {
     }
     const gone = new Set(batches);
     this.#batches = this.#batches.filter((batch) => !gone.has(batch));
-    if (this.#batches.length === 0) Queue.#active.delete(this);
+    if (this.#batches.length === 0) this.#group.active.delete(this);
   }
 }

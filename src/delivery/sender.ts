@@ -1,101 +1,103 @@
 // Sends requests from a worker thread, whose answers can be collected with or without an event loop. So sending goes
 // on inside a synchronous burst, an exit can wait for a request that is already under way instead of repeating it,
 // and no instrumentation sees our requests.
-import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
+
 import { ROOT_CONTEXT } from "@opentelemetry/api";
-import { inContext, SUPPRESS_TRACING } from "../core/scope.js";
-import type { ProxyServer } from "./connect.js";
+import { SUPPRESS_TRACING } from "../compat/otel-context.js";
+import type { Scopes } from "../logger/scope.js";
+import { HelperThread } from "../process/helper-thread.js";
+import { sleep } from "../util/clock.js";
 import type { Destination } from "./destination.js";
 import loadTransports from "./load-transports.cjs";
-import type { Outcome } from "./outcome.js";
-import { proxyFor } from "./proxy.js";
 import { source } from "./sender.source.js";
-import type * as Local from "./transports.js";
+import type { Outcome } from "./transport/outcome.js";
+import type * as Local from "./transport/pool.js";
+import { proxyFor } from "./transport/proxy.js";
 
-const awaited = new Map<number, (outcome: Outcome) => void>();
-/** Counts the thread's answers. */
-const answered = new Int32Array(new SharedArrayBuffer(4));
-let seen = 0;
-let port: MessagePort | undefined;
-/** Takes the thread's place where there can be none, as under Node's permission model. */
-let local: Local.Transports | undefined;
-let links = 0;
+export class Sender {
+  readonly #scopes: Scopes;
+  readonly #awaited = new Map<number, (outcome: Outcome) => void>();
+  #thread: HelperThread<undefined, Local.TransportJob, Local.TransportAnswer> | undefined;
+  /** Takes the thread's place where there can be none, as under Node's permission model. */
+  #local: Local.TransportPool | undefined;
+  #links = 0;
 
-function deliver({ link, outcome }: Local.Answer): void {
-  const done = awaited.get(link);
-  awaited.delete(link);
-  done?.(outcome);
-}
-
-function goLocal(): void {
-  port?.close();
-  port = undefined;
-  local ??= new (loadTransports() as typeof Local).Transports();
-  for (const link of [...awaited.keys()]) {
-    deliver({ link, outcome: { verdict: "retry", reason: "the sending thread stopped", reached: false } });
+  constructor(scopes: Scopes) {
+    this.#scopes = scopes;
   }
-}
 
-function startThread(): void {
-  const { port1, port2 } = new MessageChannel();
-  const { NODE_TLS_REJECT_UNAUTHORIZED } = process.env;
-  const worker = new Worker(source, {
-    eval: true,
-    name: "spanlog",
-    // Without the application's preloads, and without touching `process.stdout`.
-    execArgv: [],
-    env: NODE_TLS_REJECT_UNAUTHORIZED ? { NODE_TLS_REJECT_UNAUTHORIZED } : {},
-    stdout: true,
-    stderr: true,
-    resourceLimits: { maxYoungGenerationSizeMb: 8 },
-    workerData: { port: port2, answered },
-    transferList: [port2],
-  });
-  worker.on("error", goLocal).unref();
-  port = port1.on("message", deliver);
-  port.unref();
-}
+  newLinkId(): number {
+    return ++this.#links;
+  }
 
-function post(job: Local.Job): void {
-  // The root context also keeps the thread from holding on to the request that happened to start it.
-  inContext(ROOT_CONTEXT.setValue(SUPPRESS_TRACING, true), () => {
+  /** Without `done`, an answer that is still to come is ignored. */
+  post(job: Local.TransportJob, done?: (outcome: Outcome) => void): void {
+    if (done) this.#awaited.set(job.link, done);
+    else this.#awaited.delete(job.link);
+    // The root context also keeps the thread from holding on to the request that happened to start it.
+    this.#scopes.inContext(ROOT_CONTEXT.setValue(SUPPRESS_TRACING, true), () => {
+      if (!this.#thread && !this.#local) this.#startThread();
+      if (this.#thread) this.#thread.post(job);
+      else void this.#local?.run(job).then((answer) => answer && this.#deliver(answer));
+    });
+  }
+
+  /** Takes in the answers that have come. */
+  collectAnswers(): void {
+    if (this.#awaited.size > 0) this.#thread?.poll();
+  }
+
+  /** Blocks until an answer has come, or `ms` have passed. Returns `false` if none can come that way. */
+  waitForAnswer(ms: number): boolean {
+    if (this.#thread) this.#thread.wait(ms);
+    else if (!this.#local) sleep(ms);
+    return !this.#local;
+  }
+
+  #deliver({ link, outcome }: Local.TransportAnswer): void {
+    const done = this.#awaited.get(link);
+    this.#awaited.delete(link);
+    done?.(outcome);
+  }
+
+  #startThread(): void {
+    const { NODE_TLS_REJECT_UNAUTHORIZED } = process.env;
     try {
-      if (!port && !local) startThread();
+      this.#thread = new HelperThread(
+        source,
+        undefined,
+        { onReply: (answer) => this.#deliver(answer), onLost: () => this.#goOnWithoutThread() },
+        {
+          env: NODE_TLS_REJECT_UNAUTHORIZED ? { NODE_TLS_REJECT_UNAUTHORIZED } : {},
+          resourceLimits: { maxYoungGenerationSizeMb: 8 },
+        },
+      );
     } catch {
-      local = new (loadTransports() as typeof Local).Transports();
+      this.#local = new (loadTransports() as typeof Local).TransportPool();
     }
-    if (port) port.postMessage(job);
-    else void local?.run(job).then((answer) => answer && deliver(answer));
-  });
-}
-
-/** Takes in the answers that have come. */
-export function collectAnswers(): void {
-  seen = Atomics.load(answered, 0);
-  while (port && awaited.size > 0) {
-    const received = receiveMessageOnPort(port);
-    if (!received) return;
-    deliver(received.message as Local.Answer);
   }
-}
 
-/** Blocks until an answer has come since the last collection, or `ms` have passed. False if none can come that way. */
-export function waitForAnswer(ms: number): boolean {
-  if (!local) Atomics.wait(answered, 0, seen, ms);
-  return !local;
+  #goOnWithoutThread(): void {
+    this.#thread = undefined;
+    this.#local = new (loadTransports() as typeof Local).TransportPool();
+    for (const link of [...this.#awaited.keys()]) {
+      this.#deliver({ link, outcome: { verdict: "retry", reason: "the sending thread stopped", reached: false } });
+    }
+  }
 }
 
 /** One connection to one destination, with at most one request under way. */
 export class Link {
-  readonly #id: number = ++links;
+  readonly #sender: Sender;
+  readonly #id: number;
   readonly #destination: Destination;
-  readonly #proxy: ProxyServer | undefined;
   /** Shared with the thread and used for each request, so that sending leaves no garbage on either side. */
   #body: Uint8Array = new Uint8Array(0);
 
-  constructor(destination: Destination) {
+  constructor(sender: Sender, destination: Destination) {
+    this.#sender = sender;
+    this.#id = sender.newLinkId();
     this.#destination = destination;
-    this.#proxy = proxyFor(destination);
   }
 
   /** Protobuf requests, joined, are one request. */
@@ -108,16 +110,13 @@ export class Link {
       Buffer.from(part.buffer, part.byteOffset, part.length).copy(this.#body, at);
       at += part.length;
     }
-    awaited.set(this.#id, done);
-    post({
-      link: this.#id,
-      request: { destination: this.#destination, proxy: this.#proxy, bytes: this.#body.subarray(0, size) },
-    });
+    const destination = this.#destination;
+    const request = { destination, proxy: proxyFor(destination), bytes: this.#body.subarray(0, size) };
+    this.#sender.post({ link: this.#id, request }, done);
   }
 
   /** A request under way gets no answer. */
   close(): void {
-    awaited.delete(this.#id);
-    if (this.#body.length > 0) post({ link: this.#id });
+    if (this.#body.length > 0) this.#sender.post({ link: this.#id });
   }
 }

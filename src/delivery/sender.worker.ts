@@ -1,14 +1,13 @@
 // The thread that does all sending. See `sender.ts`.
-import { type MessagePort, workerData } from "node:worker_threads";
-import { type Job, Transports } from "./transports.js";
 
-const { port, answered } = workerData as { port: MessagePort; answered: Int32Array };
-const transports = new Transports();
+import { connectToOwner } from "../process/helper-thread.js";
+import type { TransportAnswer, TransportJob } from "./transport/pool.js";
+import { TransportPool } from "./transport/pool.js";
 
-port.on("message", async (job: Job) => {
+const owner = connectToOwner<undefined, TransportJob, TransportAnswer>();
+const transports = new TransportPool();
+
+owner.onRequest(async (job) => {
   const answer = await transports.run(job);
-  if (!answer) return;
-  port.postMessage(answer);
-  Atomics.add(answered, 0, 1);
-  Atomics.notify(answered, 0);
+  if (answer) owner.reply(answer);
 });

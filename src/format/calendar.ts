@@ -1,3 +1,8 @@
+import { option } from "../model/options.js";
+import { FLAG } from "../model/value-types.js";
+
+export const UTC_OPTION = option(FLAG, "Times in UTC.", { default: false });
+
 /** One second, as a wall clock shows it. */
 export interface Calendar {
   /** Since the epoch. */

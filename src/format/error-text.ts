@@ -1,12 +1,8 @@
-import type { ErrorInfo } from "../core/record.js";
-import { jsonValue } from "./json-writer.js";
+import type { ErrorInfo } from "../model/record.js";
+import { isErrorInfo } from "../model/record.js";
+import { jsonValue } from "./json/writer.js";
 
 const STANDARD = new Set(["type", "message", "stack", "cause", "errors"]);
-
-export function isErrorInfo(value: unknown): value is ErrorInfo {
-  const info = value as Partial<ErrorInfo> | null | undefined;
-  return typeof info?.type === "string" && typeof info.message === "string" && typeof info.stack === "string";
-}
 
 /** An error's own fields, such as `code`. */
 export function ownFields(error: ErrorInfo): [string, unknown][] {

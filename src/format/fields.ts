@@ -1,8 +1,9 @@
 // A record's attributes and error as text that is safe to print.
-import type { Attributes, ErrorInfo } from "../core/record.js";
+import type { ErrorInfo, LogRecord } from "../model/record.js";
+import { escapeText } from "../util/escape.js";
+import type { Attributes } from "../util/inspect.js";
 import { errorText } from "./error-text.js";
-import { escapeText } from "./escape.js";
-import { jsonString, jsonValue } from "./json-writer.js";
+import { jsonString, jsonValue } from "./json/writer.js";
 
 const BARE = /^[^\s"=\\]+$/;
 
@@ -26,4 +27,9 @@ export function errorBlock(error: ErrorInfo): string {
   let block = "";
   for (const line of errorText(error).split("\n")) block += `\n    ${escapeText(line)}`;
   return block;
+}
+
+/** A record's message, safe to print. */
+export function messageText(record: LogRecord): string {
+  return record.lines ? record.lines.map(escapeText).join("\n") : escapeText(record.message);
 }

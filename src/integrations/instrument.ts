@@ -1,14 +1,14 @@
 // Sets up the official HTTP and undici instrumentations, in such a way that the application's own take their place.
+
+import { countUndiciInstrumentations, isHttpPatched, leaveRequireHook } from "../compat/otel-instrumentations.js";
+import type { SharedRuntime } from "../runtime/installation.js";
 import "./lend-require.js";
-import { channel } from "node:diagnostics_channel";
 import { createRequire, syncBuiltinESMExports } from "node:module";
 import { type Span, type SpanOptions, SpanStatusCode, type Tracer, type TracerProvider } from "@opentelemetry/api";
 import { HttpInstrumentation } from "@opentelemetry/instrumentation-http";
 import { UndiciInstrumentation } from "@opentelemetry/instrumentation-undici";
-import { hrTime, wallTime } from "../core/clock.js";
-import { atExit, type Ending, exitSettings } from "../core/exit.js";
-import { reasonOf } from "../format/inspect.js";
-import { ownTracerProvider } from "../otel/globals.js";
+import { hrTime } from "../util/clock.js";
+import { reasonOf } from "../util/inspect.js";
 import { takeRequireBack } from "./lend-require.js";
 import { hideQuery, hideValues } from "./query.js";
 
@@ -16,11 +16,10 @@ takeRequireBack();
 
 /** Past this many, a span is no longer ended at exit. */
 const MAX_OPEN = 20_000;
-const open = new Set<Span>();
 
 /** Without its server span, the trace of the request that crashed the process would have no root. */
-function endOpenSpans({ failure }: Ending): void {
-  for (const span of exitSettings.enabled ? open : []) {
+function endOpenSpans(open: Set<Span>, failure: unknown): void {
+  for (const span of open) {
     span.setAttribute("spanlog.unfinished", true);
     if (failure !== undefined) span.setStatus({ code: SpanStatusCode.ERROR, message: reasonOf(failure) });
     span.end();
@@ -35,18 +34,22 @@ function withoutSecrets(attributes: SpanOptions["attributes"]): SpanOptions["att
 }
 
 /** The instrumentations call nothing of a tracer but `startSpan`. */
-function guarded(provider: TracerProvider): TracerProvider {
+function guarded(provider: TracerProvider, clock: SharedRuntime["clock"], open: Set<Span>): TracerProvider {
   return {
     getTracer(...scope) {
       const tracer = provider.getTracer(...scope);
       const startSpan: Tracer["startSpan"] = (name, options, context) => {
         // The SDK's clock has whole milliseconds, by which a span could start before the stopwatch that it is in.
-        const exact = { ...options, attributes: withoutSecrets(options?.attributes), startTime: hrTime(wallTime()) };
+        const exact = {
+          ...options,
+          attributes: withoutSecrets(options?.attributes),
+          startTime: hrTime(clock.wallTime()),
+        };
         const span = tracer.startSpan(name, exact, context);
         if (!span.isRecording()) return span;
         if (open.size < MAX_OPEN) open.add(span);
         const end = span.end;
-        span.end = (time = hrTime(wallTime())) => {
+        span.end = (time = hrTime(clock.wallTime())) => {
           if (span.isRecording()) end.call(span, time);
           open.delete(span);
         };
@@ -57,20 +60,11 @@ function guarded(provider: TracerProvider): TracerProvider {
   };
 }
 
-/** Instrumentations share one `require` hook, which offers each module once. Those made after ours get a new one. */
-function leaveRequireHook(instrumentation: object): void {
-  const { _requireInTheMiddleSingleton: hook } = instrumentation as { _requireInTheMiddleSingleton?: object };
-  if (hook) Reflect.deleteProperty(hook.constructor, "_instance");
-}
-
 function instrumentHttp(provider: TracerProvider): void {
   // This `require` lets an instrumentation that the application enabled earlier patch first. One that it enables
   // later takes our patches off by itself.
   const require = createRequire(process.execPath);
-  const free = ["http", "https"].filter((name) => {
-    const { request, Server } = require(name);
-    return !request.__wrapped && !Server.prototype.emit.__wrapped;
-  });
+  const free = ["http", "https"].filter((name) => !isHttpPatched(require(name)));
   const instrumentation = new HttpInstrumentation({ enabled: false });
   instrumentation.setTracerProvider(provider);
   leaveRequireHook(instrumentation);
@@ -78,19 +72,17 @@ function instrumentHttp(provider: TracerProvider): void {
   syncBuiltinESMExports();
 }
 
-/** Two would make two spans, and two `traceparent` headers. Node has no public list of a channel's subscribers. */
-function hasSecondUndiciInstrumentation(): boolean {
-  const { _subscribers: subscribers = [] } = channel("undici:request:create") as { _subscribers?: { name: string }[] };
-  return subscribers.filter(({ name }) => name === "bound onRequestCreated").length > 1;
-}
-
-export function instrument(): void {
-  const own = ownTracerProvider();
+export function instrument({ otel, clock, exit }: SharedRuntime): void {
+  const own = otel.instrumentationProvider;
   if (!own) return;
-  const provider = guarded(own);
+  const open = new Set<Span>();
+  const provider = guarded(own, clock, open);
   instrumentHttp(provider);
-  const undici = new UndiciInstrumentation({ ignoreRequestHook: hasSecondUndiciInstrumentation });
+  // Two would make two spans, and two `traceparent` headers.
+  const undici = new UndiciInstrumentation({ ignoreRequestHook: () => countUndiciInstrumentations() > 1 });
   undici.setTracerProvider(provider);
   leaveRequireHook(undici);
-  atExit("records", endOpenSpans);
+  exit.add("records", ({ failure }) => {
+    if (exit.settings.enabled) endOpenSpans(open, failure);
+  });
 }

@@ -1,13 +1,13 @@
 // NestJS's `LoggerService` over a spanlog logger.
-import { getLogger } from "../config/registry.js";
-import type { Level } from "../core/levels.js";
-import { Logger } from "../core/logger.js";
-import { report } from "../core/report.js";
-import { isError, isPlainObject } from "../format/inspect.js";
-import { Redactor } from "../format/redact.js";
-import { copyAttributes } from "../format/values.js";
-import { checkLogger, errorFrom } from "./adapt.js";
-import { literally, wordsOf } from "./printf.js";
+
+import { literally, wordsOf } from "../format/message/printf.js";
+import { checkLogger, Logger } from "../logger/logger.js";
+import type { Level } from "../model/levels.js";
+import { Redactor } from "../model/redact.js";
+import { copyAttributes } from "../model/values.js";
+import { getLogger } from "../runtime/functions.js";
+import { isError, isPlainObject } from "../util/inspect.js";
+import { errorFrom } from "./adapt.js";
 
 type LogMethod = (message: unknown, ...params: unknown[]) => void;
 
@@ -65,7 +65,7 @@ export function nestLogger(logger: Logger = getLogger("nest")): NestLogger {
       try {
         logger[level](...translate(message, params, redactor));
       } catch (thrown) {
-        report("a log call failed", thrown, onError);
+        Logger.runtimeOf(logger).errors.report("a log call failed", thrown, onError);
       }
     };
   return {

@@ -1,15 +1,15 @@
 // pino's interface over a spanlog logger, for Fastify and for code that was written for pino.
-import { getLogger } from "../config/registry.js";
-import { LEVELS, type Level, parseFilter, parseLevel } from "../core/levels.js";
-import { Logger } from "../core/logger.js";
-import { checkFunction, checkOptions } from "../core/options.js";
-import type { Attributes } from "../core/record.js";
-import { report } from "../core/report.js";
-import { givenSource } from "../core/source.js";
-import { isErrorInfo } from "../format/error-text.js";
-import { isError, isPlainObject, put, unreadable } from "../format/inspect.js";
-import { checkLogger, errorFrom } from "./adapt.js";
-import { literally, printf, wordsOf } from "./printf.js";
+
+import { literally, printf, wordsOf } from "../format/message/printf.js";
+import { checkLogger, Logger } from "../logger/logger.js";
+import { givenSource } from "../logger/source.js";
+import { LEVELS, type Level, parseFilter, parseLevel } from "../model/levels.js";
+import { isErrorInfo } from "../model/record.js";
+import { getLogger } from "../runtime/functions.js";
+import { checkFunction, checkOptions } from "../util/checks.js";
+import type { Attributes } from "../util/inspect.js";
+import { isError, isPlainObject, put, unreadable } from "../util/inspect.js";
+import { errorFrom } from "./adapt.js";
 import { hideQueriesIn, hideQuery } from "./query.js";
 
 type Serializers = Record<string, (value: never) => unknown>;
@@ -153,7 +153,11 @@ class Adapter implements PinoLogger {
         put(attributes, key, key === "req" ? safeRequest(value) : value);
       } catch (thrown) {
         put(attributes, key, unreadable(thrown));
-        report(`could not serialize ${JSON.stringify(key)}`, thrown, Logger.settingsOf(this.#log).onError);
+        Logger.runtimeOf(this.#log).errors.report(
+          `could not serialize ${JSON.stringify(key)}`,
+          thrown,
+          Logger.settingsOf(this.#log).onError,
+        );
       }
     }
     return attributes;
@@ -165,7 +169,7 @@ class Adapter implements PinoLogger {
       const located = givenSource(args[0]) ? args.splice(0, 1) : [];
       this.#log[level](...located, ...this.#translate(args));
     } catch (thrown) {
-      report("a log call failed", thrown, Logger.settingsOf(this.#log).onError);
+      Logger.runtimeOf(this.#log).errors.report("a log call failed", thrown, Logger.settingsOf(this.#log).onError);
     }
   }
 

@@ -1,20 +1,18 @@
 // The request middleware.
+
 import { AsyncResource } from "node:async_hooks";
 import type { IncomingMessage } from "node:http";
 import { type Context, type Span, SpanStatusCode, trace } from "@opentelemetry/api";
-import { getLogger } from "../config/registry.js";
-import { monotonic } from "../core/clock.js";
-import { Logger, type SpanStopwatch } from "../core/logger.js";
-import { badOption, checkFunction, checkOptions } from "../core/options.js";
-import type { Attributes } from "../core/record.js";
-import { report } from "../core/report.js";
-import { activeContext, inContext, withContext } from "../core/scope.js";
-import { shared } from "../core/settings.js";
-import { isError } from "../format/inspect.js";
-import { copyAttributes } from "../format/values.js";
-import { checkLogger } from "./adapt.js";
+import { literally } from "../format/message/printf.js";
+import { checkLogger, Logger, type SpanStopwatch } from "../logger/logger.js";
+import { copyAttributes } from "../model/values.js";
+import { getLogger } from "../runtime/functions.js";
+import { threadRuntime } from "../runtime/installation.js";
+import type { Runtime } from "../runtime/runtime.js";
+import { badOption, checkFunction, checkOptions } from "../util/checks.js";
+import type { Attributes } from "../util/inspect.js";
+import { isError } from "../util/inspect.js";
 import { fromHono, fromNode, type HonoContextLike, type Incoming } from "./frameworks.js";
-import { literally } from "./printf.js";
 import { hideQuery } from "./query.js";
 import { callerContext, claimServerSpan } from "./server-span.js";
 
@@ -45,7 +43,8 @@ const REQUEST_ID = /^[\w.:;@/+=|-]{1,128}$/;
 /** Sixteen hex digits, since it stands in every line of its request. */
 const newRequestId = (): string => crypto.randomUUID().slice(-17).replace("-", "");
 
-interface Setup {
+interface RequestSetup {
+  runtime: Runtime;
   log: Logger;
   /** Writes no lines: the request's own line stands for those of its stopwatch. */
   quiet: Logger;
@@ -55,7 +54,8 @@ interface Setup {
 /** One request, from its arrival to its line. */
 class Exchange {
   readonly id: string;
-  readonly #began = monotonic();
+  readonly #runtime: Runtime;
+  readonly #began: number;
   readonly #log: Logger;
   readonly #method: string;
   readonly #request: Attributes;
@@ -65,9 +65,11 @@ class Exchange {
   /** Set if the span is ours to end. */
   readonly #stopwatch: SpanStopwatch | undefined;
 
-  constructor({ log, quiet, header }: Setup, incoming: Incoming, attributes: object | undefined) {
+  constructor({ runtime, log, quiet, header }: RequestSetup, incoming: Incoming, attributes: object | undefined) {
     const given = header && incoming.headers[header];
     this.id = typeof given === "string" && REQUEST_ID.test(given) ? given : newRequestId();
+    this.#runtime = runtime;
+    this.#began = runtime.clock.now();
     this.#log = log;
     this.#bound = copyAttributes({ request_id: this.id }, attributes ?? {}, Logger.settingsOf(log).redactor);
     const known = METHODS.has(incoming.method);
@@ -80,12 +82,12 @@ class Exchange {
       ...(query && { "url.query": query }),
     };
 
-    const active = activeContext();
-    const existing = claimServerSpan(active);
+    const active = runtime.scopes.activeContext();
+    const existing = claimServerSpan(runtime.claimedRequests, active);
     if (existing) {
       this.#span = existing;
       this.#context = active;
-      existing.setAttributes(shared.host.spanAttributes({ ...this.#bound, ...(query && { "url.query": query }) }));
+      existing.setAttributes(runtime.otel.spanAttributes({ ...this.#bound, ...(query && { "url.query": query }) }));
       return;
     }
     const parent = callerContext(active, incoming.headers);
@@ -96,14 +98,17 @@ class Exchange {
       "network.peer.address": incoming.peer,
       "user_agent.original": incoming.headers["user-agent"],
     };
-    this.#stopwatch = inContext(parent, () => quiet.stopwatch(this.#method, described, { kind: "server" }));
+    this.#stopwatch = runtime.scopes.inContext(parent, () =>
+      quiet.stopwatch(this.#method, described, { kind: "server" }),
+    );
     this.#span = this.#stopwatch.span;
     this.#context = trace.setSpan(parent, this.#span);
-    claimServerSpan(this.#context);
+    claimServerSpan(runtime.claimedRequests, this.#context);
   }
 
   run<T>(fn: () => T): T {
-    return inContext(this.#context, () => withContext(this.#bound, fn));
+    const { scopes } = this.#runtime;
+    return scopes.inContext(this.#context, () => scopes.withAttributes(this.#bound, fn));
   }
 
   /** Call it inside `run`. `status` is `undefined` if none was sent. */
@@ -119,7 +124,7 @@ class Exchange {
       this.#span.setAttributes(outcome);
       if (failed) this.#span.setStatus({ code: SpanStatusCode.ERROR });
     }
-    const seconds = Math.round((monotonic() - this.#began) * 1000) / 1e6;
+    const seconds = Math.round((this.#runtime.clock.now() - this.#began) * 1000) / 1e6;
     const level = failed ? "error" : aborted || (status ?? 0) >= 400 ? "warn" : "info";
     const text = `${this.#method} ${route ?? this.#request["url.path"]} ${aborted ? "aborted" : (status ?? "failed")}`;
     const attributes = { ...this.#request, ...outcome, "http.server.request.duration": seconds };
@@ -132,18 +137,15 @@ class Exchange {
 function setUp({
   logger: log = getLogger("http"),
   requestIdHeader: header = "x-request-id",
-}: LogRequestsOptions<never>): Setup {
+}: LogRequestsOptions<never>): RequestSetup {
   checkLogger("logRequests.logger", log);
   if (header !== false && (typeof header !== "string" || !/^[\w-]+$/.test(header)))
     throw badOption("logRequests.requestIdHeader", "a header's name, or false", header);
   const quiet = log.child({});
   quiet.level = "off";
   quiet.disableBacktrace();
-  return { log, quiet, header: header === false ? false : header.toLowerCase() };
+  return { runtime: threadRuntime(), log, quiet, header: header === false ? false : header.toLowerCase() };
 }
-
-/** Requests that have a line coming, so that a middleware mounted twice writes one. */
-const seen = new WeakSet<object>();
 
 /**
  * Gives each request an id and a span, and writes one line when it ends.
@@ -162,16 +164,16 @@ export function logRequests<Request = IncomingMessage>(options: LogRequestsOptio
     try {
       return option?.(request as Request);
     } catch (thrown) {
-      report(`logRequests.${name} threw`, thrown, Logger.settingsOf(setup.log).onError);
+      setup.runtime.errors.report(`logRequests.${name} threw`, thrown, Logger.settingsOf(setup.log).onError);
       return undefined;
     }
   }
 
   const skips = (request: object, identity: object): boolean =>
-    seen.has(identity) || Boolean(ask("ignore", options.ignore, request));
+    setup.runtime.claimedRequests.has(identity) || Boolean(ask("ignore", options.ignore, request));
 
   function begin(request: object, incoming: Incoming): [Exchange, () => string | undefined] {
-    seen.add(incoming.identity);
+    setup.runtime.claimedRequests.add(incoming.identity);
     const exchange = new Exchange(setup, incoming, ask("attributes", options.attributes, request));
     return [exchange, () => ask("route", options.route, request) ?? incoming.route()];
   }

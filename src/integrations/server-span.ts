@@ -1,32 +1,20 @@
 // The span of an incoming request: an instrumentation's, or else our own.
+
 import {
   type Context,
-  createContextKey,
   defaultTextMapGetter,
   isSpanContextValid,
   propagation,
   type Span,
-  SpanKind,
   type TextMapPropagator,
   trace,
 } from "@opentelemetry/api";
-import { apiGlobals } from "../core/scope.js";
+import { activeServerSpan } from "../compat/otel-context.js";
+import { apiGlobals } from "../compat/otel-globals.js";
 import type { Incoming } from "./frameworks.js";
 
-/** Where the official HTTP instrumentation leaves its span, under those that a framework's instrumentation adds. */
-const RPC_METADATA = createContextKey("OpenTelemetry SDK Context Key RPC_METADATA");
-
-function activeServerSpan(context: Context): Span | undefined {
-  const rpc = context.getValue(RPC_METADATA) as { type?: string; span?: Span } | undefined;
-  if (rpc?.type === "http") return rpc.span;
-  const span = trace.getSpan(context) as (Span & { kind?: SpanKind }) | undefined;
-  return span?.kind === SpanKind.SERVER && span.isRecording() ? span : undefined;
-}
-
-const claimed = new WeakSet<Span>();
-
 /** A span serves one request: one that a handler makes in process, as by Fastify's `inject`, needs its own. */
-export function claimServerSpan(context: Context): Span | undefined {
+export function claimServerSpan(claimed: WeakSet<object>, context: Context): Span | undefined {
   const span = activeServerSpan(context);
   if (!span || claimed.has(span)) return undefined;
   claimed.add(span);

@@ -1,19 +1,19 @@
 // `spanlog/testing`: what the code under one test logs and times, in memory.
+import { sharedRuntime } from "../runtime/installation.js";
 import "../index.js";
 import { type HrTime, SpanStatusCode } from "@opentelemetry/api";
 import { type ReadableSpan, type SpanProcessor, TracerProvider } from "@opentelemetry/sdk-trace";
-import { requireProviders } from "../config/state.js";
-import { checkFunction } from "../core/options.js";
-import type { LogRecord, Sink } from "../core/record.js";
-import { inScope } from "../core/scope.js";
-import { KINDS } from "../core/span-watch.js";
-import { ROOMY_COUNT } from "../otel/settings.js";
+import { SPAN_KINDS } from "../logger/span-stopwatch.js";
+import type { LogRecord } from "../model/record.js";
+import type { Sink } from "../model/sink.js";
+import { DEFAULT_ATTRIBUTE_COUNT } from "../otel/settings.js";
+import { checkFunction } from "../util/checks.js";
 
 export interface CapturedSpan {
   name: string;
   /** The logger's name, or the scope of an instrumentation. */
   logger: string;
-  kind: (typeof KINDS)[number];
+  kind: (typeof SPAN_KINDS)[number];
   traceId: string;
   spanId: string;
   parentSpanId: string | undefined;
@@ -41,7 +41,7 @@ function plain(span: ReadableSpan): CapturedSpan {
   return {
     name: span.name,
     logger: span.instrumentationScope.name,
-    kind: KINDS[span.kind] ?? "internal",
+    kind: SPAN_KINDS[span.kind] ?? "internal",
     traceId,
     spanId,
     parentSpanId: span.parentSpanContext?.spanId,
@@ -52,8 +52,6 @@ function plain(span: ReadableSpan): CapturedSpan {
     events: span.events.map(({ name, attributes }) => ({ name, attributes: { ...attributes } })),
   };
 }
-
-let started = false;
 
 /**
  * Runs `fn`, and keeps what it logs and times, across awaits, in place of every sink and exporter. Captures that run
@@ -66,8 +64,8 @@ export function capture<T>(fn: (captured: Captured) => T): Captured & { result: 
 export function capture(fn: (captured: Captured) => unknown): unknown {
   checkFunction("capture's fn", fn);
   // Spans made through OpenTelemetry's own API reach a capture by way of our global provider.
-  if (!started) requireProviders();
-  started = true;
+  const { configuration, scopes } = sharedRuntime();
+  configuration.requireProviders();
   const captured: Captured = { records: [], spans: [] };
   const sink: Sink = { write: (record) => void (record.stopwatch ?? captured.records.push(record)) };
   const processor: SpanProcessor = {
@@ -76,9 +74,9 @@ export function capture(fn: (captured: Captured) => unknown): unknown {
     forceFlush: async () => {},
     shutdown: async () => {},
   };
-  const spanLimits = { attributeCountLimit: ROOMY_COUNT };
+  const spanLimits = { attributeCountLimit: DEFAULT_ATTRIBUTE_COUNT };
   const tracerProvider = new TracerProvider({ spanProcessors: [processor], spanLimits });
-  return inScope({ capture: { sinks: [sink], tracerProvider } }, () => {
+  return scopes.run({ capture: { sinks: [sink], tracerProvider } }, () => {
     const result = fn(captured);
     if (typeof (result as PromiseLike<unknown> | undefined)?.then !== "function") return { ...captured, result };
     return Promise.resolve(result).then((value) => ({ ...captured, result: value }));

@@ -1,218 +1,220 @@
 // Decides, call by call, which providers get records and spans: the application's, ours, or none.
-import {
-  type Context,
-  createNoopLogger,
-  INVALID_SPAN_CONTEXT,
-  type LoggerProvider,
-  type Logger as OtelLogger,
-  type Span,
-  type SpanOptions,
-  type Tracer,
-  type TracerProvider,
-  trace,
-} from "@opentelemetry/api";
-import type { Attributes, LogRecord } from "../core/record.js";
-import { report } from "../core/report.js";
-import { activeContext, currentScope, inContext } from "../core/scope.js";
-import {
-  adoptLegacyLoggers,
-  bridgeLegacyLogs,
-  foreignLoggerProvider,
-  foreignTracerProvider,
-  registerGlobals,
-} from "./globals.js";
-import load from "./load.cjs";
-import { fit, toOtelRecord, toReadableRecord } from "./mapping.js";
+
+import type { Context, LoggerProvider, Tracer, TracerProvider } from "@opentelemetry/api";
+import { trace } from "@opentelemetry/api";
+import { apiGlobals } from "../compat/otel-globals.js";
+import { LegacyLogsBridge } from "../compat/otel-legacy-logs.js";
+import { registerProviders, unwrapProvider } from "../compat/otel-registry.js";
+import type { DeliveryRuntime } from "../delivery/delivery-runtime.js";
+import type { SettingsSource, Tracing } from "../logger/logger-runtime.js";
+import type { LogRecord } from "../model/record.js";
+import { BoundedMap } from "../util/cache.js";
+import type { Attributes } from "../util/inspect.js";
+import loadSdk from "./load.cjs";
+import { addSpanEvent, fit, toOtelRecord, toReadableRecord } from "./mapping.js";
 import type * as Sdk from "./sdk.js";
 import type { OtelSettings } from "./settings.js";
+import { loggerSwitch, tracerSwitch } from "./switches.js";
 
-let settings: OtelSettings | undefined;
-let sdk: typeof Sdk | undefined;
-let pipeline: Sdk.Pipeline | undefined;
-/** Whether `pipeline` has yet to see `settings`. */
-let stale = false;
-
-/** Built at first use, so that a `configure` call right after `getLogger` decides alone where data goes. */
-function ownPipeline(): Sdk.Pipeline | undefined {
-  if (stale && sdk && settings) {
-    stale = false;
-    pipeline ??= new sdk.Pipeline();
-    pipeline.apply(settings);
-  }
-  return settings?.wanted && !settings.disabled ? pipeline : undefined;
-}
+/** The SDK keeps every instrumentation scope for ever, so past this many its providers are replaced. */
+const MAX_SCOPES = 2048;
 
 /** A provider's loggers or tracers by name, without the SDK's cost of building a key for each look-up. */
 class ScopeCache<Provider, Item> {
-  readonly #make: (provider: Provider, name: string) => Item;
+  readonly #create: (provider: Provider, name: string) => Item;
+  readonly #onFull: () => void;
+  readonly #items = new BoundedMap<string, Item>(MAX_SCOPES);
   #provider: Provider | undefined;
-  #items = new Map<string, Item>();
 
-  constructor(make: (provider: Provider, name: string) => Item) {
-    this.#make = make;
+  constructor(create: (provider: Provider, name: string) => Item, onFull: () => void) {
+    this.#create = create;
+    this.#onFull = onFull;
   }
 
   get(provider: Provider, name: string): Item {
-    if (provider !== this.#provider) {
-      this.#provider = provider;
-      this.#items = new Map();
-    }
-    let item = this.#items.get(name);
-    if (item === undefined) {
-      item = this.#make(provider, name || "default");
-      this.#items.set(name, item);
-      if (this.#items.size > 2048) {
-        this.#provider = undefined;
-        // The SDK keeps every scope for ever.
-        pipeline?.renewProviders();
-      }
-    }
+    if (provider !== this.#provider) this.#items.clear();
+    this.#provider = provider;
+    return this.#items.get(name) ?? this.#add(provider, name);
+  }
+
+  #add(provider: Provider, name: string): Item {
+    const item = this.#create(provider, name || "default");
+    if (this.#items.set(name, item).size === MAX_SCOPES) this.#onFull();
     return item;
   }
 }
 
-const loggers = new ScopeCache((provider: LoggerProvider, name) => provider.getLogger(name));
-const tracers = new ScopeCache((provider: TracerProvider, name) => provider.getTracer(name));
-
-const currentLoggerProvider = (): LoggerProvider | undefined =>
-  foreignLoggerProvider() ?? ownPipeline()?.loggerProvider;
-const currentTracerProvider = (): TracerProvider | undefined =>
-  foreignTracerProvider() ?? ownPipeline()?.tracerProvider;
-
-let adopted: LoggerProvider | undefined;
-
-export function emit(record: LogRecord): void {
-  const foreign = foreignLoggerProvider();
-  if (foreign !== adopted) {
-    adopted = foreign;
-    adoptLegacyLoggers(loggerSwitch);
-  }
-  const own = foreign ? undefined : ownPipeline();
-  if (own?.shortcut) {
-    own.shortcut.onEmit(toReadableRecord(record, own.resource));
-    return;
-  }
-  const provider = foreign ?? own?.loggerProvider;
-  if (provider) loggers.get(provider, record.logger).emit(toOtelRecord(record, own?.officialJson ?? true));
+export interface OtelRuntime extends DeliveryRuntime {
+  readonly configuration: SettingsSource;
 }
 
-export function tracerFor(name: string): Tracer | undefined {
-  const provider = currentTracerProvider();
-  return provider && tracers.get(provider, name);
-}
+export class OtelBridge implements Tracing {
+  readonly #runtime: OtelRuntime;
+  readonly #loggerSwitch: LoggerProvider;
+  readonly #tracerSwitch: TracerProvider;
+  readonly #legacyLogs: LegacyLogsBridge;
+  readonly #renew = (): void => this.#pipeline?.renewProviders();
+  readonly #loggers = new ScopeCache((provider: LoggerProvider, name) => provider.getLogger(name), this.#renew);
+  readonly #tracers = new ScopeCache((provider: TracerProvider, name) => provider.getTracer(name), this.#renew);
+  #settings: OtelSettings | undefined;
+  #sdk: typeof Sdk | undefined;
+  #pipeline: Sdk.Pipeline | undefined;
+  /** Whether the pipeline has yet to see the settings. */
+  #isStale = false;
+  /** Whether our copy of the API can see the global providers. */
+  #isVisible = true;
+  #lastForeignLoggers: LoggerProvider | undefined;
+  #isFlushScheduled = false;
 
-export function spanAttributes(attributes: Attributes): Attributes {
-  return fit(attributes, foreignTracerProvider() !== undefined || (pipeline?.officialJson ?? false));
-}
-
-/** Remembers what `make` gave for the provider it saw last. */
-function following<Provider, Item>(
-  current: () => Provider | undefined,
-  make: (provider: Provider) => Item,
-): () => Item | undefined {
-  let seen: Provider | undefined;
-  let item: Item | undefined;
-  return () => {
-    const provider = current();
-    if (provider !== seen) [seen, item] = [provider, provider && make(provider)];
-    return item;
-  };
-}
-
-// The providers that we register. What instrumentations take from them follows each change of the settings.
-const loggerSwitch: LoggerProvider = {
-  getLogger(...scope): OtelLogger {
-    const current = following(currentLoggerProvider, (provider) => provider.getLogger(...scope));
-    return {
-      emit: (record) => current()?.emit(record),
-      enabled: (options) => (current() ?? createNoopLogger()).enabled(options),
+  constructor(runtime: OtelRuntime) {
+    this.#runtime = runtime;
+    // Records and spans of other libraries count as the first record too.
+    const noteUse = (): void => {
+      if (runtime.configuration.isBeforeFirstRecord) runtime.configuration.noteFirstRecord();
+      else runtime.configuration.checkVariables();
     };
-  },
-};
-
-const tracerSwitch: TracerProvider = {
-  getTracer(...scope): Tracer {
-    const current = following(
-      () => currentScope()?.capture?.tracerProvider ?? currentTracerProvider(),
-      (provider) => provider.getTracer(...scope),
-    );
-    const startSpan = (name: string, options?: SpanOptions, context: Context = activeContext()): Span =>
-      current()?.startSpan(name, options, context) ??
-      trace.wrapSpanContext(trace.getSpanContext(context) ?? INVALID_SPAN_CONTEXT);
-    const startActiveSpan = (name: string, ...rest: unknown[]): unknown => {
-      const fn = rest.pop() as (span: Span) => unknown;
-      const [options, context = activeContext()] = rest as [SpanOptions?, Context?];
-      const span = startSpan(name, options, context);
-      return inContext(trace.setSpan(context, span), () => fn(span));
-    };
-    return { startSpan, startActiveSpan } as Tracer;
-  },
-};
-
-function loadSdk(): void {
-  try {
-    sdk = load.sdk() as typeof Sdk;
-  } catch (thrown) {
-    report("could not load the OpenTelemetry SDK, so nothing is exported yet", thrown);
-    return;
+    this.#loggerSwitch = loggerSwitch(() => {
+      noteUse();
+      return this.#foreignLoggerProvider() ?? this.#ownPipeline()?.loggerProvider;
+    });
+    this.#tracerSwitch = tracerSwitch(runtime.scopes, () => {
+      noteUse();
+      return runtime.scopes.current()?.capture?.tracerProvider ?? this.#tracerProvider();
+    });
+    this.#legacyLogs = new LegacyLogsBridge(this.#loggerSwitch);
   }
-  const propagation = sdk.propagatorSwitch(() => settings?.propagators ?? []);
-  registerGlobals({ context: sdk.contextManager(), propagation, trace: tracerSwitch, logs: loggerSwitch });
-  adoptLegacyLoggers(loggerSwitch);
-}
 
-/** Takes new settings. The first that want export load the SDK and register our providers. */
-export function applyOtel(next: OtelSettings): void {
-  if (!settings) bridgeLegacyLogs(loggerSwitch, () => sdk !== undefined || foreignLoggerProvider() !== undefined);
-  settings = next;
-  stale = next.wanted || pipeline !== undefined;
-  if (next.wanted && !sdk) loadSdk();
-  if (next.diagnostics) sdk?.showDiagnostics(next.diagnostics);
-  // With no record at all, an earlier run's spool still has to be sent.
-  setImmediate(() => {
-    // `require` fails while an `import()` is in the middle of loading the same modules.
-    if (settings?.wanted && !sdk) loadSdk();
-    if (foreignLoggerProvider()) adoptLegacyLoggers(loggerSwitch);
-    ownPipeline();
-  });
-}
+  /**
+   * The provider for instrumentations on our copy of the API. Unlike what the API hands out, it follows a provider that
+   * the application registers later. It is `undefined` if they could carry no context.
+   */
+  get instrumentationProvider(): TracerProvider | undefined {
+    if (!this.#isVisible) return undefined;
+    return this.#sdk ? this.#tracerSwitch : trace.getTracerProvider();
+  }
 
-interface Flushable {
-  forceFlush?(): Promise<void>;
-  getDelegate?(): Flushable;
-}
+  /** Takes new settings. The first that want export load the SDK and register our providers. */
+  apply(settings: OtelSettings): void {
+    if (!this.#settings) {
+      this.#legacyLogs.install();
+      if (this.#foreignLoggerProvider()) this.#legacyLogs.adoptEarlyLoggers();
+    }
+    this.#settings = settings;
+    this.#isStale = settings.wanted || this.#pipeline !== undefined;
+    this.#loadSdkIfWanted();
+    if (settings.diagnostics) this.#sdk?.showDiagnostics(settings.diagnostics);
+    // With no record at all, an earlier run's spool still has to be sent.
+    this.#runtime.clock.setImmediate(() => {
+      // `require` fails while an `import()` is in the middle of loading the same modules.
+      this.#loadSdkIfWanted();
+      if (this.#foreignLoggerProvider()) this.#legacyLogs.adoptEarlyLoggers();
+      this.#ownPipeline();
+    }, true);
+  }
 
-/** Flushes our processors, and the application's providers. Never rejects. */
-export async function flushOtel(timeout: number | undefined): Promise<void> {
-  const foreign = [foreignLoggerProvider(), foreignTracerProvider()] as (Flushable | undefined)[];
-  ownPipeline();
-  await Promise.all([
-    pipeline?.flush(timeout),
-    ...foreign.map(async (provider) => {
-      try {
-        await (provider?.getDelegate?.() ?? provider)?.forceFlush?.();
-      } catch (thrown) {
-        report("the application's provider failed to flush", thrown);
-      }
-    }),
-  ]);
-}
+  emit(record: LogRecord): void {
+    const foreign = this.#foreignLoggerProvider();
+    if (foreign !== this.#lastForeignLoggers) {
+      this.#lastForeignLoggers = foreign;
+      this.#legacyLogs.adoptEarlyLoggers();
+    }
+    const own = foreign ? undefined : this.#ownPipeline();
+    if (own?.shortcut) {
+      own.shortcut.onEmit(toReadableRecord(record, own.resource));
+      return;
+    }
+    const provider = foreign ?? own?.loggerProvider;
+    if (!provider) return;
+    const active = this.#runtime.scopes.activeContext();
+    this.#loggers.get(provider, record.logger).emit(toOtelRecord(record, active, own?.officialJson ?? true));
+  }
 
-let hurrying = false;
+  tracer(name: string): Tracer | undefined {
+    const provider = this.#tracerProvider();
+    return provider && this.#tracers.get(provider, name);
+  }
 
-/** Starts sending the log records of this turn of the event loop, and waits for nothing. */
-export function hurryOtel(): void {
-  if (hurrying || !pipeline) return;
-  hurrying = true;
-  setImmediate(() => {
-    hurrying = false;
-    void pipeline?.hurry();
-  });
-}
+  spanAttributes(attributes: Attributes): Attributes {
+    return fit(attributes, this.#foreignTracerProvider() !== undefined || (this.#pipeline?.officialJson ?? false));
+  }
 
-/** Ends our processors; the application's providers are its own to end. A later record starts the exporters again. */
-export async function shutdownOtel(timeout: number | undefined): Promise<void> {
-  ownPipeline();
-  const closing = pipeline?.shutdown(timeout);
-  await Promise.all([closing, flushOtel(timeout)]);
+  addEvent(record: LogRecord, context: Context): void {
+    addSpanEvent(record, context);
+  }
+
+  /** Flushes our processors, and the application's providers. Never rejects. */
+  async flush(timeout: number | undefined): Promise<void> {
+    this.#ownPipeline();
+    await Promise.all([
+      this.#pipeline?.flush(timeout),
+      ...[this.#foreignLoggerProvider(), this.#foreignTracerProvider()].map(async (provider) => {
+        try {
+          await (unwrapProvider(provider) as { forceFlush?(): Promise<void> } | undefined)?.forceFlush?.();
+        } catch (thrown) {
+          this.#runtime.errors.report("the application's provider failed to flush", thrown);
+        }
+      }),
+    ]);
+  }
+
+  /** Starts sending the log records of this turn of the event loop, and waits for nothing. */
+  startFlush(): void {
+    if (this.#isFlushScheduled || !this.#pipeline) return;
+    this.#isFlushScheduled = true;
+    this.#runtime.clock.setImmediate(() => {
+      this.#isFlushScheduled = false;
+      void this.#pipeline?.startFlush();
+    }, true);
+  }
+
+  /** Ends our processors, but not the application's providers. A later record starts the exporters again. */
+  async shutdown(timeout: number | undefined): Promise<void> {
+    this.#ownPipeline();
+    const closing = this.#pipeline?.shutdown(timeout);
+    await Promise.all([closing, this.flush(timeout)]);
+  }
+
+  /** It is built at first use, so that a `configure` call right after `getLogger` decides alone where data goes. */
+  #ownPipeline(): Sdk.Pipeline | undefined {
+    const settings = this.#settings;
+    if (this.#isStale && this.#sdk && settings) {
+      this.#isStale = false;
+      this.#pipeline ??= new this.#sdk.Pipeline(this.#runtime);
+      this.#pipeline.apply(settings);
+    }
+    return settings?.wanted && !settings.disabled ? this.#pipeline : undefined;
+  }
+
+  #tracerProvider(): TracerProvider | undefined {
+    return this.#foreignTracerProvider() ?? this.#ownPipeline()?.tracerProvider;
+  }
+
+  #foreignTracerProvider(): TracerProvider | undefined {
+    const provider = apiGlobals()?.trace;
+    return provider === this.#tracerSwitch ? undefined : provider;
+  }
+
+  #foreignLoggerProvider(): LoggerProvider | undefined {
+    const provider = apiGlobals()?.logs as LoggerProvider | undefined;
+    return provider && provider !== this.#loggerSwitch ? provider : this.#legacyLogs.foreignProvider;
+  }
+
+  #loadSdkIfWanted(): void {
+    if (this.#sdk || !this.#settings?.wanted) return;
+    const { errors } = this.#runtime;
+    try {
+      this.#sdk = loadSdk() as typeof Sdk;
+    } catch (thrown) {
+      errors.report("could not load the OpenTelemetry SDK, so nothing is exported yet", thrown);
+      return;
+    }
+    const providers = {
+      context: this.#sdk.contextManager(),
+      propagation: this.#sdk.propagatorSwitch(() => this.#settings?.propagators ?? []),
+      trace: this.#tracerSwitch,
+      logs: this.#loggerSwitch,
+    };
+    this.#isVisible = registerProviders(providers, errors.warnOnce);
+    this.#legacyLogs.adoptEarlyLoggers();
+  }
 }

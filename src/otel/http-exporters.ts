@@ -2,28 +2,33 @@ import { OTLPLogExporter as JsonLogExporter } from "@opentelemetry/exporter-logs
 import { OTLPLogExporter as ProtobufLogExporter } from "@opentelemetry/exporter-logs-otlp-proto";
 import { OTLPTraceExporter as JsonTraceExporter } from "@opentelemetry/exporter-trace-otlp-http";
 import { OTLPTraceExporter as ProtobufTraceExporter } from "@opentelemetry/exporter-trace-otlp-proto";
-import type { LogRecordExporter } from "@opentelemetry/sdk-logs";
-import type { SpanExporter } from "@opentelemetry/sdk-trace";
-import { timerDelay } from "../core/options.js";
 import type { Destination } from "../delivery/destination.js";
+import { timerDelay } from "../util/clock.js";
+import type { StandardExporter } from "./exporter.js";
+
+/** The exporters would read the variables again, by rules of their own, and merge what they find with our result. */
+function withoutVariables<T>(create: () => T): T {
+  const hidden = Object.entries(process.env).filter(([name]) => name.startsWith("OTEL_EXPORTER_OTLP_"));
+  for (const [name] of hidden) delete process.env[name];
+  try {
+    return create();
+  } finally {
+    Object.assign(process.env, Object.fromEntries(hidden));
+  }
+}
 
 /** The official exporter for an HTTP destination. */
-export function createExporter({
-  signal,
-  protocol,
-  url,
-  headers,
-  gzip,
-  timeout,
-  tls,
-}: Destination): LogRecordExporter | SpanExporter {
+export function createExporter({ signal, protocol, url, headers, gzip, timeout, tls }: Destination): StandardExporter {
   const [Json, Protobuf] =
     signal === "logs" ? [JsonLogExporter, ProtobufLogExporter] : [JsonTraceExporter, ProtobufTraceExporter];
-  return new (protocol === "http/json" ? Json : Protobuf)({
-    url,
-    headers,
-    compression: (gzip ? "gzip" : "none") as never,
-    timeoutMillis: timerDelay(timeout || Number.POSITIVE_INFINITY),
-    httpAgentOptions: { keepAlive: true, ...tls },
-  });
+  return withoutVariables(
+    () =>
+      new (protocol === "http/json" ? Json : Protobuf)({
+        url,
+        headers,
+        compression: (gzip ? "gzip" : "none") as never,
+        timeoutMillis: timerDelay(timeout || Number.POSITIVE_INFINITY),
+        httpAgentOptions: { keepAlive: true, ...tls },
+      }),
+  );
 }

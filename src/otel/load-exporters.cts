@@ -1,2 +1,2 @@
-// Only standard delivery needs the official exporters, and only those of its protocol. See `load.cts`.
-export = (grpc: boolean): unknown => (grpc ? require("./grpc-exporters.js") : require("./http-exporters.js"));
+// Only standard delivery needs an exporter, and only that of its protocol. See `load.cts`.
+export = (grpc: boolean): unknown => (grpc ? require("./grpc-exporter.js") : require("./http-exporters.js"));

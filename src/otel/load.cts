@@ -1,6 +1,3 @@
-// The SDK takes about 200 ms to import, so it loads on first use; and synchronously, since neither a span nor an exit
-// can wait. Only CommonJS can do both in a way that bundlers follow.
-export = {
-  sdk: (): unknown => require("./sdk.js"),
-  commonJsApi: (): unknown => require("@opentelemetry/api"),
-};
+// The SDK takes about 200 ms to import, so it loads on first use. It loads synchronously, since neither a span nor an
+// exit can wait. Only CommonJS can do both in a way that bundlers follow.
+export = (): unknown => require("./sdk.js");

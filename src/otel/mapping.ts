@@ -2,13 +2,13 @@
 import { type Context, type LogRecord as OtelRecord, type SeverityNumber, trace } from "@opentelemetry/api";
 import type { Resource } from "@opentelemetry/resources";
 import type { ReadableLogRecord } from "@opentelemetry/sdk-logs";
-import { hrTime } from "../core/clock.js";
-import { codeAttributes, eventAttributes, exceptionAttributes } from "../core/conventions.js";
-import type { Level } from "../core/levels.js";
-import type { Attributes, LogRecord } from "../core/record.js";
-import { activeContext } from "../core/scope.js";
-import { freeName, put } from "../format/inspect.js";
-import { KeyCache } from "../format/key-cache.js";
+import { codeAttributes, eventAttributes, exceptionAttributes } from "../logger/conventions.js";
+import type { Level } from "../model/levels.js";
+import type { LogRecord } from "../model/record.js";
+import { KeyCache } from "../util/cache.js";
+import { hrTime } from "../util/clock.js";
+import type { Attributes } from "../util/inspect.js";
+import { freeName, put } from "../util/inspect.js";
 
 export const SEVERITY: Readonly<Record<Level, SeverityNumber>> = {
   trace: 1,
@@ -65,16 +65,15 @@ function allAttributes({ attributes, template, error, source }: LogRecord): Attr
 }
 
 /** The active context, with the record's own span: a record may be written long after, and far from, its call. */
-function contextOf({ traceId, spanId, traceFlags = 0 }: LogRecord): Context {
-  const active = activeContext();
+function contextOf({ traceId, spanId, traceFlags = 0 }: LogRecord, active: Context): Context {
   if (trace.getSpanContext(active)?.spanId === spanId) return active;
   return traceId && spanId ? trace.setSpanContext(active, { traceId, spanId, traceFlags }) : trace.deleteSpan(active);
 }
 
-export function toOtelRecord(record: LogRecord, textForHuge: boolean): OtelRecord {
+export function toOtelRecord(record: LogRecord, active: Context, textForHuge: boolean): OtelRecord {
   const timestamp = hrTime(record.time);
   return {
-    context: contextOf(record),
+    context: contextOf(record, active),
     timestamp,
     observedTimestamp: timestamp,
     severityNumber: SEVERITY[record.level],
@@ -105,7 +104,7 @@ export function toReadableRecord(record: LogRecord, resource: Resource): Readabl
 }
 
 /** Copies a record onto its span, for a backend that stores no logs. */
-export function addEvent(record: LogRecord, context: Context): void {
+export function addSpanEvent(record: LogRecord, context: Context): void {
   const span = trace.getSpan(context);
   if (!span?.isRecording()) return;
   const attributes = {

@@ -1,4 +1,5 @@
 // Our own providers and their processors, kept in step with the settings.
+
 import { hostname } from "node:os";
 import { defaultResource, type Resource, resourceFromAttributes } from "@opentelemetry/resources";
 import { ConsoleLogRecordExporter, LoggerProvider, SimpleLogRecordProcessor } from "@opentelemetry/sdk-logs";
@@ -12,11 +13,11 @@ import {
   TraceIdRatioBasedSampler,
   TracerProvider,
 } from "@opentelemetry/sdk-trace";
-import { report } from "../core/report.js";
+import type { DeliveryRuntime } from "../delivery/delivery-runtime.js";
 import type { Signal } from "../delivery/destination.js";
 import { DurableProcessor } from "../delivery/durable.js";
 import { LogProcessorList, type Processor, SpanProcessorList, settle } from "./processor-list.js";
-import { type OtelSettings, ROOMY_COUNT } from "./settings.js";
+import { DEFAULT_ATTRIBUTE_COUNT, type OtelSettings } from "./settings.js";
 import { StandardProcessor } from "./standard.js";
 
 function samplerOf({ sampler, samplerArg }: OtelSettings): Sampler {
@@ -44,12 +45,19 @@ export class Pipeline {
   /** Whether the official JSON serializer is in use. */
   officialJson = false;
   #settings!: OtelSettings;
-  readonly #logs = new LogProcessorList();
-  readonly #spans = new SpanProcessorList();
+  readonly #runtime: DeliveryRuntime;
+  readonly #logs: LogProcessorList;
+  readonly #spans: SpanProcessorList;
   readonly #exporting: Partial<Record<Signal, { key: string; processor: Exporting }>> = {};
   /** Processors that were replaced, and are still sending what they had. */
   readonly #leaving = new Set<Promise<void>>();
   readonly #ended = new WeakSet<Processor>();
+
+  constructor(runtime: DeliveryRuntime) {
+    this.#runtime = runtime;
+    this.#logs = new LogProcessorList(runtime.errors);
+    this.#spans = new SpanProcessorList(runtime.errors);
+  }
 
   apply(settings: OtelSettings): void {
     const before = this.#settings ? [...this.#settings.logProcessors, ...this.#settings.spanProcessors] : [];
@@ -57,7 +65,8 @@ export class Pipeline {
     const { logs, traces, logProcessors, spanProcessors } = settings;
     // A processor that is left out may come back with the next settings, so it is only flushed.
     for (const processor of before) {
-      if (![...logProcessors, ...spanProcessors].includes(processor)) this.#leave(settle(processor, "forceFlush"));
+      if (![...logProcessors, ...spanProcessors].includes(processor))
+        this.#leave(settle(this.#runtime.errors, processor, "forceFlush"));
     }
     this.officialJson =
       logProcessors.length + spanProcessors.length > 0 ||
@@ -93,7 +102,7 @@ export class Pipeline {
     ]);
   }
 
-  hurry(): Promise<void> {
+  startFlush(): Promise<void> {
     return this.#logs.forceFlush({ timeoutMillis: 0 });
   }
 
@@ -103,7 +112,10 @@ export class Pipeline {
     for (const processor of [...this.#settings.logProcessors, ...this.#settings.spanProcessors])
       this.#ended.add(processor);
     this.#listMembers();
-    await Promise.all([...members.map((member) => settle(member, "shutdown", timeoutMillis)), ...this.#leaving]);
+    await Promise.all([
+      ...members.map((member) => settle(this.#runtime.errors, member, "shutdown", timeoutMillis)),
+      ...this.#leaving,
+    ]);
   }
 
   #listMembers(): void {
@@ -116,7 +128,8 @@ export class Pipeline {
     ];
     const [first] = this.#logs.members;
     const limited =
-      logs.limits.attributeCountLimit !== ROOMY_COUNT || logs.limits.attributeValueLengthLimit !== undefined;
+      logs.limits.attributeCountLimit !== DEFAULT_ATTRIBUTE_COUNT ||
+      logs.limits.attributeValueLengthLimit !== undefined;
     this.shortcut =
       !limited && first && first === this.#exporting.logs?.processor && first instanceof DurableProcessor
         ? first
@@ -144,19 +157,19 @@ export class Pipeline {
       this.#leave(
         current.processor instanceof DurableProcessor
           ? current.processor.retire()
-          : settle(current.processor, "shutdown"),
+          : settle(this.#runtime.errors, current.processor, "shutdown"),
       );
     delete this.#exporting[signal];
     if (!settings || !key) return [];
     try {
       const processor =
         delivery === "durable"
-          ? new DurableProcessor(settings, this.resource)
-          : new StandardProcessor(settings.destination, batch);
+          ? new DurableProcessor(this.#runtime, settings, this.resource)
+          : new StandardProcessor(this.#runtime, settings.destination, batch);
       this.#exporting[signal] = { key, processor };
       return [processor];
     } catch (thrown) {
-      report(`could not start the export of ${signal}`, thrown);
+      this.#runtime.errors.report(`could not start the export of ${signal}`, thrown);
       return [];
     }
   }

@@ -1,9 +1,10 @@
 // The one processor that each of our providers has. Its members can change under spans that are still open,
 // and one that throws stops neither the others nor the caller.
+
 import type { Context } from "@opentelemetry/api";
 import type { LogRecordProcessor, ReadWriteLogRecord } from "@opentelemetry/sdk-logs";
 import type { ReadableSpan, Span, SpanProcessor } from "@opentelemetry/sdk-trace";
-import { report } from "../core/report.js";
+import type { ErrorReporter } from "../logger/error-reporter.js";
 
 export interface Processor {
   /** Our own processors take a deadline, in milliseconds. */
@@ -12,19 +13,29 @@ export interface Processor {
 }
 
 /** Never rejects. */
-export async function settle(processor: Processor, method: keyof Processor, timeoutMillis?: number): Promise<void> {
+export async function settle(
+  errors: ErrorReporter,
+  processor: Processor,
+  method: keyof Processor,
+  timeoutMillis?: number,
+): Promise<void> {
   try {
     await processor[method](timeoutMillis === undefined ? undefined : { timeoutMillis });
   } catch (thrown) {
-    report(`${processor.constructor.name}'s ${method} failed`, thrown);
+    errors.report(`${processor.constructor.name}'s ${method} failed`, thrown);
   }
 }
 
 class ProcessorList<Member extends Processor> {
   members: readonly Member[] = [];
+  protected readonly errors: ErrorReporter;
+
+  constructor(errors: ErrorReporter) {
+    this.errors = errors;
+  }
 
   async forceFlush(options?: { timeoutMillis?: number }): Promise<void> {
-    await Promise.all(this.members.map((member) => settle(member, "forceFlush", options?.timeoutMillis)));
+    await Promise.all(this.members.map((member) => settle(this.errors, member, "forceFlush", options?.timeoutMillis)));
   }
 
   /** The providers come and go; `Pipeline` ends the members. */
@@ -39,7 +50,7 @@ export class LogProcessorList extends ProcessorList<LogRecordProcessor> implemen
       try {
         member.onEmit(record, context);
       } catch (thrown) {
-        report("a log processor failed", thrown);
+        this.errors.report("a log processor failed", thrown);
       }
     }
   }
@@ -63,7 +74,7 @@ export class SpanProcessorList extends ProcessorList<SpanProcessor> implements S
       try {
         member[method]?.(span, parent as Context);
       } catch (thrown) {
-        report("a span processor failed", thrown);
+        this.errors.report("a span processor failed", thrown);
       }
     }
   }

@@ -1,11 +1,12 @@
 // The door to everything that imports the SDK. Loaded through `load.cts`.
+
 import { format } from "node:util";
 import { type ContextManager, DiagLogLevel, diag, type TextMapPropagator } from "@opentelemetry/api";
 import { AsyncLocalStorageContextManager } from "@opentelemetry/context-async-hooks";
 import { CompositePropagator, W3CBaggagePropagator, W3CTraceContextPropagator } from "@opentelemetry/core";
 import { B3InjectEncoding, B3Propagator } from "@opentelemetry/propagator-b3";
-import { writeStderr } from "../core/report.js";
-import { apiGlobals } from "../core/scope.js";
+import { apiGlobals } from "../compat/otel-globals.js";
+import { writeStderr } from "../util/stdio.js";
 import type { OtelSettings } from "./settings.js";
 
 export { Pipeline } from "./pipeline.js";

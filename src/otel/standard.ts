@@ -1,39 +1,24 @@
-// `delivery: "standard"`: the official batch processors and exporters, with their silent losses counted and reported.
+// `delivery: "standard"`: the official batch processors and HTTP exporters, with their silent losses counted and reported.
+
 import { TraceFlags } from "@opentelemetry/api";
 import { type ExportResult, ExportResultCode } from "@opentelemetry/core";
 import { BatchLogRecordProcessor, type ReadWriteLogRecord } from "@opentelemetry/sdk-logs";
 import { BatchSpanProcessor, type ReadableSpan } from "@opentelemetry/sdk-trace";
-import { atExit, exitSettings } from "../core/exit.js";
-import { timerDelay } from "../core/options.js";
-import { type Account, accounts } from "../delivery/accounts.js";
+import type { Account } from "../delivery/accounts.js";
+import type { DeliveryRuntime } from "../delivery/delivery-runtime.js";
 import { type Destination, shownUrl } from "../delivery/destination.js";
 import type { BatchSettings } from "../delivery/settings.js";
-import { reasonOf } from "../format/inspect.js";
-import type * as Exporters from "./http-exporters.js";
+import { timerDelay } from "../util/clock.js";
+import { reasonOf } from "../util/inspect.js";
+import type { CreateExporter, StandardExporter } from "./exporter.js";
 import loadExporters from "./load-exporters.cjs";
 
-interface Exporter {
-  export(items: unknown[], done: (result: ExportResult) => void): void;
-  forceFlush?(): Promise<void>;
-  shutdown(): Promise<void>;
-}
-
-/** The exporters would read the variables again, by rules of their own, and merge what they find with our result. */
-function withoutVariables<T>(create: () => T): T {
-  const hidden = Object.entries(process.env).filter(([name]) => name.startsWith("OTEL_EXPORTER_OTLP_"));
-  for (const [name] of hidden) delete process.env[name];
-  try {
-    return create();
-  } finally {
-    Object.assign(process.env, Object.fromEntries(hidden));
-  }
-}
-
 export class StandardProcessor {
+  readonly #runtime: DeliveryRuntime;
   readonly #destination: Destination;
   readonly #batch: BatchSettings & { maxQueueSize: number };
   readonly #account: Account;
-  readonly #createExporter: (typeof Exporters)["createExporter"];
+  readonly #createExporter: CreateExporter;
   #official: BatchLogRecordProcessor | BatchSpanProcessor | undefined;
   #removeHooks: (() => void) | undefined;
   /** In the official processor's queue, and in requests. */
@@ -43,7 +28,8 @@ export class StandardProcessor {
   /** The official log processor loses records when flushes overlap, so they take turns. */
   #turn: Promise<unknown> = Promise.resolve();
 
-  constructor(destination: Destination, batch: BatchSettings) {
+  constructor(runtime: DeliveryRuntime, destination: Destination, batch: BatchSettings) {
+    this.#runtime = runtime;
     this.#destination = destination;
     const maxQueueSize = batch.maxQueueSize ?? 2048;
     this.#batch = {
@@ -53,9 +39,9 @@ export class StandardProcessor {
       exportTimeoutMillis:
         batch.exportTimeoutMillis === 0 ? timerDelay(Number.POSITIVE_INFINITY) : batch.exportTimeoutMillis,
     };
-    this.#account = accounts[destination.signal];
+    this.#account = runtime.accounts[destination.signal];
     const exporters = loadExporters(destination.protocol === "grpc");
-    this.#createExporter = (exporters as typeof Exporters).createExporter;
+    this.#createExporter = (exporters as { createExporter: CreateExporter }).createExporter;
   }
 
   onEmit(record: ReadWriteLogRecord): void {
@@ -99,25 +85,25 @@ export class StandardProcessor {
     this.#account.drop(1, "queued", `standard delivery's queue of ${this.#batch.maxQueueSize} is full`);
     if (!this.#overflowing) {
       this.#overflowing = true;
-      setImmediate(() => {
+      this.#runtime.clock.setImmediate(() => {
         this.#overflowing = false;
         this.#account.reportDrops();
-      });
+      }, true);
     }
     return undefined;
   }
 
   #start(): BatchLogRecordProcessor | BatchSpanProcessor {
-    const official = withoutVariables(() => this.#createExporter(this.#destination) as Exporter);
+    const official = this.#createExporter(this.#destination, this.#runtime.clock);
     const exporter = {
       export: (items: unknown[], done: (result: ExportResult) => void) => this.#export(official, items, done),
       forceFlush: async () => official.forceFlush?.(),
       shutdown: () => official.shutdown(),
     };
     // Once only: an application that logs in `beforeExit` would never get past it.
-    const flushAtEnd = (): void => void (exitSettings.enabled && this.#waiting > 0 && this.forceFlush());
+    const flushAtEnd = (): void => void (this.#runtime.exit.settings.enabled && this.#waiting > 0 && this.forceFlush());
     process.once("beforeExit", flushAtEnd);
-    const removeTask = atExit("output", () => this.#abandon());
+    const removeTask = this.#runtime.exit.add("output", () => this.#abandon());
     this.#removeHooks = () => {
       process.off("beforeExit", flushAtEnd);
       removeTask();
@@ -126,7 +112,7 @@ export class StandardProcessor {
     return this.#destination.signal === "logs" ? new BatchLogRecordProcessor(options) : new BatchSpanProcessor(options);
   }
 
-  #export(official: Exporter, items: unknown[], done: (result: ExportResult) => void): void {
+  #export(official: StandardExporter, items: unknown[], done: (result: ExportResult) => void): void {
     this.#waiting -= items.length;
     this.#sending += items.length;
     const finish = (result: ExportResult): void => {

@@ -5,7 +5,7 @@ import { dirname, extname, resolve } from "node:path";
 import type { Loader, PluginBuild } from "esbuild";
 import type { TransformPluginContext } from "rollup";
 import type { UnpluginBuildContext, UnpluginContext, UnpluginContextMeta, UnpluginOptions } from "unplugin";
-import { mapAddress, Origins } from "../core/source-map.js";
+import { mapAddress, Origins } from "../util/source-map.js";
 import type { Module } from "./module.js";
 import type { Settings } from "./options.js";
 import { type Host, isProjectFile } from "./project.js";

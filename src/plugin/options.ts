@@ -1,7 +1,7 @@
 // The plugin's options, checked.
 import { isAbsolute, relative, resolve, sep } from "node:path";
-import { ALL, type LevelFilter, type Mask, parseFilter } from "../core/levels.js";
-import { badOption, checkBoolean, checkOptions, checkStrings, checkText } from "../core/options.js";
+import { ALL, type LevelFilter, type Mask, parseFilter } from "../model/levels.js";
+import { badOption, checkBoolean, checkOptions, checkStrings, checkText } from "../util/checks.js";
 import { picomatch } from "./vendor.js";
 
 export interface PluginOptions {

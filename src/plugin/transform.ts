@@ -1,9 +1,9 @@
 // What becomes of each call in a file.
 import type * as t from "@babel/types";
-import { BIT, LEVELS, type Level, levelNamed, type Mask } from "../core/levels.js";
-import type { Source } from "../core/record.js";
-import type { Origins } from "../core/source-map.js";
-import { escapeText } from "../format/escape.js";
+import { BIT, LEVELS, type Level, levelNamed, type Mask } from "../model/levels.js";
+import type { Source } from "../model/record.js";
+import { escapeText } from "../util/escape.js";
+import type { Origins } from "../util/source-map.js";
 import { Edits, type Output } from "./edits.js";
 import { Module } from "./module.js";
 import { activeIn, pathFrom, type Settings } from "./options.js";

@@ -1,13 +1,20 @@
-import { isFlushUnawaited } from "../core/dispatch.js";
-import { BIT, parseFilter } from "../core/levels.js";
-import { badOption, wholeNumber } from "../core/options.js";
-import type { LogRecord, Sink } from "../core/record.js";
-import { BaseSink, type SinkOptions } from "./base.js";
+import type { Overflow } from "../io/async/queue.js";
+import { AsyncQueue, OVERFLOWS } from "../io/async/queue.js";
+import type { LineWriter } from "../io/line-writer.js";
+import { OWN_WRITERS } from "../io/line-writer.js";
+import { BIT, parseFilter } from "../model/levels.js";
+import type { OptionTable } from "../model/options.js";
+import { option, readOptions } from "../model/options.js";
+import type { LogRecord } from "../model/record.js";
+import type { Sink, WrapperSink } from "../model/sink.js";
+import { innerSinks } from "../model/sink.js";
+import { countType } from "../model/value-types.js";
+import { badOption } from "../util/checks.js";
+import { BaseFileSink } from "./base/base-file-sink.js";
+import type { SinkOptions, SinkRuntime } from "./base/base-sink.js";
+import { BaseSink, NO_WAIT, SINK_OPTIONS } from "./base/base-sink.js";
 import { ConsoleSink } from "./console.js";
 import type { FileSink } from "./file.js";
-import { BaseFileSink } from "./file-base.js";
-import { type Lines, OWN_LINES } from "./output/lines.js";
-import { Queue } from "./output/queue.js";
 import type { RotatingFileSink } from "./rotating-file.js";
 
 export interface AsyncSinkOptions extends SinkOptions {
@@ -18,40 +25,74 @@ export interface AsyncSinkOptions extends SinkOptions {
   overflow?: "block" | "overrunOldest" | "discardNew" | undefined;
 }
 
-export const OVERFLOWS = ["block", "overrunOldest", "discardNew"] as const;
+type MovableSink = ConsoleSink | BaseFileSink;
+
+function whyNotMovable(sink: Sink): string {
+  if (sink instanceof AsyncSink) return "this one is an AsyncSink already";
+  if (innerSinks(sink).length > 0)
+    return "this one wraps other sinks, so put the AsyncSink inside it, around one of those";
+  if (sink.sinkTraits?.output === "otel") return "an OtelSink never makes a log call wait, so use it as it is";
+  return (
+    "AsyncSink hands bytes to a thread that writes them to a file or the console, and any other sink's code cannot " +
+    "move there. To keep such a sink from blocking, return a promise from its write method"
+  );
+}
+
+function parseSink(option: string, value: unknown): MovableSink {
+  if (value instanceof ConsoleSink || value instanceof BaseFileSink) return value;
+  const expected = "a ConsoleSink, a FileSink or a RotatingFileSink";
+  if (typeof (value as Partial<Sink> | undefined)?.write !== "function") throw badOption(option, expected, value);
+  throw new TypeError(`${option} must be ${expected}: ${whyNotMovable(value as Sink)}`);
+}
+
+function parseOverflow(option: string, value: unknown): Overflow {
+  if (OVERFLOWS.includes(value as Overflow)) return value as Overflow;
+  throw badOption(option, `one of ${OVERFLOWS.join(", ")}`, value);
+}
+
+/** @internal */
+export const ASYNC_SINK_OPTIONS = {
+  ...SINK_OPTIONS,
+  sink: option(
+    { parse: parseSink, file: { kind: "sink" } },
+    "The console or file sink whose writes move to a thread.",
+    {
+      required: true,
+    },
+  ),
+  queueSize: option(countType(1), "How many records may wait.", { default: 8192 }),
+  overflow: option({ parse: parseOverflow, file: { kind: "overflow" } }, "What a full queue does.", {
+    default: "block",
+    aliases: ["overflowPolicy"],
+  }),
+} satisfies OptionTable<AsyncSinkOptions>;
 
 /** Moves a console or file sink's writes, and its rotation, to a thread. Records are still formatted by the caller. */
-export class AsyncSink extends BaseSink {
+export class AsyncSink extends BaseSink implements WrapperSink {
   /** The wrapped sink. */
   readonly sinks: readonly Sink[];
-  readonly #sink: ConsoleSink | BaseFileSink;
-  readonly #lines: Lines[];
+  readonly #sink: MovableSink;
+  readonly #writers: LineWriter[];
 
-  constructor(options: AsyncSinkOptions) {
-    super("AsyncSink", options, ["sink", "queueSize", "overflow"]);
-    const { sink, overflow = "block" } = options;
-    if (!(sink instanceof ConsoleSink || sink instanceof BaseFileSink)) {
-      throw badOption("AsyncSink.sink", "a ConsoleSink, a FileSink or a RotatingFileSink", sink);
-    }
-    if (!OVERFLOWS.includes(overflow))
-      throw badOption("AsyncSink.overflow", `one of ${OVERFLOWS.join(", ")}`, overflow);
-    const policy = { queueSize: wholeNumber("AsyncSink.queueSize", options.queueSize ?? 8192, 1), overflow };
+  constructor(runtime: SinkRuntime, options: AsyncSinkOptions) {
+    const { sink, queueSize, overflow } = readOptions("AsyncSink", options, ASYNC_SINK_OPTIONS);
+    super("AsyncSink", options);
     this.sinks = Object.freeze([sink]);
     this.#sink = sink;
-    this.#lines = sink[OWN_LINES]();
-    for (const lines of this.#lines) {
-      lines.push();
-      lines.marked = true;
+    this.#writers = sink[OWN_WRITERS]();
+    for (const writer of this.#writers) {
+      writer.push();
+      writer.marksRecords = true;
       // A new configuration may wrap the same sink again.
-      if (lines.output instanceof Queue) lines.output.policy = policy;
-      else lines.output = new Queue(lines, policy);
+      if (writer.output instanceof AsyncQueue) writer.output.policy = { queueSize, overflow };
+      else writer.output = new AsyncQueue(runtime, writer, { queueSize, overflow });
     }
   }
 
   /** How many records have been dropped so far. */
   get dropped(): number {
     this.#push();
-    return this.#lines.reduce((sum, { output }) => sum + (output as Queue).dropped, 0);
+    return this.#writers.reduce((sum, { output }) => sum + (output as AsyncQueue).dropped, 0);
   }
 
   write(record: LogRecord): void {
@@ -61,17 +102,18 @@ export class AsyncSink extends BaseSink {
   }
 
   /** Resolves once the thread has written all that came before. */
-  async flush(): Promise<void> {
-    if (isFlushUnawaited()) this.#push();
+  flush(): Promise<void>;
+  async flush(mode?: typeof NO_WAIT): Promise<void> {
+    if (mode === NO_WAIT) this.#push();
     else await this.#sink.flush();
   }
 
   /** Flushes, closes the file and ends the thread. A later record starts them again. */
   async close(): Promise<void> {
-    await Promise.all(this.#lines.map((lines) => lines.close()));
+    await Promise.all(this.#writers.map((writer) => writer.close()));
   }
 
   #push(): void {
-    for (const lines of this.#lines) lines.push();
+    for (const writer of this.#writers) writer.push();
   }
 }

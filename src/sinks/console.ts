@@ -1,14 +1,18 @@
 import { isMainThread } from "node:worker_threads";
-import { BIT, type LevelFilter, type Mask, parseFilter } from "../core/levels.js";
-import { oneOf } from "../core/options.js";
-import type { LogRecord } from "../core/record.js";
 import { wantsColor } from "../format/color.js";
-import { JsonFormatter } from "../format/json.js";
-import { PrettyFormatter } from "../format/pretty.js";
-import { TextSink, type TextSinkOptions } from "./base.js";
-import { BesideStream } from "./output/beside-stream.js";
-import { statOf } from "./output/descriptor.js";
-import { disposeWith, Lines, OWN_LINES } from "./output/lines.js";
+import { JsonFormatter } from "../format/json/formatter.js";
+import { PrettyFormatter } from "../format/pretty/formatter.js";
+import { statOf } from "../io/descriptor.js";
+import { LineWriter, OWN_WRITERS } from "../io/line-writer.js";
+import type { ReplacedWrite } from "../io/replaced-write.js";
+import { SharedPipeOutput } from "../io/shared-pipe.js";
+import { BIT, type LevelFilter, type Mask } from "../model/levels.js";
+import type { OptionTable } from "../model/options.js";
+import { option, readOptions } from "../model/options.js";
+import type { LogRecord } from "../model/record.js";
+import { choiceType, FILTER } from "../model/value-types.js";
+import type { SinkRuntime } from "./base/base-sink.js";
+import { TEXT_SINK_OPTIONS, TextSink, type TextSinkOptions } from "./base/base-sink.js";
 
 export interface ConsoleSinkOptions extends TextSinkOptions {
   /** Default: `"stdout"`. */
@@ -19,9 +23,21 @@ export interface ConsoleSinkOptions extends TextSinkOptions {
   color?: "auto" | "always" | "never" | undefined;
 }
 
+/** @internal */
+export const CONSOLE_SINK_OPTIONS = {
+  ...TEXT_SINK_OPTIONS,
+  stream: option(choiceType(["stdout", "stderr"]), "Where lines go.", { default: "stdout", aliases: ["stdStream"] }),
+  stderr: option(FILTER, "The levels that go to stderr instead.", { default: "off" }),
+  color: option(choiceType(["auto", "always", "never"]), "When to write colour codes.", {
+    default: "auto",
+    aliases: ["styleMode"],
+  }),
+} satisfies OptionTable<ConsoleSinkOptions>;
+
 interface Route {
   fd: 1 | 2;
-  lines: Lines;
+  writer: LineWriter;
+  replacedWrite: ReplacedWrite;
   terminal: boolean;
   color: boolean;
 }
@@ -32,65 +48,70 @@ function isTerminal(fd: 1 | 2): boolean {
   return possible === true && process.getBuiltinModule("node:tty").isatty(fd);
 }
 
-function linesTo(fd: 1 | 2): Lines {
+function newWriter(runtime: SinkRuntime, fd: 1 | 2): LineWriter {
   const stats = statOf(fd);
   // After `2>&1` the two streams are one destination, with one order.
-  const lines = new Lines(`${stats?.dev}:${stats?.ino}`, { fd });
+  const writer = new LineWriter(runtime, `${stats?.dev}:${stats?.ino}`, { fd });
   if (isMainThread && (stats?.isFIFO() || stats?.isSocket()))
-    lines.output = new BesideStream(fd, lines.output, lines.host);
-  return lines;
+    writer.output = new SharedPipeOutput(fd, writer.output, writer.host, runtime.exit);
+  return writer;
 }
 
-/** One buffer a descriptor, for all the console sinks of this thread. */
-const shared: { 1?: Lines; 2?: Lines } = {};
+function routeTo(runtime: SinkRuntime, fd: 1 | 2, colorMode: string): Route {
+  const { consoleWriters, replacedWrites } = runtime.outputs;
+  const writer = (consoleWriters.get(fd) as LineWriter | undefined) ?? newWriter(runtime, fd);
+  consoleWriters.set(fd, writer);
+  const terminal = isTerminal(fd);
+  const color = colorMode === "auto" ? wantsColor(terminal) : colorMode === "always";
+  return { fd, writer, replacedWrite: replacedWrites[fd], terminal, color };
+}
 
 /** Writes to stdout and stderr: pretty lines on a terminal, at once, and otherwise JSON, in batches. */
 export class ConsoleSink extends TextSink {
+  readonly #runtime: SinkRuntime;
   readonly #usual: Route;
   readonly #stderr: Route;
   readonly #toStderr: Mask;
-  #own: Lines[] | undefined;
+  #ownWriters: LineWriter[] | undefined;
 
-  constructor(options: ConsoleSinkOptions = {}) {
-    const fd = (): 1 | 2 => (oneOf("ConsoleSink.stream", options.stream ?? "stdout", STREAMS) === "stdout" ? 1 : 2);
-    super("ConsoleSink", options, ["stream", "stderr", "color"], () =>
-      isTerminal(fd()) ? new PrettyFormatter() : new JsonFormatter(),
-    );
-    const mode = oneOf("ConsoleSink.color", options.color ?? "auto", ["auto", "always", "never"]);
-    const route = (fd: 1 | 2): Route => {
-      const terminal = isTerminal(fd);
-      shared[fd] ??= linesTo(fd);
-      return { fd, lines: shared[fd], terminal, color: mode === "auto" ? wantsColor(terminal) : mode === "always" };
-    };
-    this.#toStderr = parseFilter("ConsoleSink.stderr", options.stderr ?? "off");
-    this.#usual = route(fd());
-    this.#stderr = this.#toStderr !== 0 && this.#usual.fd === 1 ? route(2) : this.#usual;
+  constructor(runtime: SinkRuntime, options: ConsoleSinkOptions = {}) {
+    const { stream, stderr, color, formatter } = readOptions("ConsoleSink", options, CONSOLE_SINK_OPTIONS);
+    const usual = routeTo(runtime, stream === "stdout" ? 1 : 2, color);
+    super("ConsoleSink", options, formatter ?? (usual.terminal ? new PrettyFormatter() : new JsonFormatter()));
+    this.sinkTraits.output = "console";
+    this.#runtime = runtime;
+    this.#toStderr = stderr;
+    this.#usual = usual;
+    this.#stderr = stderr !== 0 && usual.fd === 1 ? routeTo(runtime, 2, color) : usual;
   }
 
   write(record: LogRecord): void {
     const route = this.#toStderr !== 0 && this.#toStderr & BIT[record.level] ? this.#stderr : this.#usual;
-    route.lines.add(record, this.formatter, route.color);
-    if (route.terminal) route.lines.push();
+    if (route.replacedWrite.isInUse) {
+      const line = `${this.formatter.format(record, route.color)}\n`;
+      route.writer.push();
+      if (route.replacedWrite.write(line)) return;
+    }
+    route.writer.add(record, this.formatter, route.color);
+    if (route.terminal) route.writer.push();
   }
 
   flush(): Promise<void> | undefined {
-    const pending = this.#routes().flatMap(({ lines }) => lines.flush() ?? []);
+    const pending = this.#routes().flatMap(({ writer }) => writer.flush() ?? []);
     return pending.length > 0 ? Promise.all(pending).then(() => {}) : undefined;
   }
 
   /** @internal */
-  [OWN_LINES](): Lines[] {
-    this.#own ??= this.#routes().map((route) => {
-      route.lines = linesTo(route.fd);
-      disposeWith(this, route.lines);
-      return route.lines;
+  [OWN_WRITERS](): LineWriter[] {
+    this.#ownWriters ??= this.#routes().map((route) => {
+      route.writer = newWriter(this.#runtime, route.fd);
+      route.writer.disposeWith(this);
+      return route.writer;
     });
-    return this.#own;
+    return this.#ownWriters;
   }
 
   #routes(): Route[] {
     return this.#usual === this.#stderr ? [this.#usual] : [this.#usual, this.#stderr];
   }
 }
-
-const STREAMS = ["stdout", "stderr"] as const;

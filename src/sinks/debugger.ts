@@ -1,7 +1,8 @@
-import type { Level } from "../core/levels.js";
-import type { LogRecord } from "../core/record.js";
 import { PlainFormatter } from "../format/plain.js";
-import { TextSink, type TextSinkOptions } from "./base.js";
+import type { Level } from "../model/levels.js";
+import { readOptions } from "../model/options.js";
+import type { LogRecord } from "../model/record.js";
+import { TEXT_SINK_OPTIONS, TextSink, type TextSinkOptions } from "./base/base-sink.js";
 
 const METHODS = {
   trace: "debug",
@@ -17,7 +18,8 @@ export class DebuggerSink extends TextSink {
   readonly #console = process.features.inspector ? process.getBuiltinModule("node:inspector").console : undefined;
 
   constructor(options: TextSinkOptions = {}) {
-    super("DebuggerSink", options, [], () => new PlainFormatter());
+    const { formatter = new PlainFormatter() } = readOptions("DebuggerSink", options, TEXT_SINK_OPTIONS);
+    super("DebuggerSink", options, formatter);
   }
 
   write(record: LogRecord): void {

@@ -1,15 +1,21 @@
 import { isDeepStrictEqual } from "node:util";
-import { writeAll } from "../core/dispatch.js";
-import type { Duration } from "../core/options.js";
-import type { LogRecord, Sink } from "../core/record.js";
-import type { SinkOptions } from "./base.js";
-import { HoldingSink } from "./holding.js";
+import type { OptionTable } from "../model/options.js";
+import { readOptions } from "../model/options.js";
+import type { LogRecord } from "../model/record.js";
+import type { Duration } from "../util/checks.js";
+import type { SinkRuntime } from "./base/base-sink.js";
+import type { SkippingSinkOptions } from "./base/skipping-sink.js";
+import { SkippingSink, skippingOptions } from "./base/skipping-sink.js";
 
-export interface DedupSinkOptions extends SinkOptions {
-  sinks: readonly Sink[];
+export interface DedupSinkOptions extends SkippingSinkOptions {
   /** How long after a record its repeats are skipped. Default: `"5s"`. */
   window?: Duration | undefined;
 }
+
+/** @internal */
+export const DEDUP_SINK_OPTIONS = {
+  ...skippingOptions("5s", "How long a repeat is skipped."),
+} satisfies OptionTable<DedupSinkOptions>;
 
 const withoutStacks = ({ error }: LogRecord): string | undefined =>
   JSON.stringify(error, (key, value) => (key === "stack" ? undefined : value));
@@ -26,31 +32,31 @@ function repeats(record: LogRecord, last: LogRecord): boolean {
 }
 
 /** Skips a record that repeats the one before it, and then says how many it skipped. */
-export class DedupSink extends HoldingSink {
+export class DedupSink extends SkippingSink {
   #last: LogRecord | undefined;
   #skipped = 0;
 
-  constructor(options: DedupSinkOptions) {
-    super("DedupSink", options, [], "5s");
+  constructor(runtime: SinkRuntime, options: DedupSinkOptions) {
+    super(runtime, "DedupSink", options, readOptions("DedupSink", options, DEDUP_SINK_OPTIONS));
   }
 
   write(record: LogRecord): void {
     const last = this.#last;
     if (last && Math.abs(record.time - last.time) <= this.window && repeats(record, last)) {
       this.#skipped++;
-      this.owe();
+      this.scheduleSummary();
       return;
     }
-    this.tellCounts();
+    this.writeSummaries();
     this.#last = record;
-    writeAll(this.sinks, record);
+    this.passOn(record);
   }
 
   /** @internal */
-  protected tellCounts(): void {
+  protected writeSummaries(): void {
     const skipped = this.#skipped;
     if (skipped === 0 || !this.#last) return;
     this.#skipped = 0;
-    this.tell(this.#last, `Skipped ${skipped} duplicate message${skipped === 1 ? "" : "s"}`, { skipped });
+    this.writeSummary(this.#last, `Skipped ${skipped} duplicate message${skipped === 1 ? "" : "s"}`, skipped);
   }
 }

@@ -1,15 +1,30 @@
 import type { Writable } from "node:stream";
-import type { LogRecord } from "../core/record.js";
 import { PlainFormatter } from "../format/plain.js";
-import { TextSink, type TextSinkOptions } from "./base.js";
-import { ConsoleSink } from "./console.js";
-import { SEVERITY } from "./severity.js";
-import { checkStream, StreamWriter } from "./stream-writer.js";
+import type { LineStream } from "../io/stream-writer.js";
+import { checkStream, DEFAULT_MAX_BUFFER, StreamWriter } from "../io/stream-writer.js";
+import { SYSLOG_SEVERITY } from "../io/syslog/severity.js";
+import type { OptionTable, ValueType } from "../model/options.js";
+import { readOptions } from "../model/options.js";
+import type { LogRecord } from "../model/record.js";
+import type { SinkRuntime } from "./base/base-sink.js";
+import { NO_WAIT, TEXT_SINK_OPTIONS, TextSink, type TextSinkOptions } from "./base/base-sink.js";
+import { CONSOLE_SINK_OPTIONS, ConsoleSink } from "./console.js";
 
 export interface JournaldSinkOptions extends TextSinkOptions {
   /** Default: `"stdout"`, which systemd connects to the journal. */
   stream?: "stdout" | "stderr" | Writable | { write(line: string): unknown } | undefined;
 }
+
+const STREAM: ValueType<"stdout" | "stderr" | LineStream> = {
+  parse: (option, value) => (value === "stdout" || value === "stderr" ? value : checkStream(option, value)),
+  file: CONSOLE_SINK_OPTIONS.stream.type.file,
+};
+
+/** @internal */
+export const JOURNALD_SINK_OPTIONS = {
+  ...TEXT_SINK_OPTIONS,
+  stream: { ...CONSOLE_SINK_OPTIONS.stream, type: STREAM },
+} satisfies OptionTable<JournaldSinkOptions>;
 
 /** journald breaks a line at 48 KiB and would read a priority from what follows. This many characters always fit. */
 const LONGEST = 12_000;
@@ -17,16 +32,20 @@ const PIECES = new RegExp(`[^]{1,${LONGEST}}`, "gu");
 
 /** Starts each line with its priority, `<6>`, which is how journald learns the levels of a service's output. */
 export class JournaldSink extends TextSink {
-  readonly #output: { write(record: LogRecord): void; flush(): unknown };
+  readonly #output: { write(record: LogRecord): void; flush(mode?: typeof NO_WAIT): unknown };
 
-  constructor(options: JournaldSinkOptions = {}) {
-    super("JournaldSink", options, ["stream"], () => new PlainFormatter());
-    const { stream = "stdout" } = options;
+  constructor(runtime: SinkRuntime, options: JournaldSinkOptions = {}) {
+    const { stream, formatter = new PlainFormatter() } = readOptions("JournaldSink", options, JOURNALD_SINK_OPTIONS);
+    super("JournaldSink", options, formatter);
     const format = (record: LogRecord): string => this.#prefixed(record);
-    if (stream === "stdout" || stream === "stderr") this.#output = new ConsoleSink({ stream, formatter: { format } });
+    if (stream === "stdout" || stream === "stderr")
+      this.#output = new ConsoleSink(runtime, { stream, formatter: { format } });
     else {
-      const writer = new StreamWriter("JournaldSink", checkStream("JournaldSink.stream", stream));
-      this.#output = { write: (record) => writer.write(format(record)), flush: () => writer.flush() };
+      const writer = new StreamWriter(runtime, "JournaldSink", stream, DEFAULT_MAX_BUFFER);
+      this.#output = {
+        write: (record) => writer.write(format(record), record),
+        flush: (mode) => mode === NO_WAIT || writer.flush(),
+      };
     }
   }
 
@@ -34,12 +53,13 @@ export class JournaldSink extends TextSink {
     this.#output.write(record);
   }
 
-  async flush(): Promise<void> {
-    await this.#output.flush();
+  flush(): Promise<void>;
+  async flush(mode?: typeof NO_WAIT): Promise<void> {
+    await this.#output.flush(mode);
   }
 
   #prefixed(record: LogRecord): string {
-    const prefix = `<${SEVERITY[record.level]}>`;
+    const prefix = `<${SYSLOG_SEVERITY[record.level]}>`;
     const lines = this.formatter.format(record, false).split("\n");
     const pieces = lines.flatMap((line) => (line.length > LONGEST ? (line.match(PIECES) as string[]) : line));
     return prefix + pieces.join(`\n${prefix}`);

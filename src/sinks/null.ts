@@ -1,9 +1,11 @@
-import type { LogRecord } from "../core/record.js";
-import { BaseSink, type SinkOptions } from "./base.js";
+import { readOptions } from "../model/options.js";
+import type { LogRecord } from "../model/record.js";
+import { BaseSink, SINK_OPTIONS, type SinkOptions } from "./base/base-sink.js";
 
 /** Discards every record. */
 export class NullSink extends BaseSink {
   constructor(options: SinkOptions = {}) {
+    readOptions("NullSink", options, SINK_OPTIONS);
     super("NullSink", options);
   }
 

@@ -1,21 +1,28 @@
-import { isFlushUnawaited } from "../core/dispatch.js";
-import type { LogRecord } from "../core/record.js";
-import { emit, flushOtel, hurryOtel } from "../otel/bridge.js";
-import { BaseSink, type SinkOptions } from "./base.js";
+import { readOptions } from "../model/options.js";
+import type { LogRecord } from "../model/record.js";
+import type { OtelBridge } from "../otel/bridge.js";
+import type { SinkOptions } from "./base/base-sink.js";
+import { BaseSink, NO_WAIT, SINK_OPTIONS } from "./base/base-sink.js";
 
 /** Emits records through OpenTelemetry's logger provider. Configuring one turns export on. */
 export class OtelSink extends BaseSink {
-  constructor(options: SinkOptions = {}) {
+  readonly #otel: OtelBridge;
+
+  constructor(runtime: { otel: OtelBridge }, options: SinkOptions = {}) {
+    readOptions("OtelSink", options, SINK_OPTIONS);
     super("OtelSink", options);
+    this.sinkTraits.output = "otel";
+    this.#otel = runtime.otel;
   }
 
   write(record: LogRecord): void {
     // The span stands for a stopwatch's lines.
-    if (record.stopwatch === undefined) emit(record);
+    if (record.stopwatch === undefined) this.#otel.emit(record);
   }
 
-  async flush(): Promise<void> {
-    if (isFlushUnawaited()) hurryOtel();
-    else await flushOtel(undefined);
+  flush(): Promise<void>;
+  async flush(mode?: typeof NO_WAIT): Promise<void> {
+    if (mode === NO_WAIT) this.#otel.startFlush();
+    else await this.#otel.flush(undefined);
   }
 }

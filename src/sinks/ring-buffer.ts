@@ -1,12 +1,21 @@
-import { wholeNumber } from "../core/options.js";
-import type { LogRecord } from "../core/record.js";
-import { PatternFormatter } from "../format/pattern.js";
-import { TextSink, type TextSinkOptions } from "./base.js";
+import { PatternFormatter } from "../format/pattern/formatter.js";
+import type { OptionTable } from "../model/options.js";
+import { option, readOptions } from "../model/options.js";
+import type { LogRecord } from "../model/record.js";
+import { countType } from "../model/value-types.js";
+import { wholeNumber } from "../util/checks.js";
+import { TEXT_SINK_OPTIONS, TextSink, type TextSinkOptions } from "./base/base-sink.js";
 
 export interface RingBufferSinkOptions extends TextSinkOptions {
   /** How many records to keep. */
   size: number;
 }
+
+/** @internal */
+export const RING_BUFFER_SINK_OPTIONS = {
+  ...TEXT_SINK_OPTIONS,
+  size: option(countType(1), "How many records to keep.", { required: true }),
+} satisfies OptionTable<RingBufferSinkOptions>;
 
 /** Keeps the last records in memory. Reading removes nothing. */
 export class RingBufferSink extends TextSink {
@@ -16,8 +25,13 @@ export class RingBufferSink extends TextSink {
   #next = 0;
 
   constructor(options: RingBufferSinkOptions) {
-    super("RingBufferSink", options, ["size"], () => new PatternFormatter());
-    this.#size = wholeNumber("RingBufferSink.size", options.size, 1);
+    const { size, formatter = new PatternFormatter() } = readOptions(
+      "RingBufferSink",
+      options,
+      RING_BUFFER_SINK_OPTIONS,
+    );
+    super("RingBufferSink", options, formatter);
+    this.#size = size;
   }
 
   write(record: LogRecord): void {

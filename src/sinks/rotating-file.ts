@@ -1,15 +1,11 @@
-import {
-  badOption,
-  checkBoolean,
-  type Duration,
-  parseDuration,
-  parseSize,
-  type Size,
-  wholeNumber,
-} from "../core/options.js";
-import { BaseFileSink, type BaseFileSinkOptions, type FilePlan } from "./file-base.js";
-import { DAY, HOUR, MINUTE } from "./output/schedule.js";
-import type { Schedule } from "./output/types.js";
+import { DAY, HOUR, MINUTE } from "../io/file/schedule.js";
+import type { Rotation, Schedule } from "../io/types.js";
+import type { OptionTable, OptionValues, ValueType } from "../model/options.js";
+import { option, readOptions } from "../model/options.js";
+import { countType, DURATION, FLAG, SIZE } from "../model/value-types.js";
+import { badOption, type Duration, parseDuration, type Size } from "../util/checks.js";
+import { BASE_FILE_SINK_OPTIONS, BaseFileSink, type BaseFileSinkOptions } from "./base/base-file-sink.js";
+import type { SinkRuntime } from "./base/base-sink.js";
 
 export interface RotatingFileSinkOptions extends BaseFileSinkOptions {
   /** Rotates before the record that would take the file past this size, such as `"10M"`. */
@@ -31,41 +27,57 @@ export interface RotatingFileSinkOptions extends BaseFileSinkOptions {
 }
 
 const OWNER = "RotatingFileSink";
-const KEYS = ["maxSize", "maxFiles", "maxAge", "daily", "hourly", "period", "rotateOnOpen", "gzip"];
 
-function scheduleOf({ daily = false, hourly = false, period }: RotatingFileSinkOptions): Schedule | undefined {
-  const schedules: Schedule[] = [];
-  if (daily !== false) {
-    const time = daily === true ? "0:00" : daily;
-    const match = typeof time === "string" && /^([01]?\d|2[0-3]):([0-5]\d)$/.exec(time);
-    if (!match) throw badOption(`${OWNER}.daily`, 'true or a time of day such as "02:30"', daily);
-    schedules.push({ length: DAY, phase: Number(match[1]) * HOUR + Number(match[2]) * MINUTE, stamp: "day" });
-  }
-  if (checkBoolean(`${OWNER}.hourly`, hourly)) schedules.push({ length: HOUR, phase: 0, stamp: "hour" });
-  if (period !== undefined) {
-    const length = Math.round(parseDuration(`${OWNER}.period`, period));
-    if (length < MINUTE) throw badOption(`${OWNER}.period`, "a minute or more", period);
-    schedules.push({ length, phase: 0, stamp: "minute" });
-  }
-  if (schedules.length > 1) throw new TypeError(`${OWNER} takes only one of daily, hourly and period`);
-  return schedules[0];
+/** Returns the time since midnight. */
+function parseTimeOfDay(option: string, value: unknown): number | false {
+  if (typeof value === "boolean") return value && 0;
+  const match = typeof value === "string" && /^([01]?\d|2[0-3]):([0-5]\d)$/.exec(value);
+  if (!match) throw badOption(option, 'true or a time of day such as "02:30"', value);
+  return Number(match[1]) * HOUR + Number(match[2]) * MINUTE;
 }
 
-function planOf(options: RotatingFileSinkOptions): FilePlan {
-  const limit = (key: "maxSize" | "maxFiles" | "maxAge", parse: (option: string, value: unknown) => number): number =>
-    options[key] === undefined ? Number.POSITIVE_INFINITY : parse(`${OWNER}.${key}`, options[key]);
-  const afresh = checkBoolean(`${OWNER}.rotateOnOpen`, options.rotateOnOpen ?? false);
-  const rotation = {
-    maxSize: limit("maxSize", parseSize),
-    maxFiles: limit("maxFiles", wholeNumber),
-    maxAge: limit("maxAge", parseDuration),
-    schedule: scheduleOf(options),
-    gzip: checkBoolean(`${OWNER}.gzip`, options.gzip ?? false),
-  };
-  if (options.maxSize === undefined && !rotation.schedule && !afresh) {
+const PERIOD: ValueType<number> = {
+  parse(option, value) {
+    const length = Math.round(parseDuration(option, value));
+    if (length < MINUTE) throw badOption(option, "a minute or more", value);
+    return length;
+  },
+  file: { kind: "duration", least: "1m" },
+};
+
+/** @internal A config file may also put these under `rotation-policy`. */
+export const ROTATION_POLICY_OPTIONS = {
+  maxSize: option(SIZE, "Rotates before the file would pass this size.", { aliases: ["fileSize"] }),
+  daily: option(
+    { parse: parseTimeOfDay, file: { kind: "timeOfDay" } },
+    "Rotates each day at this local time; true is midnight.",
+    { default: false },
+  ),
+  hourly: option(FLAG, "Rotates on the hour.", { default: false }),
+  period: option(PERIOD, "Rotates this often: a minute or more."),
+};
+
+/** @internal */
+export const ROTATING_FILE_SINK_OPTIONS = {
+  ...BASE_FILE_SINK_OPTIONS,
+  ...ROTATION_POLICY_OPTIONS,
+  maxFiles: option(countType(0), "How many archives to keep. Default: all."),
+  maxAge: option(DURATION, "How long to keep an archive. Default: for ever."),
+  rotateOnOpen: option(FLAG, "Rotates at the start.", { default: false }),
+  gzip: option(FLAG, "Compresses archives.", { default: false }),
+} satisfies OptionTable<RotatingFileSinkOptions>;
+
+function rotationOf(settings: OptionValues<typeof ROTATING_FILE_SINK_OPTIONS>): Rotation {
+  const { daily, hourly, period, maxSize, maxFiles, maxAge, gzip } = settings;
+  const schedules: Schedule[] = [];
+  if (daily !== false) schedules.push({ length: DAY, phase: daily, stamp: "day" });
+  if (hourly) schedules.push({ length: HOUR, phase: 0, stamp: "hour" });
+  if (period !== undefined) schedules.push({ length: period, phase: 0, stamp: "minute" });
+  if (schedules.length > 1) throw new TypeError(`${OWNER} takes only one of daily, hourly and period`);
+  if (maxSize === undefined && schedules.length === 0 && !settings.rotateOnOpen)
     throw new TypeError(`${OWNER} needs one of maxSize, daily, hourly, period and rotateOnOpen`);
-  }
-  return { afresh, rotation };
+  const none = Number.POSITIVE_INFINITY;
+  return { maxSize: maxSize ?? none, maxFiles: maxFiles ?? none, maxAge: maxAge ?? none, schedule: schedules[0], gzip };
 }
 
 /**
@@ -73,7 +85,8 @@ function planOf(options: RotatingFileSinkOptions): FilePlan {
  * Threads and processes may share a path. Throws if the file cannot be opened.
  */
 export class RotatingFileSink extends BaseFileSink {
-  constructor(options: RotatingFileSinkOptions) {
-    super(OWNER, options, KEYS, () => planOf(options));
+  constructor(runtime: SinkRuntime, options: RotatingFileSinkOptions) {
+    const settings = readOptions(OWNER, options, ROTATING_FILE_SINK_OPTIONS);
+    super(runtime, OWNER, options, { ...settings, startEmpty: settings.rotateOnOpen, rotation: rotationOf(settings) });
   }
 }

@@ -1,10 +1,14 @@
 import type { Writable } from "node:stream";
 import type { WriteStream } from "node:tty";
-import { oneOf, parseSize, type Size } from "../core/options.js";
-import type { LogRecord } from "../core/record.js";
-import { JsonFormatter } from "../format/json.js";
-import { TextSink, type TextSinkOptions } from "./base.js";
-import { checkStream, StreamWriter } from "./stream-writer.js";
+import { JsonFormatter } from "../format/json/formatter.js";
+import { checkStream, DEFAULT_MAX_BUFFER, StreamWriter } from "../io/stream-writer.js";
+import type { OptionTable } from "../model/options.js";
+import { option, readOptions } from "../model/options.js";
+import type { LogRecord } from "../model/record.js";
+import { choiceType, SIZE } from "../model/value-types.js";
+import type { Size } from "../util/checks.js";
+import type { SinkRuntime } from "./base/base-sink.js";
+import { NO_WAIT, TEXT_SINK_OPTIONS, TextSink, type TextSinkOptions } from "./base/base-sink.js";
 
 export interface StreamSinkOptions extends TextSinkOptions {
   /** Gets each line in one `write`. It stays yours: the sink never ends it. */
@@ -15,27 +19,36 @@ export interface StreamSinkOptions extends TextSinkOptions {
   maxBuffer?: Size | undefined;
 }
 
+const COLOR_MODE = choiceType(["auto", "always", "never"]);
+const parseColor = (option: string, value: unknown): string =>
+  typeof value === "boolean" ? (value ? "always" : "never") : COLOR_MODE.parse(option, value);
+
+const OPTIONS = {
+  ...TEXT_SINK_OPTIONS,
+  stream: option({ parse: checkStream }, "Gets each line.", { required: true }),
+  color: option({ parse: parseColor }, "Whether to write colour codes.", { default: "auto" }),
+  maxBuffer: option(SIZE, "How much the stream may hold.", { default: DEFAULT_MAX_BUFFER }),
+} satisfies OptionTable<StreamSinkOptions>;
+
 /** Writes lines to a stream of the host program's. */
 export class StreamSink extends TextSink {
   readonly #writer: StreamWriter;
   readonly #color: boolean;
 
-  constructor(options: StreamSinkOptions) {
-    super("StreamSink", options, ["stream", "color", "maxBuffer"], () => new JsonFormatter());
-    const stream = checkStream("StreamSink.stream", options.stream);
-    const { color = "auto", maxBuffer } = options;
-    const mode = typeof color === "boolean" ? color : oneOf("StreamSink.color", color, ["auto", "always", "never"]);
-    this.#color = mode === "auto" ? isColorTerminal(stream) : mode === true || mode === "always";
-    const limit = maxBuffer === undefined ? undefined : parseSize("StreamSink.maxBuffer", maxBuffer);
-    this.#writer = new StreamWriter("StreamSink", stream, limit);
+  constructor(runtime: SinkRuntime, options: StreamSinkOptions) {
+    const { stream, color, maxBuffer, formatter = new JsonFormatter() } = readOptions("StreamSink", options, OPTIONS);
+    super("StreamSink", options, formatter);
+    this.#color = color === "auto" ? isColorTerminal(stream) : color === "always";
+    this.#writer = new StreamWriter(runtime, "StreamSink", stream, maxBuffer);
   }
 
   write(record: LogRecord): void {
-    this.#writer.write(this.formatter.format(record, this.#color));
+    this.#writer.write(this.formatter.format(record, this.#color), record);
   }
 
-  flush(): Promise<void> {
-    return this.#writer.flush();
+  flush(): Promise<void>;
+  async flush(mode?: typeof NO_WAIT): Promise<void> {
+    if (mode !== NO_WAIT) await this.#writer.flush();
   }
 }
 

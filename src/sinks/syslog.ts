@@ -1,12 +1,16 @@
 import { hostname } from "node:os";
 import { parse } from "node:path";
-import { hrTime } from "../core/clock.js";
-import { badOption, checkText, oneOf, parseSize, type Size } from "../core/options.js";
-import type { LogRecord } from "../core/record.js";
 import { PlainFormatter } from "../format/plain.js";
-import { TextSink, type TextSinkOptions } from "./base.js";
-import { SEVERITY } from "./severity.js";
-import { SyslogQueue } from "./syslog-queue.js";
+import { SyslogQueue } from "../io/syslog/queue.js";
+import { SYSLOG_SEVERITY } from "../io/syslog/severity.js";
+import type { OptionTable, OptionValues, ValueType } from "../model/options.js";
+import { option, readOptions } from "../model/options.js";
+import type { LogRecord } from "../model/record.js";
+import { choiceType, SIZE, TEXT } from "../model/value-types.js";
+import { badOption, oneOf, type Size } from "../util/checks.js";
+import { hrTime } from "../util/clock.js";
+import type { SinkRuntime } from "./base/base-sink.js";
+import { NO_WAIT, TEXT_SINK_OPTIONS, TextSink, type TextSinkOptions } from "./base/base-sink.js";
 
 /** By their numbers. */
 // biome-ignore format: a table
@@ -39,9 +43,38 @@ const CUT = Buffer.from("...[cut]");
 /** A header field is printable ASCII without spaces, and a dash if there is none. */
 const headerField = (text: string, length: number): string => text.slice(0, length).replace(/[^!-~]/g, "_") || "-";
 
-function facilityNumber(facility: unknown): number {
-  if (typeof facility === "number" && FACILITIES[facility]) return facility;
-  return FACILITIES.indexOf(oneOf("SyslogSink.facility", facility, FACILITIES));
+function parseFacility(option: string, value: unknown): number {
+  if (typeof value === "number" && FACILITIES[value]) return value;
+  return FACILITIES.indexOf(oneOf(option, value, FACILITIES));
+}
+
+const PORT: ValueType<number> = {
+  parse(option, value) {
+    if (Number.isInteger(value) && (value as number) >= 1 && (value as number) <= 65_535) return value as number;
+    throw badOption(option, "1 to 65535", value);
+  },
+  file: { kind: "count", least: 1, most: 65_535 },
+};
+
+/** @internal */
+export const SYSLOG_SINK_OPTIONS = {
+  ...TEXT_SINK_OPTIONS,
+  host: option(TEXT, "The server's name or address.", { default: "127.0.0.1" }),
+  port: option(PORT, "The server's port.", { default: 514 }),
+  protocol: option(choiceType(["udp", "tcp"]), "The transport.", { default: "udp" }),
+  facility: option({ parse: parseFacility, file: { kind: "facility" } }, "A name or its number.", { default: "user" }),
+  appName: option(TEXT, "Default: the name of the program's script."),
+  maxSize: option(SIZE, "A longer message is cut.", { default: 8000 }),
+} satisfies OptionTable<SyslogSinkOptions>;
+
+/** @internal Checks the options, and opens nothing. */
+export function readSyslogOptions(options: SyslogSinkOptions): OptionValues<typeof SYSLOG_SINK_OPTIONS> {
+  const settings = readOptions("SyslogSink", options, SYSLOG_SINK_OPTIONS);
+  if (settings.maxSize < SMALLEST || (settings.protocol === "udp" && settings.maxSize > LARGEST_DATAGRAM)) {
+    const expected = `at least ${SMALLEST} bytes, and for UDP at most ${LARGEST_DATAGRAM}`;
+    throw badOption("SyslogSink.maxSize", expected, options.maxSize);
+  }
+  return settings;
 }
 
 function timestamp(time: number): string {
@@ -64,32 +97,25 @@ export class SyslogSink extends TextSink {
   readonly #maxSize: number;
   readonly #queue: SyslogQueue;
 
-  constructor(options: SyslogSinkOptions = {}) {
-    const keys = ["host", "port", "protocol", "facility", "appName", "maxSize"];
-    super("SyslogSink", options, keys, () => new PlainFormatter());
-    const host = checkText("SyslogSink.host", options.host ?? "127.0.0.1").replace(/^\[(.+)\]$/, "$1");
-    const port = options.port ?? 514;
-    if (!Number.isInteger(port) || port < 1 || port > 65_535) throw badOption("SyslogSink.port", "1 to 65535", port);
-    const protocol = oneOf("SyslogSink.protocol", options.protocol ?? "udp", ["udp", "tcp"]);
-    this.#facility = facilityNumber(options.facility ?? "user");
-    const appName = checkText("SyslogSink.appName", options.appName ?? (parse(process.argv[1] ?? "").name || "node"));
-    this.#origin = `${headerField(hostname(), 255)} ${headerField(appName, 48)} ${process.pid}`;
-    this.#maxSize = parseSize("SyslogSink.maxSize", options.maxSize ?? 8000);
-    if (this.#maxSize < SMALLEST || (protocol === "udp" && this.#maxSize > LARGEST_DATAGRAM)) {
-      const expected = `at least ${SMALLEST} bytes, and for UDP at most ${LARGEST_DATAGRAM}`;
-      throw badOption("SyslogSink.maxSize", expected, options.maxSize);
-    }
-    this.#queue = new SyslogQueue(protocol, host, port);
+  constructor(runtime: SinkRuntime, options: SyslogSinkOptions = {}) {
+    const { host, port, protocol, facility, appName, maxSize, formatter } = readSyslogOptions(options);
+    super("SyslogSink", options, formatter ?? new PlainFormatter());
+    const app = appName ?? (parse(process.argv[1] ?? "").name || "node");
+    this.#facility = facility;
+    this.#origin = `${headerField(hostname(), 255)} ${headerField(app, 48)} ${process.pid}`;
+    this.#maxSize = maxSize;
+    this.#queue = new SyslogQueue(runtime, protocol, host.replace(/^\[(.+)\]$/, "$1"), port);
   }
 
   write(record: LogRecord): void {
-    const priority = this.#facility * 8 + SEVERITY[record.level];
+    const priority = this.#facility * 8 + SYSLOG_SEVERITY[record.level];
     const header = `<${priority}>1 ${timestamp(record.time)} ${this.#origin} ${headerField(record.logger, 32)} -`;
-    this.#queue.add(cutTo(Buffer.from(`${header} ${this.formatter.format(record, false)}`), this.#maxSize));
+    this.#queue.add(cutTo(Buffer.from(`${header} ${this.formatter.format(record, false)}`), this.#maxSize), record);
   }
 
-  flush(): Promise<void> {
-    return this.#queue.flush();
+  flush(): Promise<void>;
+  async flush(mode?: typeof NO_WAIT): Promise<void> {
+    if (mode !== NO_WAIT) await this.#queue.flush();
   }
 
   close(): Promise<void> {

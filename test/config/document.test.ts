@@ -5,13 +5,14 @@ import Ajv from "ajv";
 import fc from "fast-check";
 import { parse as parseToml } from "smol-toml";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { Document } from "../../src/config/file/document.ts";
+import { ConfigDocument } from "../../src/config/file/document.ts";
 import { jsonSchema } from "../../src/config/file/grammar.ts";
+import { Variables } from "../../src/config/variables.ts";
 import { loadConfig } from "../../src/index.ts";
 import { root, tempDir } from "../support/process.ts";
 
 function read(name, content) {
-  const { settings, loggers } = new Document(name, Buffer.from(content));
+  const { settings, loggers } = new ConfigDocument(name, Buffer.from(content), new Variables(console.error));
   return { ...settings, loggers };
 }
 

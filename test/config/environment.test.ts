@@ -1,31 +1,26 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: what a shell left unexpanded
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { afterEach, expect, test, vi } from "vitest";
+import { expect, test, vi } from "vitest";
 import { buildModel } from "../../src/config/model.ts";
-import { variableFaults } from "../../src/core/layers.ts";
-import { configure, getLogger } from "../../src/index.ts";
+import { Variables } from "../../src/config/variables.ts";
+import { Runtime } from "../../src/runtime/runtime.ts";
 import { run } from "../support/process.ts";
 import { startReceiver } from "../support/receiver.ts";
 import { messages, projectWith, textIn } from "./support.ts";
 
-afterEach(() => {
-  vi.unstubAllEnvs();
-  vi.restoreAllMocks();
-});
-
-/** Sets variables in this process, and returns the warnings to come. */
-function setVariables(env) {
-  for (const [name, value] of Object.entries(env)) vi.stubEnv(name, value);
+/** The model that these variables give, and the warnings about them. */
+function modelUnder(env, hasOtelSink = false) {
   const warnings = new Set();
-  vi.spyOn(variableFaults, "tell").mockImplementation((text) => warnings.add(text));
-  return warnings;
+  return { model: buildModel([], new Variables((text) => warnings.add(text), env), hasOtelSink), warnings };
 }
 
 function levelsUnder(env) {
-  const warnings = setVariables(env);
-  configure({ loggers: { other: { level: "critical" } } });
-  return [["", "db.pool", "Http.client", "other"].map((name) => getLogger(name).level).join(" "), ...warnings];
+  const { configuration, registry } = new Runtime({ env });
+  const warnings = new Set();
+  vi.spyOn(configuration.variables, "warn").mockImplementation((text) => warnings.add(text));
+  configuration.setCodeLayer({ loggers: { other: { level: "critical" } } });
+  return [["", "db.pool", "Http.client", "other"].map((name) => registry.get(name).level).join(" "), ...warnings];
 }
 
 test.each([
@@ -72,14 +67,17 @@ test.each([
     text,
   ]),
 ])("for %s the endpoint %s is reported, and no other host takes its place", (protocol, endpoint) => {
-  const warnings = setVariables({ OTEL_EXPORTER_OTLP_PROTOCOL: protocol, OTEL_EXPORTER_OTLP_ENDPOINT: endpoint });
-  const { logs, traces } = buildModel([], true).otel;
+  const { model, warnings } = modelUnder(
+    { OTEL_EXPORTER_OTLP_PROTOCOL: protocol, OTEL_EXPORTER_OTLP_ENDPOINT: endpoint },
+    true,
+  );
+  const { logs, traces } = model.otel;
   expect([logs.destination, traces.destination]).toEqual([undefined, undefined]);
   expect([...warnings]).toEqual([expect.stringMatching(/^OTEL_EXPORTER_OTLP_ENDPOINT must be a URL/)]);
 });
 
 test("sizes, durations and switches are read as people type them", () => {
-  const warnings = setVariables({
+  const { model, warnings } = modelUnder({
     SPANLOG_MAX_MEMORY: "8 MiB",
     SPANLOG_MAX_REQUEST_SIZE: "65536,",
     SPANLOG_SPOOL_DIR: '"/var/spool/a b"\r',
@@ -89,7 +87,7 @@ test("sizes, durations and switches are read as people type them", () => {
     SPANLOG_EXIT: "OFF",
     SPANLOG_EXIT_TIMEOUT: "0.5s",
   });
-  expect(buildModel([], false)).toMatchObject({
+  expect(model).toMatchObject({
     exit: { enabled: false, timeout: 500 },
     otel: {
       delivery: "standard",

@@ -3,12 +3,13 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { VARIABLES } from "../../src/cli/doctor/variables.ts";
-import { Document } from "../../src/config/file/document.ts";
+import { ConfigDocument } from "../../src/config/file/document.ts";
 import { jsonSchema } from "../../src/config/file/grammar.ts";
 import { kebab } from "../../src/config/file/shape.ts";
-import { buildModel, CONFIG_KEYS, EXIT_KEYS } from "../../src/config/model.ts";
-import { LOGGER_KEYS } from "../../src/core/settings.ts";
-import { OTEL_KEYS } from "../../src/otel/settings.ts";
+import { buildModel, CONFIG_OPTIONS, EXIT_OPTIONS } from "../../src/config/model.ts";
+import { OTEL_OPTIONS } from "../../src/config/otel.ts";
+import { Variables } from "../../src/config/variables.ts";
+import { LOGGER_OPTIONS } from "../../src/logger/settings.ts";
 import { root } from "../support/process.ts";
 
 const read = (path) => readFileSync(join(root, path), "utf8");
@@ -44,7 +45,7 @@ function variablesRead() {
   const values = { OTEL_TRACES_SAMPLER: "traceidratio" };
   process.env = new Proxy(values, { get: (_, name) => (names.add(name) ? values[name] : undefined) });
   try {
-    buildModel([], false);
+    buildModel([], new Variables(console.error), false);
   } finally {
     process.env = env;
   }
@@ -73,10 +74,10 @@ const { loggers, otel, exit } = schema.properties;
 const { signal, sink, formatter } = schema.definitions;
 
 test.each([
-  ["Top level", keysOf({ properties: schema.properties }, Object.keys(schema.properties)), CONFIG_KEYS],
-  ["A logger", keysOf(loggers), LOGGER_KEYS],
-  ["`otel`", keysOf([otel, signal]), OTEL_KEYS],
-  ["`exit`", keysOf(exit), EXIT_KEYS],
+  ["Top level", keysOf({ properties: schema.properties }, Object.keys(schema.properties)), Object.keys(CONFIG_OPTIONS)],
+  ["A logger", keysOf(loggers), Object.keys(LOGGER_OPTIONS)],
+  ["`otel`", keysOf([otel, signal]), Object.keys(OTEL_OPTIONS)],
+  ["`exit`", keysOf(exit), Object.keys(EXIT_OPTIONS)],
 ])("the reference lists exactly the keys of %s, and a file takes all that are data", (heading, inFile, inCode) => {
   const codeOnly = inCode.filter((key) => !inFile.includes(kebab(key)));
   expect(codeOnly.filter((key) => !/^onError$|Processors$/.test(key))).toEqual([]);
@@ -104,5 +105,7 @@ test("the config files in the docs load", () => {
   const blocks = [...read("docs/configuration.md").matchAll(/```(toml|yaml)\n(.*?)```/gs)];
   expect(blocks).toHaveLength(3);
   for (const [, format, text] of blocks)
-    expect(new Document(`c.${format}`, Buffer.from(text)).loggers).toHaveProperty("default.sinks");
+    expect(new ConfigDocument(`c.${format}`, Buffer.from(text), new Variables(console.error)).loggers).toHaveProperty(
+      "default.sinks",
+    );
 });

@@ -1,8 +1,8 @@
 import { JsonLogsSerializer, ProtobufLogsSerializer } from "@opentelemetry/otlp-transformer";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { decode } from "../../src/delivery/otlp-json.ts";
-import { sliceRequest } from "../../src/delivery/protobuf.ts";
+import { decode } from "../../src/delivery/encode/otlp-json.ts";
+import { sliceRequest } from "../../src/delivery/encode/protobuf.ts";
 import { run } from "../support/process.ts";
 import { itemsOf, PROTOCOLS } from "../support/receiver.ts";
 import { PRELUDE, setting } from "./support.ts";

@@ -2,7 +2,7 @@ import { cpSync, mkdirSync, readFileSync, renameSync, statSync, utimesSync, writ
 import { basename, dirname, join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { encodeFrame, HEADER_SIZE, payloadOf, scanFrames } from "../../src/delivery/spool-format.ts";
+import { encodeFrame, HEADER_SIZE, payloadOf, scanFrames } from "../../src/delivery/spool/format.ts";
 import { cli, jsonLines, root, run, start, startCommand, tempDir, tempProject, until } from "../support/process.ts";
 import { distinct, expectBalanced, expectExactly, numbers, PRELUDE, range, setting, spoolFiles } from "./support.ts";
 

@@ -116,8 +116,7 @@ test("its types check with nothing but Node's beside them", async () => {
 
 test.each([
   ["publint", ["run", "--strict"]],
-  // The one ES module serves `require` too, which attw's other profiles do not allow for.
-  ["attw", ["--profile", "esm-only"]],
+  ["attw", []],
 ])("%s finds nothing", async (tool, args) => {
   const { code, stdout, stderr } = await startCommand(join(root, "node_modules/.bin", tool), [...args, tarball]).done;
   expect(code, stdout + stderr).toBe(0);

@@ -1,11 +1,13 @@
 import { createWriteStream, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { PassThrough, Writable } from "node:stream";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { PatternFormatter, StreamSink } from "../../src/index.ts";
+import { StreamSink as UnboundStreamSink } from "../../src/sinks/stream.ts";
 import { memoryLogger } from "../support/memory.ts";
 import { jsonLines, run, tempDir, until } from "../support/process.ts";
 import { faults, record } from "../support/records.ts";
+import { freshRuntime } from "../support/runtime.ts";
 
 const formatter = new PatternFormatter("%^%v%$");
 
@@ -74,14 +76,12 @@ test("a stream that its owner ended is left alone", async () => {
 });
 
 test("flush gives up on a stream that takes nothing", async () => {
-  const errors = faults();
-  vi.useFakeTimers();
-  onTestFinished(() => vi.useRealTimers());
-  const sink = new StreamSink({
+  const { runtime, clock, errors } = freshRuntime();
+  const sink = new UnboundStreamSink(runtime, {
     stream: new Writable({ write: (_chunk, _encoding, done) => onTestFinished(() => done()) }),
   });
   sink.write(record());
-  await Promise.all([sink.flush(), vi.advanceTimersByTimeAsync(5000)]);
+  await Promise.all([sink.flush(), clock.advance(5000)]);
   expect(errors).toEqual(["StreamSink stopped waiting for 1 record: nothing is being taken"]);
 });
 

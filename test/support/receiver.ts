@@ -4,7 +4,7 @@ import https from "node:https";
 import { gunzipSync } from "node:zlib";
 import grpc from "@grpc/grpc-js";
 import { onTestFinished } from "vitest";
-import { decode } from "../../src/delivery/otlp-json.ts";
+import { decode } from "../../src/delivery/encode/otlp-json.ts";
 
 export const PROTOCOLS = ["http/protobuf", "http/json", "grpc"];
 

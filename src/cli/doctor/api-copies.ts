@@ -3,7 +3,7 @@
 import { readdirSync, readFileSync, realpathSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, relative } from "node:path";
-import { attempt } from "../../core/attempt.js";
+import { attempt } from "../../util/attempt.js";
 import { type Finding, fault, ok } from "./finding.js";
 
 const API = "@opentelemetry/api";

@@ -1,6 +1,6 @@
 // Puts the receiver's answer to the test data into words.
 import type { Signal } from "../../delivery/destination.js";
-import { proxyFor } from "../../delivery/proxy.js";
+import { proxyFor } from "../../delivery/transport/proxy.js";
 import type { Probe } from "./probe.js";
 
 /** A check's name, and what went wrong with what to do about it. */

@@ -1,16 +1,16 @@
 // What can be told without sending anything.
 import { basename, resolve } from "node:path";
-import { rehearsal, writablePath } from "../../config/file/plan.js";
-import { hasOtelSink } from "../../config/model.js";
-import { serviceFolder, surveySpool } from "../../delivery/spool-files.js";
-import { reasonOf } from "../../format/inspect.js";
-import { configFileNotice } from "../../otel/settings.js";
+import { configWithStubSinks, writablePath } from "../../config/file/plan.js";
+import { configFileNotice } from "../../config/otel.js";
+import { serviceFolder, surveySpool } from "../../delivery/spool/files.js";
+import { hasOtelSink } from "../../model/sink.js";
+import { reasonOf } from "../../util/inspect.js";
 import { type Finding, fault, note, ok } from "./finding.js";
 import type { Situation } from "./situation.js";
 
 function checkOtelSinks({ model, document }: Situation): Finding[] {
   if (!document || !model.otel.logs.destination) return [];
-  const without = Object.entries(rehearsal(document).loggers ?? {})
+  const without = Object.entries(configWithStubSinks(document).loggers ?? {})
     .filter(([, { sinks }]) => sinks && !hasOtelSink(sinks))
     .map(([names]) => JSON.stringify(names));
   // The default sinks have one.
@@ -27,7 +27,7 @@ function checkOtelSinks({ model, document }: Situation): Finding[] {
 export function checkSettings(situation: Situation): Finding[] {
   const { environment, otel, entries } = situation.model;
   const findings = checkOtelSinks(situation);
-  const notice = configFileNotice();
+  const notice = configFileNotice(situation.variables);
   if (notice) findings.push(note("otel-config-file", notice));
   if ((environment.levels.get("default") ?? entries.get("default")?.level) === 0)
     findings.push(note("level-off", "the level is off, so only loggers with a level of their own write records"));

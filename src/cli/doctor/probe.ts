@@ -5,9 +5,9 @@ import { defaultResource, resourceFromAttributes } from "@opentelemetry/resource
 import { LoggerProvider, type ReadableLogRecord } from "@opentelemetry/sdk-logs";
 import { AlwaysOnSampler, type ReadableSpan, TracerProvider } from "@opentelemetry/sdk-trace";
 import type { Destination, Signal } from "../../delivery/destination.js";
-import type { Outcome } from "../../delivery/outcome.js";
-import { proxyFor } from "../../delivery/proxy.js";
-import { createTransport } from "../../delivery/transport.js";
+import type { Outcome } from "../../delivery/transport/outcome.js";
+import { proxyFor } from "../../delivery/transport/proxy.js";
+import { createTransport } from "../../delivery/transport/transport.js";
 
 export function testRequests(attributes: Record<string, unknown>): Record<Signal, Uint8Array> & { traceId: string } {
   const resource = defaultResource().merge(resourceFromAttributes({ "service.name": "spanlog-doctor", ...attributes }));

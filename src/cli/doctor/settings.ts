@@ -1,10 +1,10 @@
 // The effective settings, in a form that is safe to paste into a bug report.
-import { isCustom, type Spec } from "../../config/file/catalogue.js";
-import { filterText } from "../../core/levels.js";
+import { type ComponentSpec, isCustom } from "../../config/file/catalogue.js";
 import { shownUrl } from "../../delivery/destination.js";
-import { secretsOf, withoutSecrets } from "../../delivery/secrets.js";
-import { isPlainObject } from "../../format/inspect.js";
-import { Redactor } from "../../format/redact.js";
+import { secretsOf, withoutSecrets } from "../../delivery/transport/secrets.js";
+import { filterText } from "../../model/levels.js";
+import { Redactor } from "../../model/redact.js";
+import { isPlainObject } from "../../util/inspect.js";
 import type { Situation } from "./situation.js";
 
 export interface Row {
@@ -32,7 +32,7 @@ export function settingRows({ model, document }: Situation): Row[] {
     if (Array.isArray(value)) return value.map((item, index) => show(`${key}.${index}`, item, inFile));
     if (isPlainObject(value)) {
       // Nothing is known of a user's own options, so any of them may be a secret.
-      const opaque = /^loggers\./.test(key) && typeof value.name === "string" && isCustom(value as Spec);
+      const opaque = /^loggers\./.test(key) && typeof value.name === "string" && isCustom(value as ComponentSpec);
       const hides = (name: string): boolean =>
         key.endsWith(".headers") || Redactor.standard.hides(name) || (opaque && !/^(name|level|formatter)$/.test(name));
       return Object.fromEntries(
@@ -60,7 +60,7 @@ export function settingRows({ model, document }: Situation): Row[] {
     }
   }
   const rank = ({ name }: Row): number =>
-    [/^(levels|format|file|loggers|redact)/, /^otel/, /^OTEL/, /^/].findIndex((group) => group.test(name));
+    [/^(levels|format|file|capture|loggers|redact)/, /^otel/, /^OTEL/, /^/].findIndex((group) => group.test(name));
   return rows.sort((a, b) => rank(a) - rank(b));
 }
 

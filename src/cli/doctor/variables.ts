@@ -1,25 +1,32 @@
 // The variables that spanlog reads, and those that look as if they were meant to be among them.
-import { nearest } from "../../core/options.js";
+
+import { ENVIRONMENT_OPTIONS } from "../../config/environment.js";
+import { CONFIG_OPTIONS } from "../../config/model.js";
+import { DIAGNOSTICS_OPTION, limitOptions, SDK_CONFIG_VARIABLES } from "../../config/otel.js";
+import { batchOptions } from "../../config/queue.js";
+import type { OptionTable } from "../../model/options.js";
+import { nearest } from "../../util/checks.js";
 import { type Finding, fault, note } from "./finding.js";
 
-const each = (prefixes: string[], names: string): string[] =>
-  prefixes.flatMap((prefix) => names.split(" ").map((name) => prefix + name));
+/** The variables of these options, and of those in their groups. */
+function variablesOf(options: OptionTable): string[] {
+  return Object.values(options).flatMap(({ variables = [], type: { file } }) => [
+    ...variables,
+    ...(file?.kind === "table" ? variablesOf(file.options) : []),
+  ]);
+}
 
 /** A test holds this list to what the code reads, and the reference page to this list. */
 export const VARIABLES: readonly string[] = [
-  ...each(["SPANLOG_"], "LEVEL FORMAT FILE CONFIG DELIVERY BAGGAGE SPAN_EVENTS EXIT EXIT_TIMEOUT"),
-  ...each(["SPANLOG_"], "MAX_MEMORY MAX_REQUEST_SIZE SPOOL_DIR SPOOL_MAX_SIZE SPOOL_MAX_AGE"),
-  ...each(["SPANLOG_"], "CAPTURE_CONSOLE ACTIVE_LEVEL"),
-  ...each(["SPDLOG_", "LOG_"], "LEVEL"),
-  ...each(["OTEL_"], "SDK_DISABLED LOG_LEVEL SERVICE_NAME RESOURCE_ATTRIBUTES LOGS_EXPORTER TRACES_EXPORTER"),
-  ...each(["OTEL_"], "PROPAGATORS TRACES_SAMPLER TRACES_SAMPLER_ARG CONFIG_FILE EXPERIMENTAL_CONFIG_FILE"),
-  ...each(
-    ["OTEL_EXPORTER_OTLP_", "OTEL_EXPORTER_OTLP_LOGS_", "OTEL_EXPORTER_OTLP_TRACES_"],
-    "ENDPOINT PROTOCOL HEADERS COMPRESSION TIMEOUT CERTIFICATE CLIENT_CERTIFICATE CLIENT_KEY INSECURE",
-  ),
-  ...each(["OTEL_BLRP_", "OTEL_BSP_"], "SCHEDULE_DELAY EXPORT_TIMEOUT MAX_QUEUE_SIZE MAX_EXPORT_BATCH_SIZE"),
-  ...each(["OTEL_", "OTEL_LOGRECORD_", "OTEL_SPAN_"], "ATTRIBUTE_COUNT_LIMIT ATTRIBUTE_VALUE_LENGTH_LIMIT"),
-  ...each(["OTEL_SPAN_EVENT_", "OTEL_SPAN_LINK_", "OTEL_EVENT_ATTRIBUTE_", "OTEL_LINK_ATTRIBUTE_"], "COUNT_LIMIT"),
+  ...new Set([
+    ...variablesOf({ ...ENVIRONMENT_OPTIONS, ...CONFIG_OPTIONS, DIAGNOSTICS_OPTION }),
+    ...(["logs", "traces"] as const).flatMap((signal) =>
+      variablesOf({ ...batchOptions(signal), ...limitOptions(signal) }),
+    ),
+    ...SDK_CONFIG_VARIABLES,
+    "SPANLOG_CONFIG",
+    "SPANLOG_ACTIVE_LEVEL",
+  ]),
 ];
 
 /** Spelt right, for other signals, exporters, languages and instrumentations. */

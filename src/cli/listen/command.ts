@@ -1,7 +1,8 @@
 // Runs the command after `--`, with its telemetry pointed at the receiver.
+
 import { spawn } from "node:child_process";
 import { isatty } from "node:tty";
-import { writeStderr } from "../../core/report.js";
+import { writeStderr } from "../../util/stdio.js";
 
 export type Outcome = number | NodeJS.Signals;
 

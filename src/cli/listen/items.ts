@@ -2,9 +2,9 @@
 // escaped and of bounded length, whatever type it had.
 import { sep } from "node:path";
 import { pathToFileURL } from "node:url";
-import { LEVELS, type Level } from "../../core/levels.js";
-import { escapeText } from "../../format/escape.js";
-import { cleanText } from "../../format/inspect.js";
+import { LEVELS, type Level } from "../../model/levels.js";
+import { escapeText } from "../../util/escape.js";
+import { cleanText } from "../../util/inspect.js";
 
 interface Common {
   /** Empty outside any trace. */

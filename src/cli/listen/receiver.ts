@@ -1,10 +1,14 @@
 // The OTLP/HTTP server.
+
 import { EventEmitter, once } from "node:events";
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
 import { gunzipSync } from "node:zlib";
-import { printFault, warnOnce } from "../../core/report.js";
-import { decode } from "../../delivery/otlp-json.js";
-import { cleanText, reasonOf } from "../../format/inspect.js";
+import { decode } from "../../delivery/encode/otlp-json.js";
+import { ErrorReporter } from "../../logger/error-reporter.js";
+import { Scopes } from "../../logger/scope.js";
+import { systemClock } from "../../util/clock.js";
+import { cleanText, reasonOf } from "../../util/inspect.js";
+import { writeStderr } from "../../util/stdio.js";
 import { type Item, itemsOf } from "./items.js";
 
 /** Before and after decompression. */
@@ -36,10 +40,14 @@ export interface Consumer {
   busy(): boolean;
 }
 
-let arriving = 0;
+interface ReceiverState {
+  errors: ErrorReporter;
+  /** The bytes of all the bodies that are being read. */
+  arriving: number;
+}
 
 /** A body that is refused is still read to its end, and dropped: a client that is cut off never sees the reason. */
-async function readBody(request: IncomingMessage): Promise<Buffer> {
+async function readBody(request: IncomingMessage, state: ReceiverState): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let held = 0;
   let size = 0;
@@ -47,13 +55,13 @@ async function readBody(request: IncomingMessage): Promise<Buffer> {
     for await (const chunk of request as AsyncIterable<Buffer>) {
       const intact = held === size;
       size += chunk.length;
-      if (!intact || size > MAX_BODY || arriving > MAX_ARRIVING) continue;
+      if (!intact || size > MAX_BODY || state.arriving > MAX_ARRIVING) continue;
       chunks.push(chunk);
       held = size;
-      arriving += chunk.length;
+      state.arriving += chunk.length;
     }
   } finally {
-    arriving -= held;
+    state.arriving -= held;
   }
   if (size > MAX_BODY) throw new Refusal(413, TOO_LARGE);
   if (held < size) throw new Refusal(503, "too much is arriving at once");
@@ -70,15 +78,20 @@ function inflate(body: Buffer, encoding = "identity"): Buffer {
   }
 }
 
-async function receive(request: IncomingMessage, type: string | undefined, consumer: Consumer): Promise<void> {
+async function receive(
+  request: IncomingMessage,
+  type: string | undefined,
+  consumer: Consumer,
+  state: ReceiverState,
+): Promise<void> {
   const path = request.url?.split("?")[0] as "/v1/logs";
   if (!PATHS.has(path)) throw new Refusal(404, "the paths are /v1/logs and /v1/traces");
   if (request.method !== "POST") throw new Refusal(405, "the method must be POST");
   if (type !== JSON_TYPE && type !== PROTOBUF_TYPE)
     throw new Refusal(415, `the content type must be ${PROTOBUF_TYPE} or ${JSON_TYPE}`);
-  const body = inflate(await readBody(request), request.headers["content-encoding"]);
+  const body = inflate(await readBody(request, state), request.headers["content-encoding"]);
   const message = PATHS.get(path);
-  if (!message) return warnOnce("metrics are accepted, but not shown");
+  if (!message) return state.errors.warnOnce("metrics are accepted, but not shown");
   if (consumer.busy()) throw new Refusal(503, "the output is not being read");
   const json: unknown = type === JSON_TYPE ? JSON.parse(body.toString()) : decode(message, body);
   if (typeof json !== "object" || json === null || Array.isArray(json)) throw new Error("the body is not an object");
@@ -91,25 +104,31 @@ function statusBytes(message: string): Buffer {
   return Buffer.concat([Buffer.from([0x12, text.length]), text]);
 }
 
-async function serve(request: IncomingMessage, response: ServerResponse, consumer: Consumer): Promise<void> {
+async function serve(
+  request: IncomingMessage,
+  response: ServerResponse,
+  consumer: Consumer,
+  state: ReceiverState,
+): Promise<void> {
   const type = request.headers["content-type"]?.split(";")[0]?.trim().toLowerCase();
   const binary = type === PROTOBUF_TYPE;
   response.setHeader("content-type", binary ? PROTOBUF_TYPE : JSON_TYPE);
   try {
-    await receive(request, type, consumer);
+    await receive(request, type, consumer, state);
     response.end(binary ? "" : "{}");
   } catch (thrown) {
     const message = cleanText(reasonOf(thrown), 200);
     response.statusCode = thrown instanceof Refusal ? thrown.status : 400;
     if (response.statusCode === 405) response.setHeader("allow", "POST");
     response.end(binary ? statusBytes(message) : JSON.stringify({ message }));
-    printFault(new Error(`refused a request with ${response.statusCode}: ${message}`));
+    state.errors.print(`refused a request with ${response.statusCode}: ${message}`);
   }
 }
 
 /** Listens on loopback only. */
 export async function startReceiver(port: number, consumer: Consumer): Promise<Server> {
-  const server = createServer((request, response) => void serve(request, response, consumer));
+  const state = { errors: new ErrorReporter(systemClock, new Scopes(), writeStderr), arriving: 0 };
+  const server = createServer((request, response) => void serve(request, response, consumer, state));
   // Goes past any HTTP instrumentation from NODE_OPTIONS, whose spans would come back here without end.
   server.emit = EventEmitter.prototype.emit;
   server.maxConnections = 512;

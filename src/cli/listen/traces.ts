@@ -1,5 +1,5 @@
 // Holds the parts of each trace until it is likely whole: OTLP never says that a trace has ended.
-import { monotonic } from "../../core/clock.js";
+import { systemClock } from "../../util/clock.js";
 import type { Item } from "./items.js";
 
 /** In milliseconds: the silence after a trace that looks whole; after one that does not; and the longest hold. */
@@ -41,7 +41,7 @@ export class Traces {
   }
 
   add(item: Item): void {
-    const now = monotonic();
+    const now = systemClock.now();
     const trace = this.#held.get(item.traceId) ?? { items: [], size: 0, first: now, last: now };
     const size = sizeOf(item);
     this.#held.set(item.traceId, trace);
@@ -58,7 +58,7 @@ export class Traces {
   }
 
   #releaseQuiet(): void {
-    const now = monotonic();
+    const now = systemClock.now();
     const due = ({ items, first, last }: Held): boolean =>
       now - first > WAIT.longest || now - last > WAIT.partial || (now - last > WAIT.whole && looksWhole(items));
     this.#release([...this.#held].filter(([, trace]) => due(trace)));

@@ -1,5 +1,5 @@
 // Draws a trace. The timeline stands left of the names, so that text of any length or script leaves it aligned.
-import type { Level } from "../../core/levels.js";
+import type { Level } from "../../model/levels.js";
 import type { Item, LogItem, SpanItem } from "./items.js";
 
 const STYLE = { plain: "", bold: "1", dim: "90", red: "31", alarm: "1;31" };

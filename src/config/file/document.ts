@@ -1,14 +1,16 @@
 // One version of a config file, read and checked. Nothing here opens a sink.
-import { escapeText } from "../../format/escape.js";
-import { reasonOf } from "../../format/inspect.js";
+
+import { escapeText } from "../../util/escape.js";
+import { reasonOf } from "../../util/inspect.js";
 import type { Config } from "../model.js";
-import type { Spec } from "./catalogue.js";
+import type { Variables } from "../variables.js";
+import type { ComponentSpec } from "./catalogue.js";
 import { grammar } from "./grammar.js";
-import { KeyFault, type Notes, type Path, pathText, type Table } from "./shape.js";
+import { KeyFault, type KeyPath, type Notes, pathText, type Table } from "./shape.js";
 import { checkLimits, lineOf, parserFor } from "./syntax.js";
 import { TextFault, textOf } from "./text.js";
 
-export type FileLogger = Table & { sinks?: Spec[] };
+export type FileLogger = Table & { sinks?: ComponentSpec[] };
 
 /** A fault, as `file:line: words`. */
 export function fileError(file: string, thrown: unknown): Error {
@@ -17,17 +19,24 @@ export function fileError(file: string, thrown: unknown): Error {
   return new Error(escapeText(`${file}${line}: ${code === "ENOENT" ? "there is no such file" : reasonOf(thrown)}`));
 }
 
-export class Document {
+export class ConfigDocument {
   readonly file: string;
-  readonly notes: Notes = { origins: new Map(), variables: new Map() };
+  readonly notes: Notes;
   /** What `configure` takes, but for the loggers. */
   readonly settings: Omit<Config, "loggers">;
   readonly loggers: Record<string, FileLogger>;
   readonly isBlank: boolean;
   readonly #text: string;
+  readonly #variables: Variables;
+  /** The values that the variables had when the file was read. */
+  readonly #usedVariables = new Map<string, string | undefined>();
 
   /** Throws an error that names the file, the key and the line. */
-  constructor(file: string, bytes: Buffer) {
+  constructor(file: string, bytes: Buffer, variables: Variables) {
+    const readVariable = (name: string): string | undefined =>
+      this.#usedVariables.set(name, variables.raw(name)).get(name);
+    this.notes = { origins: new Map(), variables: new Map(), readVariable };
+    this.#variables = variables;
     this.file = file;
     this.#text = "";
     try {
@@ -45,6 +54,10 @@ export class Document {
     } catch (thrown) {
       throw thrown instanceof KeyFault ? this.#at(thrown.path, thrown.message) : this.#located(thrown);
     }
+  }
+
+  usesChangedVariables(): boolean {
+    return [...this.#usedVariables].some(([name, value]) => this.#variables.raw(name) !== value);
   }
 
   /** A fault at one of the model's dotted keys. */
@@ -70,7 +83,7 @@ export class Document {
     );
   }
 
-  #at(path: Path, words: string): Error {
+  #at(path: KeyPath, words: string): Error {
     const line = lineOf(this.#text, parserFor(this.file, this.#text), path);
     return this.#located(new TextFault(`${pathText(path) || "the file"} ${words}`, line));
   }

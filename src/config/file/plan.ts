@@ -1,38 +1,39 @@
 // Which sinks a file calls for, and whether they can be opened. Nothing here changes the disk.
+
 import { accessSync, constants, realpathSync, statSync } from "node:fs";
 import { dirname, join, relative, resolve, sep } from "node:path";
-import { OtelSink } from "../../sinks/otel.js";
+import type { Sink } from "../../model/sink.js";
 import type { Config } from "../model.js";
-import { isCustom, isFile, SINKS, type Spec } from "./catalogue.js";
-import type { Document } from "./document.js";
+import { type ComponentSpec, isCustom, isFile } from "./catalogue.js";
+import type { ConfigDocument } from "./document.js";
 import { kebab, pathText, type Table } from "./shape.js";
 
 /** One sink to make. */
-export interface Unit {
+export interface PlannedSink {
   /** Equal in two versions of a file if the sink can serve both. */
   id: string;
   /** The model's key of its first mention. */
   key: string;
   /** Without `level` and inner sinks. */
-  spec: Spec;
+  spec: ComponentSpec;
   /** The options of an `AsyncSink` around it, with the level given inside that. */
   async?: Table;
   /** The real path of its file. */
   file?: string;
-  inner?: Use[];
+  inner?: SinkMention[];
   /** The level of each mention. */
   levels: Set<string>;
 }
 
-export interface Use {
-  unit: Unit;
+export interface SinkMention {
+  unit: PlannedSink;
   level: string;
 }
 
-export interface Plan {
+export interface SinkPlan {
   /** Inner sinks come before those around them. */
-  units: Unit[];
-  uses: Map<string, Use[]>;
+  units: PlannedSink[];
+  uses: Map<string, SinkMention[]>;
 }
 
 /** JSON in which the order of keys makes no difference. */
@@ -55,11 +56,11 @@ export function writablePath(path: string): string {
 }
 
 /** Relative paths start at `base`. Throws for a file that cannot be written, or that two sinks would write unalike. */
-export function planSinks(document: Document, base: string): Plan {
-  const units: Unit[] = [];
-  const files = new Map<string, Unit>();
+export function planSinks(document: ConfigDocument, base: string): SinkPlan {
+  const units: PlannedSink[] = [];
+  const files = new Map<string, PlannedSink>();
 
-  function fileUnit(unit: Unit): Unit {
+  function fileUnit(unit: PlannedSink): PlannedSink {
     const path = resolve(base, unit.spec.path as string);
     let file: string;
     try {
@@ -98,15 +99,15 @@ export function planSinks(document: Document, base: string): Plan {
     return first;
   }
 
-  function use({ level = "all", ...given }: Spec, key: string): Use {
-    let unit: Unit = { id: "", key, spec: given as Spec, levels: new Set() };
+  function use({ level = "all", ...given }: ComponentSpec, key: string): SinkMention {
+    let unit: PlannedSink = { id: "", key, spec: given as ComponentSpec, levels: new Set() };
     if (given.name === "AsyncSink") {
       const { name: _, sink, ...options } = given;
-      const { level: inside, ...spec } = sink as Spec;
-      unit = { ...unit, key: `${key}.sink`, spec: spec as Spec, async: { ...options, level: inside } };
+      const { level: inside, ...spec } = sink as ComponentSpec;
+      unit = { ...unit, key: `${key}.sink`, spec: spec as ComponentSpec, async: { ...options, level: inside } };
     } else if (given.sinks && !isCustom(unit.spec)) {
       const { sinks, ...spec } = given;
-      unit = { ...unit, spec: spec as Spec, inner: uses(sinks as Spec[], key) };
+      unit = { ...unit, spec: spec as ComponentSpec, inner: uses(sinks as ComponentSpec[], key) };
     }
     if (isFile(unit.spec)) unit = fileUnit(unit);
     else units.push(unit);
@@ -115,14 +116,14 @@ export function planSinks(document: Document, base: string): Plan {
   }
 
   // A file that one list names twice at one level would get each line twice.
-  const uses = (specs: Spec[], key: string): Use[] =>
+  const uses = (specs: ComponentSpec[], key: string): SinkMention[] =>
     specs
       .map((spec, index) => use(spec, `${key}.sinks.${index}`))
       .filter(
         (one, index, all) => all.findIndex(({ unit, level }) => unit === one.unit && level === one.level) === index,
       );
 
-  const plan: Plan = { units, uses: new Map() };
+  const plan: SinkPlan = { units, uses: new Map() };
   for (const [names, { sinks }] of Object.entries(document.loggers)) {
     if (sinks) plan.uses.set(names, uses(sinks, `loggers.${names}`));
   }
@@ -130,14 +131,14 @@ export function planSinks(document: Document, base: string): Plan {
   return plan;
 }
 
-function describe({ spec, async, inner }: Unit): unknown {
+function describe({ spec, async, inner }: PlannedSink): unknown {
   // These two act once, at the start.
   const lasting = isFile(spec) ? { ...spec, truncate: undefined, rotateOnOpen: undefined } : spec;
   return [lasting, async, inner?.map(({ unit, level }) => [describe(unit), level, unit.levels.size])];
 }
 
 /** Only a file's sink is shared. Any other belongs to its entry, or to its wrapper, which closes it. */
-function identify(list: readonly Use[], owner: string): void {
+function identify(list: readonly SinkMention[], owner: string): void {
   const seen = new Map<string, number>();
   for (const { unit } of list) {
     const description = signature(describe(unit));
@@ -148,14 +149,14 @@ function identify(list: readonly Use[], owner: string): void {
 }
 
 /** The file's values with sinks that hold nothing open, enough to check it and to tell whether it exports. */
-export function rehearsal({ settings, loggers }: Document): Config {
-  const standIns = (spec: Spec): unknown[] => {
-    if (spec.name === "OtelSink") return [new OtelSink()];
-    return spec.sinks && !isCustom(spec) ? (spec.sinks as Spec[]).flatMap(standIns) : [SINKS.NullSink({})];
+export function configWithStubSinks({ settings, loggers }: ConfigDocument): Config {
+  const stubsFor = (spec: ComponentSpec): Sink[] => {
+    if (spec.name === "OtelSink") return [{ write() {}, sinkTraits: { output: "otel" } }];
+    return spec.sinks && !isCustom(spec) ? (spec.sinks as ComponentSpec[]).flatMap(stubsFor) : [{ write() {} }];
   };
   const entries = Object.entries(loggers).map(([names, logger]) => [
     names,
-    { ...logger, sinks: logger.sinks?.flatMap(standIns) },
+    { ...logger, sinks: logger.sinks?.flatMap(stubsFor) },
   ]);
   return { ...settings, loggers: Object.fromEntries(entries) };
 }

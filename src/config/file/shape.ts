@@ -1,17 +1,17 @@
 // The parts from which the file's grammar is made. Each both reads a value and gives its JSON Schema.
-import type { Parse } from "../../core/layers.js";
-import { badOption, nearest } from "../../core/options.js";
-import { isPlainObject, reasonOf } from "../../format/inspect.js";
+import type { Parse } from "../../model/options.js";
+import { badOption, nearest } from "../../util/checks.js";
+import { isPlainObject, reasonOf } from "../../util/inspect.js";
 
 /** Keys as the file spells them, and indexes. */
-export type Path = readonly (string | number)[];
+export type KeyPath = readonly (string | number)[];
 export type Table = Record<string, unknown>;
 
 /** A fault in a file. Its message goes on from the key's path: `must be …`. */
 export class KeyFault extends Error {
-  readonly path: Path;
+  readonly path: KeyPath;
 
-  constructor(path: Path, message: string) {
+  constructor(path: KeyPath, message: string) {
     super(message);
     this.path = path;
   }
@@ -20,13 +20,14 @@ export class KeyFault extends Error {
 /** What reading one file gathers beside its values. */
 export interface Notes {
   /** By the model's dotted key. `written` is the text before substitution, if that took a variable's value. */
-  origins: Map<string, { path: Path; written?: string }>;
+  origins: Map<string, { path: KeyPath; written?: string }>;
   /** The values of the substituted variables, by name. They may be secrets. */
   variables: Map<string, string>;
+  readVariable(name: string): string | undefined;
 }
 
-export interface Place {
-  path: Path;
+export interface KeyPlace {
+  path: KeyPath;
   /** The model's dotted key. */
   key: string;
   notes: Notes;
@@ -35,17 +36,17 @@ export interface Place {
 export interface Shape {
   schema: Table;
   /** `undefined` for a value that counts as not given. */
-  read(value: unknown, place: Place): unknown;
+  read(value: unknown, place: KeyPlace): unknown;
 }
 
-export function below({ path, key, notes }: Place, typed: string | number, name: string | number = typed): Place {
+export function below({ path, key, notes }: KeyPlace, typed: string | number, name: string | number = typed): KeyPlace {
   const place = { path: [...path, typed], key: key ? `${key}.${name}` : String(name), notes };
   notes.origins.set(place.key, { path: place.path });
   return place;
 }
 
 /** `loggers."a,b".sinks[0]`. */
-export function pathText(path: Path): string {
+export function pathText(path: KeyPath): string {
   const step = (key: string | number): string =>
     typeof key === "number" ? `[${key}]` : `.${/^[\w$-]+$/.test(key) ? key : JSON.stringify(key)}`;
   return path.map(step).join("").slice(1);
@@ -63,12 +64,15 @@ export function suggest(word: string, candidates: readonly string[], all: string
 }
 
 /** `${NAME}`, `${env:NAME}` and `${NAME:-fallback}`; `$${` is the text `${`. */
-function substitute(text: string, { path, key, notes }: Place): string {
+function substitute(text: string, { path, key, notes }: KeyPlace): string {
   return text.replace(/\$\$\{|\$\{(?:env:)?([A-Za-z_]\w*)(?::-([^}]*))?\}|\$\{/g, (all, name?: string, fallback?) => {
     if (all === "$${") return "${";
     if (!name || fallback?.includes("${"))
       throw new KeyFault(path, `has a bad substitution: write \${NAME}, \${NAME:-fallback}, or $\${ for the text \${`);
-    const value = process.env[name]?.trim().replace(/^(["'])(.*)\1$/s, "$2");
+    const value = notes
+      .readVariable(name)
+      ?.trim()
+      .replace(/^(["'])(.*)\1$/s, "$2");
     if (value) {
       notes.variables.set(name, value);
       notes.origins.set(key, { path, written: text });
@@ -143,7 +147,7 @@ export function list(item: Shape): Shape {
 }
 
 /** The entries that have a value: a YAML key with nothing after it is not given. */
-export function entriesOf(value: unknown, place: Place): [string, unknown][] {
+export function entriesOf(value: unknown, place: KeyPlace): [string, unknown][] {
   if (!isPlainObject(value)) throw new KeyFault(place.path, "must be a table of keys and values");
   return Object.entries(value).filter(([, each]) => each !== null);
 }
@@ -169,7 +173,7 @@ export function either(takes: (value: unknown) => boolean, first: Shape, second:
   };
 }
 
-export interface Field {
+export interface TableField {
   shape: Shape;
   description: string;
   /** Other names of the key, in camel case. */
@@ -177,7 +181,7 @@ export interface Field {
   required?: boolean;
 }
 
-export const field = (shape: Shape, description: string, more: Partial<Field> = {}): Field => ({
+export const field = (shape: Shape, description: string, more: Partial<TableField> = {}): TableField => ({
   shape,
   description,
   ...more,
@@ -187,19 +191,19 @@ export interface TableOptions {
   /** Reads the keys that are not fields. Without it they are faults. */
   rest?: Shape;
   /** Advice on an unknown key that is near no known one. */
-  hint?: (value: unknown, path: Path) => string | undefined;
+  hint?: (value: unknown, path: KeyPath) => string | undefined;
 }
 
 /** Known keys, each in kebab, snake or camel case, read into camel case. */
-export function table(fields: Record<string, Field>, { rest, hint }: TableOptions = {}): Shape {
+export function table(fields: Record<string, TableField>, { rest, hint }: TableOptions = {}): Shape {
   const keysOf = (name: string): string[] => [name, ...(fields[name]?.aliases ?? [])].flatMap(spellings);
   const names = new Map(Object.keys(fields).flatMap((name) => keysOf(name).map((key) => [key, name] as const)));
   const required = Object.keys(fields).filter((name) => fields[name]?.required);
-  const property = ({ shape, description }: Field): Table => ({ description, allOf: [shape.schema] });
+  const property = ({ shape, description }: TableField): Table => ({ description, allOf: [shape.schema] });
   return {
     schema: {
       type: "object",
-      properties: Object.fromEntries([...names].map(([key, name]) => [key, property(fields[name] as Field)])),
+      properties: Object.fromEntries([...names].map(([key, name]) => [key, property(fields[name] as TableField)])),
       additionalProperties: rest?.schema ?? false,
       ...(required.length > 0 && {
         allOf: required.map((name) => ({ anyOf: keysOf(name).map((key) => ({ required: [key] })) })),

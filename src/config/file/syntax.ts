@@ -2,9 +2,9 @@
 import { extname } from "node:path";
 import type * as Yaml from "js-yaml";
 import type * as Toml from "smol-toml";
-import { reasonOf } from "../../format/inspect.js";
+import { reasonOf } from "../../util/inspect.js";
 import loadParser from "./load-parser.cjs";
-import type { Path, Table } from "./shape.js";
+import type { KeyPath, Table } from "./shape.js";
 import { lineAt, TextFault } from "./text.js";
 
 export const MAX_DEPTH = 32;
@@ -112,14 +112,14 @@ export function checkLimits(data: unknown): void {
   visit(data, 1);
 }
 
-const valueAt = (data: unknown, path: Path): unknown =>
+const valueAt = (data: unknown, path: KeyPath): unknown =>
   path.reduce((value, key) => (value as Table | null | undefined)?.[key], data);
 
 /**
  * The line of a key, or of a list item's first key. The parsers keep no positions for data that is well formed, so
  * each place where the text has the key is renamed in turn, until the new name turns up at `path`.
  */
-export function lineOf(text: string, parse: Parser, path: Path): number | undefined {
+export function lineOf(text: string, parse: Parser, path: KeyPath): number | undefined {
   const last = path.at(-1);
   if (last === undefined) return undefined;
   const parent = path.slice(0, -1);

@@ -1,0 +1,18 @@
+// The global object in which all copies of `@opentelemetry/api` keep what was registered.
+import type { ContextManager, TracerProvider } from "@opentelemetry/api";
+
+export interface ApiGlobals {
+  version: string;
+  context?: ContextManager;
+  trace?: TracerProvider;
+  logs?: unknown;
+  propagation?: unknown;
+  diag?: unknown;
+}
+
+export const API_GLOBALS: unique symbol = Symbol.for("opentelemetry.js.api.1");
+
+/** Reads it directly: our copy of the API would hide what an older copy registered, and records would lose their ids. */
+export function apiGlobals(): ApiGlobals | undefined {
+  return (globalThis as { [API_GLOBALS]?: ApiGlobals })[API_GLOBALS];
+}

@@ -1,0 +1,168 @@
+// The options of an OTLP destination, and the `OTEL_EXPORTER_OTLP_*` variables.
+
+import { readFileSync } from "node:fs";
+import type { Destination, Protocol, Signal } from "../delivery/destination.js";
+import { basicAuthorization, PROTOCOLS, shownUrl } from "../delivery/destination.js";
+import type { OptionTable, ValueType } from "../model/options.js";
+import { option } from "../model/options.js";
+import { choiceType, DURATION, FLAG, fromNumberText, splitList, TEXT } from "../model/value-types.js";
+import type { Duration } from "../util/checks.js";
+import { badOption, checkText, wholeNumber } from "../util/checks.js";
+import { reasonOf } from "../util/inspect.js";
+import type { Layers } from "./layers.js";
+
+export interface DestinationConfig {
+  /** A base URL, to which HTTP adds `/v1/logs` or `/v1/traces`. Under `logs` or `traces` it is used as given. */
+  endpoint?: string | undefined;
+  /** Default: `"http/protobuf"`. */
+  protocol?: Protocol | undefined;
+  headers?: Record<string, string> | undefined;
+  /** Default: `"none"`. */
+  compression?: "gzip" | "none" | undefined;
+  /** The deadline of one request; 0 for none. Default: 10 s. */
+  timeout?: Duration | undefined;
+  /** The path of a PEM file with the certificates to trust. */
+  certificate?: string | undefined;
+  /** Paths of PEM files, for mutual TLS. */
+  clientCertificate?: string | undefined;
+  clientKey?: string | undefined;
+  /** No TLS, for a gRPC endpoint without a scheme. */
+  insecure?: boolean | undefined;
+}
+
+/** `k=v,k=v`, percent-encoded. Its errors never quote a value, which may be a secret. */
+export function parsePairs(name: string, text: string): Record<string, string> {
+  const pairs = splitList(text).map((pair, index) => {
+    const at = pair.indexOf("=");
+    try {
+      if (at > 0) return [decodeURIComponent(pair.slice(0, at).trim()), decodeURIComponent(pair.slice(at + 1).trim())];
+    } catch {
+      // A bad escape gets the message below.
+    }
+    throw new TypeError(
+      `${name} must be key=value pairs, comma-separated and percent-encoded, and entry ${index + 1} is not`,
+    );
+  });
+  return Object.fromEntries(pairs);
+}
+
+function parseHeaders(option: string, value: unknown): Record<string, string> {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) {
+    throw new TypeError(`${option} must be an object of header names and values`);
+  }
+  const headers = Object.entries(value).map(([name, text], index) => {
+    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name))
+      throw new TypeError(`${option} has a bad header name in entry ${index + 1}`);
+    if (typeof text !== "string" || /[^\t\x20-\x7e\xa0-\xff]/.test(text)) {
+      throw new TypeError(`${option} must give the header ${name} one line of Latin-1 text`);
+    }
+    return [name.toLowerCase(), text];
+  });
+  return Object.fromEntries(headers);
+}
+
+function parseEndpoint(option: string, text: string, protocol: Protocol, insecure: boolean): URL {
+  const bare = protocol === "grpc" && !/[/\\]./.test(text) && !/^https?:?\/?$/i.test(text);
+  const full = bare ? `${insecure ? "http" : "https"}://${text}` : text;
+  if (/^https?:\/\/[^\s/\\]\S*$/i.test(full) && URL.canParse(full)) {
+    const url = new URL(full);
+    // The parser takes the start of `http://http://host`, `http://a,b` and `http://${HOST}` for a host's name.
+    if (/^([\w.-]+|\[.+\])$/.test(url.hostname) && !/^\w+:\/\/\w+:\/\//.test(full)) return url;
+  }
+  throw badOption(option, `a URL such as http://localhost:${protocol === "grpc" ? 4317 : 4318}`, shownUrl(text));
+}
+
+function readPem(option: string, path: unknown): string {
+  const file = checkText(option, path);
+  let reason = "the file has no BEGIN line";
+  try {
+    const bytes = readFileSync(file);
+    const text = bytes.toString(bytes[0] === 0xff && bytes[1] === 0xfe ? "utf16le" : "utf8").replace(/^\ufeff/, "");
+    if (text.includes("-----BEGIN ")) return text.replace(/\r\n?/g, "\n");
+  } catch (thrown) {
+    reason = `the file cannot be read (${(thrown as NodeJS.ErrnoException).code})`;
+  }
+  // What stands in place of a path may be the key itself.
+  if (file.includes("-----BEGIN ")) reason = "it holds the PEM text itself";
+  else if (file.length < 200 && !/key$/i.test(option)) reason += `: ${file}`;
+  throw new TypeError(`${option} must be the path of a PEM file, but ${reason}`);
+}
+
+const HEADERS: ValueType<Record<string, string>> = {
+  parse: parseHeaders,
+  parseText: (name, text) => parseHeaders(name, parsePairs(name, text)),
+  file: { kind: "headers" },
+};
+const PEM_FILE: ValueType<string> = { ...TEXT, parse: readPem };
+const TIMEOUT: ValueType<number> = { ...DURATION, parseText: fromNumberText(wholeNumber) };
+
+/** @internal */
+export function destinationOptions(signal: Signal) {
+  const named = (suffix: string) => ({
+    variables: [`OTEL_EXPORTER_OTLP_${signal.toUpperCase()}_${suffix}`, `OTEL_EXPORTER_OTLP_${suffix}`],
+  });
+  return {
+    endpoint: option(
+      TEXT,
+      "The receiver's URL. HTTP adds /v1/logs or /v1/traces, except under logs and traces.",
+      named("ENDPOINT"),
+    ),
+    protocol: option(choiceType(PROTOCOLS), "How requests are sent.", {
+      ...named("PROTOCOL"),
+      default: "http/protobuf",
+    }),
+    headers: option(HEADERS, "Sent with each request.", named("HEADERS")),
+    compression: option(choiceType(["gzip", "none"]), "How requests are compressed.", {
+      ...named("COMPRESSION"),
+      default: "none",
+    }),
+    timeout: option(TIMEOUT, "The deadline of one request; 0 for none.", { ...named("TIMEOUT"), default: "10s" }),
+    certificate: option(PEM_FILE, "A PEM file with the certificates to trust.", named("CERTIFICATE")),
+    clientCertificate: option(PEM_FILE, "A PEM file with the client's certificate.", named("CLIENT_CERTIFICATE")),
+    clientKey: option(PEM_FILE, "A PEM file with the client's key.", named("CLIENT_KEY")),
+    insecure: option(FLAG, "No TLS, for a gRPC endpoint without a scheme.", { ...named("INSECURE"), default: false }),
+  } satisfies OptionTable<DestinationConfig>;
+}
+
+/** @internal */
+export interface ResolvedDestination {
+  /** It is `undefined` if the endpoint is bad. */
+  destination: Destination | undefined;
+  /** Whether an endpoint was given. */
+  asked: boolean;
+}
+
+/** @internal Reads the keys under `root` (`otel`, for one) and `root.<signal>`. */
+export function resolveDestination(layers: Layers, root: string, signal: Signal): ResolvedDestination {
+  const paths = [`${root}.${signal}`, root];
+  const { endpoint, headers: headersOption, ...others } = destinationOptions(signal);
+  const { protocol, insecure, compression, timeout, ...pem } = layers.pickAll(others, ...paths);
+  const headers = { ...layers.merge(headersOption, ...paths.map((path) => `${path}.headers`)) };
+  const tls = { ca: pem.certificate, cert: pem.clientCertificate, key: pem.clientKey };
+
+  const [given] = layers.all(endpoint, ...paths.map((path) => `${path}.endpoint`));
+  let url: URL;
+  try {
+    url = parseEndpoint(
+      given?.by ?? "",
+      given?.value.trim() ?? `http://localhost:${protocol === "grpc" ? 4317 : 4318}`,
+      protocol,
+      insecure,
+    );
+  } catch (thrown) {
+    if (!given?.by.startsWith("OTEL_")) throw thrown;
+    // Ignoring it would send the data to localhost, which the user did not ask for.
+    layers.variables.warn(`${reasonOf(thrown)}; nothing is sent in its place`);
+    layers.note(`${root}.${signal}.endpoint`, undefined, given.from);
+    return { destination: undefined, asked: true };
+  }
+  const perSignal = given?.by.toLowerCase().includes(signal) ?? false;
+  if (protocol !== "grpc" && !perSignal) url.pathname = `${url.pathname.replace(/\/+$/, "")}/v1/${signal}`;
+  if (url.username || url.password) {
+    headers.authorization ??= basicAuthorization(url);
+    url.username = url.password = "";
+  }
+  layers.note(`${root}.${signal}.endpoint`, url.href, given?.from);
+  const destination = { signal, url: url.href, protocol, headers, gzip: compression === "gzip", timeout, tls };
+  return { destination, asked: given !== undefined };
+}

@@ -1,0 +1,114 @@
+// The kinds of single value that a file holds. Their checks are those of the options in code.
+
+import { PatternFormatter } from "../../format/pattern/formatter.js";
+import { OVERFLOWS } from "../../io/async/queue.js";
+import { LEVELS, parseFilter } from "../../model/levels.js";
+import { badOption, checkBoolean, checkText, parseDuration, parseSize, wholeNumber } from "../../util/checks.js";
+import { isPlainObject, reasonOf } from "../../util/inspect.js";
+import { anyCase, choice, either, KeyFault, kebab, map, type Shape, scalar, type Table } from "./shape.js";
+
+export const textShape: Shape = scalar({ type: "string" }, checkText);
+export const flagShape: Shape = scalar({ type: "boolean" }, checkBoolean);
+
+export const countShape = (least: number, most: number): Shape =>
+  scalar({ type: "integer", minimum: least, maximum: most }, (option, value) => {
+    if (wholeNumber(option, value, least) > most) throw badOption(option, `at most ${most}`, value);
+  });
+
+const LEVEL = `\\s*(${[...LEVELS, "warning", "err", "fatal"].join("|")})\\s*`;
+const FILTERS = [...LEVELS, "all", "off"];
+/** `anyCase` would take the `s` of `\s` for a letter. */
+const caselessPattern = (source: string): string => `^${source.split("\\s").map(anyCase).join("\\s")}$`;
+
+export const filterShape: Shape = scalar(
+  {
+    type: "string",
+    pattern: caselessPattern(`\\s*(all|off|([<>]=?|!?=)?${LEVEL}|${LEVEL}\\.\\.${LEVEL})\\s*`),
+    examples: FILTERS,
+  },
+  parseFilter,
+  FILTERS,
+);
+
+const quantity = (minimum: number, units: string, examples: string[]): Table => ({
+  anyOf: [
+    { type: "number", minimum },
+    { type: "string", pattern: caselessPattern(`\\s*[0-9]+(\\.[0-9]+)?\\s*(${units})?\\s*`), examples },
+  ],
+});
+
+export const durationShape: Shape = scalar(quantity(0, "ms|s|sec|m|min|h|d|w", ["250ms", "10s", "7d"]), parseDuration);
+export const sizeShape: Shape = scalar(quantity(1, "b|(k|m|g)(i|b|ib)?", ["512K", "10M"]), parseSize);
+
+const isBoolean = (value: unknown): boolean => typeof value === "boolean";
+
+/** For a table that `false` turns off. */
+export const falseShape: Shape = scalar({ const: false }, (option, value) => {
+  if (value !== false) throw badOption(option, "a table, or false", value);
+});
+
+export const headerShape = scalar({ type: "string" }, (_, value) => {
+  // Says nothing of the value, which may be a secret.
+  if (typeof value !== "string") throw new TypeError("must be text: put it in quotes");
+});
+
+/** Text stays text, whatever a variable gives: a version of `1.10` is no number. */
+const attributeText = scalar({ type: "string" }, () => {});
+const attributeValue = scalar({ anyOf: [{ type: "number" }, { type: "boolean" }] }, (option, value) => {
+  if (typeof value !== "number" && !isBoolean(value)) throw badOption(option, "text, a number, true or false", value);
+});
+
+/** TOML reads `service.version = "1"` as a table inside a table, so nested keys are joined by dots. */
+export const resourceShape = (resource: Shape): Shape => ({
+  schema: {
+    type: "object",
+    additionalProperties: { anyOf: [attributeText.schema, attributeValue.schema, resource.schema] },
+  },
+  read(value, place) {
+    const single = either((each) => typeof each === "string", attributeText, attributeValue);
+    const entries = Object.entries(map(either(isPlainObject, resource, single)).read(value, place) as Table);
+    return Object.fromEntries(
+      entries.flatMap(([key, each]) =>
+        isPlainObject(each) ? Object.entries(each).map(([name, leaf]) => [`${key}.${name}`, leaf]) : [[key, each]],
+      ),
+    );
+  },
+});
+
+export const patternShape = scalar({ type: "string" }, (option, value) => {
+  checkText(option, value);
+  try {
+    new PatternFormatter(value as string);
+  } catch (thrown) {
+    throw new TypeError(`must be a pattern, got a bad one: ${reasonOf(thrown)}`);
+  }
+});
+
+const TIME_OF_DAY = /^([01]?[0-9]|2[0-3]):[0-5][0-9]$/;
+export const timeOfDayShape = scalar(
+  { anyOf: [{ type: "boolean" }, { type: "string", pattern: TIME_OF_DAY.source }] },
+  (option, value) => {
+    if (typeof value !== "boolean" && !(typeof value === "string" && TIME_OF_DAY.test(value)))
+      throw badOption(option, 'true or a time of day in quotes, such as "12:00"', value);
+  },
+);
+
+export const atLeast = (duration: Shape, least: string): Shape => ({
+  schema: duration.schema,
+  read(value, place) {
+    const given = duration.read(value, place);
+    if (given === undefined || parseDuration("", given) >= parseDuration("", least)) return given;
+    throw new KeyFault(place.path, `must be at least ${least}`);
+  },
+});
+
+const overflows = choice(
+  OVERFLOWS.flatMap((word) => [...new Set([kebab(word), kebab(word).replace("-", "_"), word.toLowerCase()])]),
+);
+export const overflowShape: Shape = {
+  schema: overflows.schema,
+  read(value, place) {
+    const word = (overflows.read(value, place) as string | undefined)?.replace(/[-_]/, "");
+    return OVERFLOWS.find((each) => each.toLowerCase() === word);
+  },
+};

@@ -1,0 +1,17 @@
+import type { ErrorReporter } from "../logger/error-reporter.js";
+import type { Scopes } from "../logger/scope.js";
+import type { ExitHooks } from "../process/exit.js";
+import type { Clock } from "../util/clock.js";
+import type { Account } from "./accounts.js";
+import type { Signal } from "./destination.js";
+
+/** The part of the runtime that export uses. */
+export interface DeliveryRuntime {
+  readonly clock: Clock;
+  readonly scopes: Scopes;
+  readonly errors: ErrorReporter;
+  readonly exit: ExitHooks;
+  readonly accounts: Readonly<Record<Signal, Account>>;
+  /** What the durable processors share. Its code loads on demand, and the first of them creates it. */
+  durable?: object;
+}

@@ -1,2 +1,0 @@
-// The serializers bring the whole SDK with them. See `../otel/load.cts`.
-export = (): unknown => require("./durable.js");

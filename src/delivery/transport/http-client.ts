@@ -1,0 +1,92 @@
+// OTLP/HTTP. The official exporter cannot serve here: it retries by itself, and hides the status and `Retry-After`.
+import http from "node:http";
+import type { Socket } from "node:net";
+import type { Destination } from "../destination.js";
+import { connect } from "./connect.js";
+import { httpOutcome, MAX_RESPONSE, networkOutcome, type Outcome, oversizeOutcome } from "./outcome.js";
+import type { ProxyServer } from "./proxy.js";
+
+export class HttpClient {
+  readonly #destination: Destination;
+  readonly #url: URL;
+  readonly #proxy: ProxyServer | undefined;
+  readonly #agent = new http.Agent({ keepAlive: true, maxSockets: 1 });
+  /** Of the request under way. */
+  #signal: AbortSignal | undefined;
+  #reached = false;
+
+  constructor(destination: Destination, proxy: ProxyServer | undefined) {
+    this.#destination = destination;
+    const url = new URL(destination.url);
+    // A proxy forwards plain HTTP, and tunnels TLS.
+    const forwarded = proxy !== undefined && url.protocol === "http:";
+    this.#url = url;
+    this.#proxy = forwarded ? proxy : undefined;
+    const createConnection = (_: unknown, done: (error: Error | null, socket?: Socket) => void): void => {
+      const signal = this.#signal as AbortSignal;
+      (forwarded
+        ? connect(new URL(proxy.url), {}, undefined, "http/1.1", signal)
+        : connect(url, destination.tls, proxy, "http/1.1", signal)
+      ).then((socket) => done(null, socket), done);
+    };
+    Object.assign(this.#agent, { createConnection });
+  }
+
+  async send(body: Uint8Array, headers: Record<string, string>, signal: AbortSignal): Promise<Outcome> {
+    this.#signal = signal;
+    const { outcome, reused } = await this.#post(body, headers, signal);
+    // The server may close an idle connection just as we use it, which is no failure of the server's.
+    const stale = reused && (outcome.code === "ECONNRESET" || outcome.code === "EPIPE");
+    return stale ? (await this.#post(body, headers, signal)).outcome : outcome;
+  }
+
+  close(): void {
+    this.#agent.destroy();
+  }
+
+  #post(
+    body: Uint8Array,
+    common: Record<string, string>,
+    signal: AbortSignal,
+  ): Promise<{ outcome: Outcome; reused: boolean }> {
+    const { protocol, gzip } = this.#destination;
+    const { origin, host, pathname, search } = this.#url;
+    const headers = {
+      host,
+      ...common,
+      ...this.#proxy?.headers,
+      "content-type": protocol === "http/json" ? "application/json" : "application/x-protobuf",
+      "content-length": body.length,
+      ...(gzip && { "content-encoding": "gzip" }),
+    };
+    const path = (this.#proxy ? origin : "") + pathname + search;
+    this.#reached = false;
+    return new Promise((resolve) => {
+      const request = http.request({ method: "POST", path, headers, agent: this.#agent, signal });
+      const finish = (outcome: Outcome): void => resolve({ outcome, reused: request.reusedSocket });
+      const fail = (error: unknown): void =>
+        finish(networkOutcome(signal.aborted ? signal.reason : error, this.#reached));
+      request.on("error", fail).on("socket", () => {
+        this.#reached = true;
+      });
+      request.on("response", (response) => {
+        const chunks: Buffer[] = [];
+        let size = 0;
+        response.on("error", fail).on("data", (chunk: Buffer) => {
+          chunks.push(chunk);
+          size += chunk.length;
+          if (size <= MAX_RESPONSE) return;
+          finish(oversizeOutcome());
+          request.destroy();
+        });
+        response.on("end", () => {
+          // After an early answer the rest of the body must not go out: its memory is about to be used again.
+          if (!request.writableFinished) request.destroy();
+          const { "content-type": type = "", "retry-after": retryAfter } = response.headers;
+          finish(httpOutcome(response.statusCode ?? 0, type, retryAfter, Buffer.concat(chunks)));
+        });
+      });
+      request.end(body);
+    });
+  }
+}

@@ -1,0 +1,176 @@
+// What OTLP says to do about each answer to a request.
+
+import { attempt } from "../../util/attempt.js";
+import { systemClock } from "../../util/clock.js";
+import { decode } from "../encode/otlp-json.js";
+
+export type Verdict =
+  | "delivered"
+  | "retry"
+  /** A smaller request may pass. */
+  | "tooLarge"
+  /** Some of the data is bad, and the rest may pass without it. */
+  | "invalid"
+  /** The receiver does not take this signal. */
+  | "unsupported"
+  | "refused";
+
+export interface Outcome {
+  verdict: Verdict;
+  /** With the server's own words, if it gave any. Empty for a plain success. */
+  reason: string;
+  /** Whether a connection was made, so that the fault may lie in the data. */
+  reached: boolean;
+  httpStatus?: number;
+  grpcStatus?: number;
+  /** Node's code for a network or TLS error. */
+  code?: string;
+  /** How many items a partial success left out. */
+  rejected?: number;
+  /** The wait that the server asked for, in milliseconds. */
+  retryAfter?: number;
+}
+
+export const MAX_RESPONSE = 4 * 2 ** 20;
+
+const excerpt = (text: unknown): string =>
+  typeof text === "string" ? text.replace(/\s+/g, " ").trim().slice(0, 500) : "";
+
+const withWords = (status: string, words: string): string => (words === "" ? status : `${status}: ${words}`);
+
+export function networkOutcome(error: unknown, reached: boolean): Outcome {
+  // With several addresses for a host, the first attempt has the words.
+  const { message, code } = ((error as AggregateError).errors?.[0] ?? error) as NodeJS.ErrnoException;
+  const reason =
+    typeof code === "string" && !message.includes(code) ? `${excerpt(message)} (${code})` : excerpt(message);
+  return { verdict: "retry", reason, reached, ...(typeof code === "string" && { code }) };
+}
+
+export function oversizeOutcome(): Outcome {
+  return { verdict: "refused", reason: "the response is larger than 4 MiB", reached: true };
+}
+
+interface Reply {
+  partialSuccess?: {
+    rejected?: unknown;
+    rejectedLogRecords?: unknown;
+    rejectedSpans?: unknown;
+    errorMessage?: unknown;
+  };
+  message?: unknown;
+}
+
+function success(reply: Reply | undefined): Outcome {
+  const partial = reply?.partialSuccess;
+  const rejected =
+    Math.max(0, Math.floor(Number(partial?.rejected ?? partial?.rejectedLogRecords ?? partial?.rejectedSpans))) || 0;
+  return { verdict: "delivered", reason: excerpt(partial?.errorMessage), reached: true, rejected };
+}
+
+const HTTP_VERDICTS: Record<number, Verdict> = {
+  400: "invalid",
+  404: "unsupported",
+  413: "tooLarge",
+  422: "invalid",
+  429: "retry",
+  502: "retry",
+  503: "retry",
+  504: "retry",
+};
+
+/** Seconds or a date. */
+function parseRetryAfter(text: string | undefined): number | undefined {
+  if (!text) return undefined;
+  const wait = /^\d+(\.\d+)?$/.test(text)
+    ? Number(text) * 1000
+    : /GMT$/.test(text)
+      ? Date.parse(text) - systemClock.epoch()
+      : 0;
+  return wait > 0 ? wait : undefined;
+}
+
+export function httpOutcome(
+  status: number,
+  contentType: string,
+  retryAfter: string | undefined,
+  body: Buffer,
+): Outcome {
+  const ok = status >= 200 && status < 300;
+  const reply: Reply | undefined = contentType.startsWith("text/")
+    ? undefined
+    : attempt(() =>
+        contentType.includes("json") ? JSON.parse(body.toString()) : decode(ok ? "Response" : "Status", body),
+      );
+  // A web page in answer, as from Jaeger's UI port, means that nothing took the data.
+  if (ok && contentType.startsWith("text/html") && /^\s*</.test(body.toString("latin1", 0, 200))) {
+    return {
+      verdict: "refused",
+      reason: `HTTP ${status} with a web page, not an OTLP answer`,
+      reached: true,
+      httpStatus: status,
+    };
+  }
+  if (ok) return { ...success(reply), httpStatus: status };
+  const words =
+    excerpt(reply?.message) ||
+    (contentType.includes("protobuf") && reply ? "" : excerpt(body.toString("utf8", 0, 2000)));
+  const redirect = status >= 300 && status < 400 ? " (a redirect, which is not followed)" : "";
+  return {
+    verdict: HTTP_VERDICTS[status] ?? "refused",
+    reason: withWords(`HTTP ${status}${redirect}`, words),
+    reached: true,
+    httpStatus: status,
+    retryAfter: parseRetryAfter(retryAfter),
+  };
+}
+
+const GRPC_STATUSES: [name: string, verdict: Verdict][] = [
+  ["OK", "delivered"],
+  ["CANCELLED", "retry"],
+  ["UNKNOWN", "refused"],
+  ["INVALID_ARGUMENT", "invalid"],
+  ["DEADLINE_EXCEEDED", "retry"],
+  ["NOT_FOUND", "refused"],
+  ["ALREADY_EXISTS", "refused"],
+  ["PERMISSION_DENIED", "refused"],
+  ["RESOURCE_EXHAUSTED", "invalid"],
+  ["FAILED_PRECONDITION", "refused"],
+  ["ABORTED", "retry"],
+  ["OUT_OF_RANGE", "retry"],
+  ["UNIMPLEMENTED", "unsupported"],
+  ["INTERNAL", "refused"],
+  ["UNAVAILABLE", "retry"],
+  ["DATA_LOSS", "retry"],
+  ["UNAUTHENTICATED", "refused"],
+];
+const RESOURCE_EXHAUSTED = 8;
+
+/** The delay of a `RetryInfo` among a status's details, which come in base64. */
+function retryDelay(details: string): number | undefined {
+  const status = decode("Status", Buffer.from(details, "base64")) as {
+    details?: { typeUrl?: string; value?: string }[];
+  };
+  const detail = status.details?.find(({ typeUrl }) => typeUrl?.endsWith("google.rpc.RetryInfo"));
+  if (!detail) return undefined;
+  const info = decode("RetryInfo", Buffer.from(detail.value ?? "", "base64"));
+  const { seconds = 0, nanos = 0 } = (info.retryDelay ?? {}) as { seconds?: number; nanos?: number };
+  return seconds * 1000 + nanos / 1e6;
+}
+
+export function grpcOutcome(status: number, message: string, details: string, reply: Buffer): Outcome {
+  if (status === 0) return { ...success(attempt(() => decode("Response", reply))), grpcStatus: 0 };
+  const [name, usual] = GRPC_STATUSES[status] ?? [`status ${status}`, "refused"];
+  const delay = attempt(() => retryDelay(details));
+  const words = excerpt(attempt(() => decodeURIComponent(message)) ?? message);
+  let verdict = usual;
+  // gRPC has one code for "slow down", "too large" and "over quota".
+  if (status === RESOURCE_EXHAUSTED)
+    verdict = delay !== undefined ? "retry" : /large|too big|message size/i.test(words) ? "tooLarge" : usual;
+  return {
+    verdict,
+    reason: withWords(`gRPC ${name}`, words),
+    reached: true,
+    grpcStatus: status,
+    retryAfter: delay || undefined,
+  };
+}

@@ -1,0 +1,17 @@
+// Takes our secrets out of a server's words, which may echo the request.
+import type { Destination } from "../destination.js";
+
+/** The values of its headers and its query, whole and in parts. */
+export function secretsOf(destination: Destination): string[] {
+  const { search, searchParams } = new URL(destination.url);
+  const headers = Object.values(destination.headers);
+  const basic = headers.flatMap((value) => /^basic (.+)/i.exec(value)?.[1] ?? []);
+  const credentials = basic.flatMap((text) => Buffer.from(text, "base64").toString().split(":"));
+  const words = headers.flatMap((value) => value.split(/[\s;=]+/)).filter((word) => !/^(basic|bearer)$/i.test(word));
+  return [...headers, ...words, ...credentials, search, ...searchParams.values()];
+}
+
+export function withoutSecrets(text: string, secrets: readonly string[]): string {
+  const longestFirst = secrets.filter((secret) => secret.length >= 4).sort((a, b) => b.length - a.length);
+  return longestFirst.reduce((rest, secret) => rest.replaceAll(secret, "***"), text);
+}

@@ -1,0 +1,202 @@
+// Writes JSON straight to bytes. With lines built as strings and encoded afterwards, a log call was no faster than pino's.
+
+import { KeyCache } from "../../util/cache.js";
+import { escapeText } from "../../util/escape.js";
+import { hasOwn } from "../../util/inspect.js";
+
+/**
+ * JSON text that is written again and again, kept as doubles so that it is copied eight bytes at a time. None is a NaN,
+ * which a copy might alter: that takes a byte 0x7f or 0xff, and escaped UTF-8 has neither.
+ */
+export class Fragment {
+  readonly length: number;
+  readonly words: number[] = [];
+
+  constructor(text: string) {
+    const bytes = Buffer.from(text + "\0".repeat(7));
+    this.length = bytes.length - 7;
+    for (let at = 0; at < this.length; at += 8) this.words.push(bytes.readDoubleLE(at));
+  }
+}
+
+/** A JSON string that is also safe to print. */
+export const jsonString = (text: string): string => escapeText(JSON.stringify(text));
+
+/** `,"key":` */
+export const keyFragment = (key: string): Fragment => new Fragment(`,${jsonString(key)}:`);
+const keys = new KeyCache(keyFragment);
+
+const [TRUE, FALSE, NULL] = [new Fragment("true"), new Fragment("false"), new Fragment("null")];
+const QUOTE = 0x22;
+const COMMA = 0x2c;
+/** Up to this length a loop beats a call into Node. */
+const SHORT_TEXT = 40;
+
+/** Copies `text` as long as it is ASCII that needs no escape, and says whether all of it was. */
+function shortAscii(text: string, bytes: Uint8Array, start: number): boolean {
+  for (let index = 0, count = text.length; index < count; index++) {
+    const code = text.charCodeAt(index);
+    if (code < 0x20 || code > 0x7e || code === 0x22 || code === 0x5c) return false;
+    bytes[start + index] = code;
+  }
+  return true;
+}
+
+export class JsonWriter {
+  /** Grows as needed. */
+  bytes: Buffer;
+  length = 0;
+  #view: DataView;
+  /** Leaves room for the padding of a fragment's last word. */
+  #limit: number;
+
+  constructor(capacity: number) {
+    this.bytes = Buffer.allocUnsafeSlow(capacity);
+    this.#view = new DataView(this.bytes.buffer);
+    this.#limit = capacity - 8;
+  }
+
+  byte(code: number): void {
+    this.#reserve(1);
+    this.bytes[this.length++] = code;
+  }
+
+  fragment({ words, length }: Fragment): void {
+    this.#reserve(length);
+    const view = this.#view;
+    const at = this.length;
+    for (let index = 0; index < words.length; index++) view.setFloat64(at + 8 * index, words[index] as number, true);
+    this.length = at + length;
+  }
+
+  /** Any text, as it is. */
+  text(text: string): void {
+    // A UTF-16 unit takes three bytes at most.
+    this.#reserve(text.length * 3);
+    this.length += this.bytes.write(text, this.length);
+  }
+
+  string(text: string): void {
+    const count = text.length;
+    this.#reserve(count + 2);
+    const { bytes, length: at } = this;
+    if (count > SHORT_TEXT ? this.#longAscii(text, at + 1) : shortAscii(text, bytes, at + 1)) {
+      bytes[at] = QUOTE;
+      bytes[at + count + 1] = QUOTE;
+      this.length = at + count + 2;
+    } else this.text(jsonString(text));
+  }
+
+  /** A record's value, with bytes in base64. */
+  value(value: unknown): void {
+    if (typeof value === "string") this.string(value);
+    else if (typeof value === "number") this.#number(value);
+    else if (typeof value === "boolean") this.fragment(value ? TRUE : FALSE);
+    else if (typeof value === "object" && value !== null) this.#container(value);
+    else if (typeof value === "bigint") this.string(String(value));
+    else this.fragment(NULL);
+  }
+
+  #container(value: object): void {
+    if (value instanceof Uint8Array) {
+      this.string(Buffer.from(value.buffer, value.byteOffset, value.length).toString("base64"));
+      return;
+    }
+    const start = this.length;
+    const isArray = Array.isArray(value);
+    if (isArray) {
+      for (let index = 0; index < value.length; index++) {
+        this.byte(COMMA);
+        this.value(value[index]);
+      }
+    } else {
+      for (const key in value) {
+        if (!hasOwn.call(value, key)) continue;
+        this.fragment(keys.get(key));
+        this.value((value as Record<string, unknown>)[key]);
+      }
+    }
+    // The opening bracket takes the place of the first comma.
+    if (this.length === start) this.byte(COMMA);
+    this.bytes[start] = isArray ? 0x5b : 0x7b;
+    this.byte(isArray ? 0x5d : 0x7d);
+  }
+
+  #number(value: number): void {
+    this.#reserve(32);
+    const size = Math.abs(value);
+    // Integers, prices and durations have at most three decimals, and need no search for the shortest digits.
+    const thousandths = Math.round(size * 1000);
+    if (size < 2 ** 31 && thousandths / 1000 === size) {
+      if (value < 0) this.bytes[this.length++] = 0x2d;
+      const whole = size | 0;
+      this.#digits(whole);
+      let fraction = (thousandths - whole * 1000) | 0;
+      if (fraction !== 0) this.bytes[this.length++] = 0x2e;
+      for (; fraction !== 0; fraction = (fraction % 100) * 10)
+        this.bytes[this.length++] = 0x30 + ((fraction / 100) | 0);
+      return;
+    }
+    const text = Number.isFinite(value) ? String(value) : `"${value}"`;
+    for (let index = 0; index < text.length; index++) this.bytes[this.length++] = text.charCodeAt(index);
+  }
+
+  #digits(whole: number): void {
+    const { bytes } = this;
+    let end = this.length + 1;
+    for (let bound = 10; bound <= whole; bound *= 10) end++;
+    this.length = end;
+    let rest = whole;
+    do {
+      const next = (rest / 10) | 0;
+      bytes[--end] = 0x30 + rest - next * 10;
+      rest = next;
+    } while (rest > 0);
+  }
+
+  /** Copies `text`, and tests four bytes at a time whether it is ASCII that needs no escape. */
+  #longAscii(text: string, start: number): boolean {
+    const end = start + text.length;
+    if (this.bytes.write(text, start, text.length) < text.length) return false;
+    const view = this.#view;
+    view.setInt32(end, 0x20202020);
+    for (let at = start; at < end; at += 4) {
+      const word = view.getInt32(at, true);
+      // A byte's top bit ends up set if it is 0x7f or more, below a space, a quote or a backslash.
+      const high = word | (word + 0x01010101);
+      const low = (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101);
+      if ((high | low) & 0x80808080) return false;
+    }
+    return true;
+  }
+
+  #reserve(count: number): void {
+    if (this.length + count > this.#limit) this.#grow(this.length + count);
+  }
+
+  #grow(needed: number): void {
+    const bytes = Buffer.allocUnsafeSlow(Math.max(2 * this.bytes.length, needed + 1024));
+    this.bytes.copy(bytes, 0, 0, this.length);
+    this.bytes = bytes;
+    this.#view = new DataView(bytes.buffer);
+    this.#limit = bytes.length - 8;
+  }
+}
+
+const SCRATCH = 16 * 1024;
+const idleWriters: JsonWriter[] = [];
+
+/** What `write` writes, as a string. */
+export function written<T>(subject: T, write: (subject: T, writer: JsonWriter) => void): string {
+  // Taken out while in use, since a getter in `subject` could come back here.
+  const writer = idleWriters.pop() ?? new JsonWriter(SCRATCH);
+  writer.length = 0;
+  write(subject, writer);
+  if (writer.bytes.length === SCRATCH) idleWriters.push(writer);
+  return writer.bytes.toString("utf8", 0, writer.length);
+}
+
+const writeValue = (value: unknown, writer: JsonWriter): void => writer.value(value);
+
+/** A record's value as JSON that is safe to print. */
+export const jsonValue = (value: unknown): string => written(value, writeValue);

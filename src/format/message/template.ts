@@ -1,0 +1,66 @@
+// Parses message templates.
+import { BoundedMap } from "../../util/cache.js";
+import { parseSpec, type Spec } from "./spec.js";
+
+export interface Placeholder {
+  /** The literal text before it. */
+  before: string;
+  /** As typed, braces included. */
+  typed: string;
+  /** An argument's position, or an attribute's name. */
+  key: number | string;
+  /** What follows the colon. */
+  flags: string;
+  /** `undefined` if there are no flags, or they suit only a hex dump. */
+  spec: Spec | undefined;
+}
+
+export interface Template {
+  placeholders: readonly Placeholder[];
+  /** The literal text after the last placeholder. */
+  tail: string;
+  /** Positions of the arguments that placeholders take. */
+  taken: ReadonlySet<number>;
+}
+
+const TOKEN = /\{\{|\}\}|\{(\d{1,4}|[\p{L}_$@][\p{L}\p{N}_$.-]*)?(?::([^{}]{0,32}))?\}|[{}]/gu;
+const HEX_FLAGS = /^[Xspna]+$/;
+
+function parse(text: string): Template {
+  const placeholders: Placeholder[] = [];
+  const taken = new Set<number>();
+  let before = "";
+  let from = 0;
+  let next = 0;
+  for (const { 0: typed, 1: name, 2: flags = "", index } of text.matchAll(TOKEN)) {
+    before += text.slice(from, index);
+    from = index + typed.length;
+    if (typed === "{{" || typed === "}}") {
+      before += typed[0];
+      continue;
+    }
+    const spec = flags === "" ? undefined : parseSpec(flags);
+    // Any other brace, as in JSON text, makes the whole message literal.
+    if (typed.length === 1 || (flags !== "" && !spec && !HEX_FLAGS.test(flags))) {
+      return { placeholders: [], tail: text, taken: new Set() };
+    }
+    const key = name === undefined ? next++ : /^\d/.test(name) ? Number(name) : name;
+    if (typeof key === "number") taken.add(key);
+    placeholders.push({ before, typed, key, flags, spec });
+    before = "";
+  }
+  return { placeholders, tail: before + text.slice(from), taken };
+}
+
+const CACHED_LENGTH = 1024;
+const cache = new BoundedMap<string, Template>(2048);
+
+const BRACE = /[{}]/;
+
+export const hasBraces = (text: string): boolean => BRACE.test(text);
+
+/** `undefined` for text without a brace. */
+export function templateOf(text: string): Template | undefined {
+  if (!hasBraces(text)) return undefined;
+  return text.length <= CACHED_LENGTH ? cache.getOrCreate(text, parse) : parse(text);
+}

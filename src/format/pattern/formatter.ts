@@ -1,0 +1,121 @@
+import type { OptionTable } from "../../model/options.js";
+import { option, readOptions } from "../../model/options.js";
+import type { Formatter, LogRecord } from "../../model/record.js";
+import { badOption, checkFunction } from "../../util/checks.js";
+import { systemClock } from "../../util/clock.js";
+import { escapeText } from "../../util/escape.js";
+import { cleanText, isPlainObject, unreadable } from "../../util/inspect.js";
+import { type Calendar, calendarOf, microsOf, UTC_OPTION } from "../calendar.js";
+import { LEVEL_COLORS, RESET } from "../color.js";
+import { errorBlock } from "../fields.js";
+import { FIELDS, type Moment, type Print } from "./fields.js";
+import { COLOR_OFF, COLOR_ON, parsePattern, type Token } from "./parser.js";
+
+export interface PatternFormatterOptions {
+  /** Default: `false`, which is local time. */
+  utc?: boolean | undefined;
+  /** Fields of your own: `{ q: … }` is `%q` and `{$q}`, and `{ user: … }` is `{$user}`. They beat the built-in flags. */
+  flags?: Readonly<Record<string, (record: LogRecord) => unknown>> | undefined;
+}
+
+function customFlags(option: string, flags: unknown): Map<string, Print> {
+  if (!isPlainObject(flags)) throw badOption(option, "an object of functions", flags);
+  const custom = new Map<string, Print>();
+  for (const [name, value] of Object.entries(flags)) {
+    const produce = checkFunction(`${option}.${name}`, value) as (record: LogRecord) => unknown;
+    custom.set(name, (record) => {
+      try {
+        return escapeText(cleanText(String(produce(record) ?? "")));
+      } catch (thrown) {
+        return escapeText(unreadable(thrown));
+      }
+    });
+  }
+  return custom;
+}
+
+/** @internal */
+export const PATTERN_FORMATTER_OPTIONS = {
+  utc: UTC_OPTION,
+  flags: option({ parse: customFlags }, "Fields of your own.", { default: {} }),
+} satisfies OptionTable<PatternFormatterOptions>;
+
+/** A run of literal text and clock fields, kept as one string for a second at a time, and then a record's field. */
+interface Step {
+  parts: (string | ((calendar: Calendar) => string))[];
+  text: string;
+  print: Print;
+}
+
+const nothing: Print = () => "";
+const levelColor: Print = ({ level }) => LEVEL_COLORS[level];
+
+function compile(tokens: readonly Token[], color: boolean): Step[] {
+  // As in spdlog, the last markers make the one range, and a range that is reversed or has no end is plain.
+  const on = tokens.lastIndexOf(COLOR_ON);
+  const off = tokens.lastIndexOf(COLOR_OFF);
+  const colored = color && off > on + 1;
+  const steps: Step[] = [];
+  let parts: Step["parts"] = [];
+  const add = (print: Print): void => {
+    steps.push({ parts, text: "", print });
+    parts = [];
+  };
+  if (colored && on < 0) add(levelColor);
+  for (const [index, token] of tokens.entries()) {
+    if (typeof token === "string") parts.push(token);
+    else if (typeof token === "object") {
+      if ("clock" in token) parts.push(token.clock);
+      else add(token.print);
+    } else if (colored && index === on) add(levelColor);
+    else if (colored && index === off) parts.push(RESET);
+  }
+  if (parts.length > 0) add(nothing);
+  return steps;
+}
+
+/**
+ * Lays a record out by spdlog's flags, spdlog-rs's names, or both. Unless the pattern has `{error}`, an error follows
+ * on indented lines.
+ *
+ *     new PatternFormatter("[%H:%M:%S.%e] [%^%l%$] %v {attributes}");
+ */
+export class PatternFormatter implements Formatter {
+  readonly #utc: boolean;
+  readonly #plain: Step[];
+  readonly #colored: Step[];
+  readonly #placesError: boolean;
+  #second = Number.NaN;
+  #previous: number = microsOf(systemClock.wallTime());
+
+  constructor(pattern = "%+", options: PatternFormatterOptions = {}) {
+    if (typeof pattern !== "string") throw badOption("PatternFormatter's pattern", "a string", pattern);
+    const { utc, flags } = readOptions("PatternFormatter", options, PATTERN_FORMATTER_OPTIONS);
+    this.#utc = utc;
+    const tokens = parsePattern(pattern, flags);
+    // spdlog-rs patterns end their own lines; here the sink does.
+    if (tokens.at(-1) === FIELDS.get("{eol}")) tokens.pop();
+    this.#placesError = tokens.includes(FIELDS.get("{error}") as Token);
+    this.#plain = compile(tokens, false);
+    this.#colored = compile(tokens, true);
+  }
+
+  format(record: LogRecord, color = false): string {
+    const micros = microsOf(record.time);
+    const second = Math.floor(micros / 1e6);
+    if (second !== this.#second) this.#turnTo(second);
+    const moment: Moment = { fraction: micros - second * 1e6, elapsed: Math.max(0, micros - this.#previous) };
+    this.#previous = micros;
+    let line = "";
+    for (const step of color ? this.#colored : this.#plain) line += step.text + step.print(record, moment);
+    return record.error && !this.#placesError ? line + errorBlock(record.error) : line;
+  }
+
+  #turnTo(second: number): void {
+    this.#second = second;
+    const calendar = calendarOf(second, this.#utc);
+    for (const step of [...this.#plain, ...this.#colored]) {
+      step.text = step.parts.map((part) => (typeof part === "string" ? part : part(calendar))).join("");
+    }
+  }
+}

@@ -1,0 +1,100 @@
+import { BIT } from "../../model/levels.js";
+import type { OptionTable } from "../../model/options.js";
+import { readOptions } from "../../model/options.js";
+import type { Formatter, LogRecord } from "../../model/record.js";
+import { escapeText } from "../../util/escape.js";
+import { calendarOf, microsOf, three, timeText, two, UTC_OPTION } from "../calendar.js";
+import { messageText } from "../fields.js";
+import { templateOf } from "../message/template.js";
+import { COLORED, type Paint, PLAIN, type Theme } from "./theme.js";
+import { errorLines, layOut, shortPaths } from "./values.js";
+
+export interface PrettyFormatterOptions {
+  /** Default: `false`, which is local time. */
+  utc?: boolean | undefined;
+}
+
+/** @internal */
+export const PRETTY_FORMATTER_OPTIONS = { utc: UTC_OPTION } satisfies OptionTable<PrettyFormatterOptions>;
+
+/** Starts every line but a record's first, so that none can pass for a record. */
+const BELOW = "\n    ";
+
+/** Three digits, in the unit that suits them. */
+function durationText(ms: number): string {
+  if (ms < 0.9995) return `${Math.round(ms * 1000)} µs`;
+  if (ms < 999.5) return `${ms.toPrecision(3)} ms`;
+  if (ms < 59_950) return `${(ms / 1000).toPrecision(3)} s`;
+  const seconds = Math.round(ms / 1000);
+  const minutes = Math.floor(seconds / 60);
+  return minutes < 60
+    ? `${minutes} min ${two(seconds % 60)} s`
+    : `${Math.floor(minutes / 60)} h ${two(minutes % 60)} min`;
+}
+
+const durationOf = ({ stopwatch, attributes: { duration_ms: ms } }: LogRecord): number | undefined =>
+  stopwatch === "end" && typeof ms === "number" ? ms : undefined;
+
+/** The attributes, but for those that the message shows in full. */
+function otherAttributes(record: LogRecord): [string, unknown][] {
+  const placeholders = (record.template && templateOf(record.template)?.placeholders) || [];
+  const shown = (key: string, value: unknown): boolean => {
+    if (key === "duration_ms" && durationOf(record) !== undefined) return true;
+    const named = placeholders.some((placeholder) => placeholder.key === key);
+    return named && typeof value !== "object" && record.message.includes(String(value));
+  };
+  return Object.entries(record.attributes).filter(([key, value]) => !shown(key, value));
+}
+
+function headline(record: LogRecord, theme: Theme): string {
+  const paint = BIT[record.level] >= BIT.warn ? theme.strong : record.level === "trace" ? theme.faint : String;
+  const text = paint(messageText(record).split("\n", 1)[0] as string);
+  const ms = durationOf(record);
+  if (ms === undefined) return text;
+  return `${text} ${record.error ? "failed after" : "took"} ${theme.duration(durationText(ms))}`;
+}
+
+/** Eight digits tell traces apart. An error has all of them, to look its trace up by. */
+function traceText({ traceId, level }: LogRecord, theme: Theme): string {
+  if (!traceId) return "";
+  const paint = theme.traces[(Number.parseInt(traceId.slice(0, 8), 16) || 0) % theme.traces.length] as Paint;
+  return paint(`trace=${escapeText(BIT[level] >= BIT.error ? traceId : traceId.slice(0, 8))}`);
+}
+
+/**
+ * For people at a terminal. The layout may improve from release to release: programs should read JSON.
+ *
+ *     14:03:07.412 INFO  checkout: order 42 placed  total=19.99  trace=4bf92f35
+ */
+export class PrettyFormatter implements Formatter {
+  readonly #utc: boolean;
+  #second = Number.NaN;
+  #clock = "";
+
+  constructor(options: PrettyFormatterOptions = {}) {
+    this.#utc = readOptions("PrettyFormatter", options, PRETTY_FORMATTER_OPTIONS).utc;
+  }
+
+  format(record: LogRecord, color = false): string {
+    const theme = color ? COLORED : PLAIN;
+    const { logger, source, error, lines } = record;
+    const { pairs, below } = layOut(otherAttributes(record), theme);
+    const start = `${theme.faint(this.#time(record.time))} ${theme.levels[record.level]} `;
+    const name = logger && `${theme.logger(escapeText(logger))}${theme.faint(":")} `;
+    const place = source && theme.faint(escapeText(`${shortPaths(source.file)}:${source.line}`));
+    const parts = [headline(record, theme), pairs, traceText(record, theme), place];
+    const first = start + name + parts.filter(Boolean).join("  ");
+    const dump = lines ? lines.slice(1).map(escapeText) : [];
+    return [first, ...dump, ...below, ...(error ? errorLines(error, theme) : [])].join(BELOW);
+  }
+
+  #time(time: number): string {
+    const ms = Math.floor(microsOf(time) / 1000);
+    const second = Math.floor(ms / 1000);
+    if (second !== this.#second) {
+      this.#second = second;
+      this.#clock = timeText(calendarOf(second, this.#utc));
+    }
+    return `${this.#clock}.${three(ms - second * 1000)}`;
+  }
+}

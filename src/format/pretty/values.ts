@@ -1,0 +1,128 @@
+// Values and errors for people: on one line while they are short, and as indented lines once they are not.
+import { sep } from "node:path";
+import type { ErrorInfo } from "../../model/record.js";
+import { isErrorInfo } from "../../model/record.js";
+import { escapeText } from "../../util/escape.js";
+import type { Attributes } from "../../util/inspect.js";
+import { ownFields } from "../error-text.js";
+import { word } from "../fields.js";
+import { jsonString } from "../json/writer.js";
+import { PLAIN, type Theme } from "./theme.js";
+
+/** The longest object or array that stays on one line. */
+const INLINE = 60;
+const SHOWN_BYTES = 64;
+
+const indent = (lines: readonly string[], by = "  "): string[] => lines.map((line) => by + line);
+
+const isNested = (value: unknown): value is object =>
+  typeof value === "object" && value !== null && !(value instanceof Uint8Array);
+
+function bytesText(bytes: Uint8Array): string {
+  const hex = Array.from(bytes.subarray(0, SHOWN_BYTES), (byte) => byte.toString(16).padStart(2, "0")).join(" ");
+  return `<${hex}${bytes.length > SHOWN_BYTES ? ` … ${bytes.length} bytes` : ""}>`;
+}
+
+function inline(value: unknown, theme: Theme): string {
+  if (typeof value === "string") return jsonString(value);
+  if (value instanceof Uint8Array) return theme.scalar(bytesText(value));
+  if (!isNested(value)) return theme.scalar(escapeText(String(value)));
+  if (Array.isArray(value)) return `[${value.map((item) => inline(item, theme)).join(", ")}]`;
+  const pairs = Object.entries(value).map(([key, item]) => `${theme.key(word(key))}: ${inline(item, theme)}`);
+  return pairs.length > 0 ? `{ ${pairs.join(", ")} }` : "{}";
+}
+
+/** A string needs no quotes unless it could be taken for something else. */
+function alone(value: unknown, theme: Theme): string {
+  const bare = typeof value === "string" && !/^(-?[\d.]+$|true$|false$|null$|[{<])/.test(value);
+  return bare ? word(value) : inline(value, theme);
+}
+
+function needsLines(value: unknown): boolean {
+  if (typeof value === "string") return value.length > INLINE && value.includes("\n");
+  return isNested(value) && (isErrorInfo(value) || inline(value, PLAIN).length > INLINE);
+}
+
+function valueLines(value: unknown, theme: Theme): string[] {
+  if (!needsLines(value)) return [alone(value, theme)];
+  if (typeof value === "string") return value.split(/\r?\n/).map((line) => theme.faint("│ ") + escapeText(line));
+  if (isErrorInfo(value)) return errorLines(value, theme);
+  if (!Array.isArray(value)) return Object.entries(value as Attributes).flatMap((pair) => entryLines(pair, theme));
+  if (!value.some(isNested)) return [inline(value, theme)];
+  return value.flatMap((item) => labelled(theme.faint("- "), valueLines(item, theme)));
+}
+
+function labelled(label: string, [first = "", ...rest]: readonly string[]): string[] {
+  return [label + first, ...indent(rest)];
+}
+
+function entryLines([key, value]: [string, unknown], theme: Theme): string[] {
+  const label = `${theme.key(word(key))}:`;
+  const lines = valueLines(value, theme);
+  const below = needsLines(value) && !isErrorInfo(value) && !(Array.isArray(value) && !value.some(isNested));
+  return below ? [label, ...indent(lines)] : [`${label} ${lines[0]}`, ...lines.slice(1)];
+}
+
+/** Splits entries into `key=value` pairs for the current line, and lines to go below it. */
+export function layOut(entries: readonly [string, unknown][], theme: Theme): { pairs: string; below: string[] } {
+  const pairs = entries
+    .filter(([, value]) => !needsLines(value))
+    .map(([key, value]) => theme.key(word(key)) + theme.faint("=") + alone(value, theme));
+  const below = entries.filter(([, value]) => needsLines(value)).flatMap((pair) => entryLines(pair, theme));
+  return { pairs: pairs.join(" "), below };
+}
+
+/** Paths under the working folder become relative, which terminals and editors still follow. */
+export function shortPaths(text: string): string {
+  let folder: string;
+  try {
+    folder = process.cwd() + sep;
+  } catch {
+    return text;
+  }
+  for (const prefix of [`file://${folder}`, folder]) {
+    if (text.startsWith(prefix)) return text.slice(prefix.length);
+    text = text.replace(`(${prefix}`, "(").replace(` ${prefix}`, " ");
+  }
+  return text;
+}
+
+/** The stack without the title that V8 puts at its top. Anything else that stands there is kept. */
+function stackLines({ stack, message }: ErrorInfo): string[] {
+  if (typeof stack !== "string" || stack === "") return [];
+  const lines = stack.split("\n");
+  const titleLines = message.split("\n").length;
+  const title = lines.slice(0, titleLines).join("\n");
+  const repeated = message === "" ? /^[\w$]*:? ?$/.test(title) : title.endsWith(message);
+  return lines.slice(repeated ? titleLines : 0);
+}
+
+function frameLine(line: string, theme: Theme): string {
+  const frame = /^\s+at (.*)/s.exec(line)?.[1];
+  if (frame === undefined) return escapeText(line);
+  const text = escapeText(shortPaths(frame));
+  const foreign = /(^|[( ])node:|node_modules|<anonymous>\)$|\(index \d+\)$/.test(text);
+  return foreign ? theme.faint(`at ${text}`) : theme.faint("at ") + text;
+}
+
+/** `outer` is the stack of the error that holds this one; the frames that both end in are shown once. */
+export function errorLines(error: ErrorInfo, theme: Theme, outer: readonly string[] = []): string[] {
+  const [first = "", ...more] = error.message.split("\n").map(escapeText);
+  const { pairs, below } = layOut(ownFields(error), theme);
+  const title = theme.failure(escapeText(error.type)) + (error.message && `: ${first}`) + (pairs && `  ${pairs}`);
+  const stack = stackLines(error);
+  let shared = 0;
+  while (shared < stack.length - 1 && stack.at(-1 - shared) === outer.at(-1 - shared)) shared++;
+  if (shared === 1) shared = 0;
+  const frames = stack.slice(0, stack.length - shared).map((line) => frameLine(line, theme));
+  if (shared > 0) frames.push(theme.faint(`… ${shared} frames as above`));
+
+  const inner = (value: unknown): string[] =>
+    isErrorInfo(value) ? errorLines(value, theme, stack) : valueLines(value, theme);
+  const members = error.errors === undefined ? [] : Array.isArray(error.errors) ? error.errors : [error.errors];
+  const listed = members.flatMap((member, index) => labelled(theme.faint(`[${index}] `), inner(member)));
+  const lines = [title, ...indent([...more, ...below, ...frames, ...listed])];
+  if (error.cause === undefined) return lines;
+  const [cause, ...rest] = inner(error.cause);
+  return [...lines, `${theme.strong("Caused by")} ${cause}`, ...(isErrorInfo(error.cause) ? rest : indent(rest))];
+}

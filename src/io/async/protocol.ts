@@ -1,0 +1,30 @@
+import type { HookName, LineBatch, OpenFile, OutputTarget } from "../types.js";
+
+export interface WriterSetup {
+  target: OutputTarget;
+  file: OpenFile | undefined;
+  /** The hooks that the sink has. */
+  hooks: readonly HookName[];
+  cells: Int32Array;
+}
+
+/** Indexes into `cells`, by which either side can wait without its event loop. */
+export const CELL = {
+  /** Set when the hook that was asked for has run. */
+  hookDone: 0,
+  /** Who has the first job: see `CLAIM`. */
+  claim: 1,
+} as const;
+
+export const CLAIM = { open: 0, thread: 1, withdrawn: 2 } as const;
+
+/** A `flush` or a `close` is answered by `settled`, with its `id`. */
+export type WriterCommand = { command: "flush" | "close" | "reopen" | "finish"; id?: number };
+export type WriterStep = LineBatch | WriterCommand;
+
+/** The thread gets one job, an array of steps, at a time. */
+export type WriterReply =
+  | { kind: "done" }
+  | { kind: "settled"; id: number }
+  | { kind: "fault"; what: string; cause: { message: string; code: unknown } | undefined }
+  | { kind: "hook"; name: HookName; path: string; fd: number | undefined };

@@ -1,0 +1,84 @@
+// The sink's handle on its writing thread.
+
+import { HelperThread } from "../../process/helper-thread.js";
+import type { Clock } from "../../util/clock.js";
+import type { WriterReply, WriterSetup, WriterStep } from "./protocol.js";
+import { CELL, CLAIM } from "./protocol.js";
+import { source } from "./writer.source.js";
+
+const START_MS = 10_000;
+
+export interface WriterListener {
+  onReply(reply: WriterReply): void;
+  /** The thread is gone. `untouched` says that it has written nothing. */
+  onLost(cause: unknown, untouched: boolean): void;
+}
+
+export class WriterThread {
+  readonly #cells = new Int32Array(new SharedArrayBuffer(8));
+  readonly #thread: HelperThread<WriterSetup, WriterStep[], WriterReply>;
+  readonly #clock: Clock;
+  readonly #startedAt: number;
+  #seen = { activity: 0, at: 0 };
+
+  /** Throws where threads are not allowed. */
+  constructor(clock: Clock, setup: Omit<WriterSetup, "cells">, listener: WriterListener) {
+    const cells = this.#cells;
+    this.#clock = clock;
+    this.#startedAt = clock.now();
+    this.#thread = new HelperThread(
+      source,
+      { ...setup, cells },
+      {
+        onReply: (reply) => {
+          listener.onReply(reply);
+          if (reply.kind === "hook") this.endHook();
+        },
+        onLost: (cause) =>
+          listener.onLost(
+            cause,
+            Atomics.compareExchange(cells, CELL.claim, CLAIM.open, CLAIM.withdrawn) === CLAIM.open,
+          ),
+      },
+    );
+  }
+
+  send(job: WriterStep[]): void {
+    this.#seen.at = this.#clock.now();
+    this.#thread.post(job);
+  }
+
+  /** The monotonic time at which the thread got its job, or was last seen to have written or replied. */
+  lastActiveAt(): number {
+    const { activity } = this.#thread;
+    if (activity !== this.#seen.activity || this.#isStarting()) this.#seen = { activity, at: this.#clock.now() };
+    return this.#seen.at;
+  }
+
+  /** Handles the replies that have come. */
+  poll(): void {
+    this.#thread.poll();
+  }
+
+  /** Blocks until a reply has been handled, or for a moment. */
+  wait(): void {
+    this.#thread.wait(100);
+    // Its `error` event cannot reach a thread that is blocked.
+    if (this.#isStarting() && this.#clock.now() - this.#startedAt > START_MS)
+      this.#thread.abandon(new Error("it did not start"));
+  }
+
+  /** Lets the thread go on after a hook. */
+  endHook(): void {
+    Atomics.store(this.#cells, CELL.hookDone, 1);
+    Atomics.notify(this.#cells, CELL.hookDone);
+  }
+
+  stop(): void {
+    this.#thread.stop();
+  }
+
+  #isStarting(): boolean {
+    return Atomics.load(this.#cells, CELL.claim) === CLAIM.open;
+  }
+}

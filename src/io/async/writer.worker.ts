@@ -1,0 +1,57 @@
+// The thread of an `AsyncSink`. It opens, writes and rotates; hooks and reports go back to the sink's own thread.
+import { connectToOwner } from "../../process/helper-thread.js";
+import { systemClock } from "../../util/clock.js";
+import { DirectOutput } from "../direct-output.js";
+import { codeOf, type OutputHost } from "../types.js";
+import { CELL, CLAIM, type WriterReply, type WriterSetup, type WriterStep } from "./protocol.js";
+
+const owner = connectToOwner<WriterSetup, WriterStep[], WriterReply>();
+const { target, file, hooks, cells } = owner.data;
+const { reply } = owner;
+
+const host: OutputHost = {
+  clock: systemClock,
+  report(what, thrown) {
+    const cause =
+      thrown === undefined ? undefined : { message: String((thrown as Error).message), code: codeOf(thrown) };
+    reply({ kind: "fault", what, cause });
+  },
+  hook(name, path, fd) {
+    if (!hooks.includes(name)) return;
+    Atomics.store(cells, CELL.hookDone, 0);
+    reply({ kind: "hook", name, path, fd });
+    Atomics.wait(cells, CELL.hookDone, 0);
+  },
+  exclusive: (task) => task(),
+  progress: owner.noteActivity,
+};
+
+function perform(output: DirectOutput, step: WriterStep): void {
+  if ("bytes" in step) {
+    const { buffer, byteOffset, length } = step.bytes;
+    output.write({ ...step, bytes: Buffer.from(buffer, byteOffset, length) });
+    return;
+  }
+  const { command, id } = step;
+  const pending = output[command]();
+  if (id !== undefined) void Promise.resolve(pending).then(() => reply({ kind: "settled", id }));
+}
+
+if (Atomics.compareExchange(cells, CELL.claim, CLAIM.open, CLAIM.thread) === CLAIM.open) {
+  const output = new DirectOutput(target, host);
+  try {
+    if (file) output.device.resume?.(file);
+  } catch {
+    // The first write opens it again, and reports what is wrong.
+  }
+  owner.onRequest((job) => {
+    for (const step of job) {
+      try {
+        perform(output, step);
+      } catch (thrown) {
+        host.report("AsyncSink failed to write", thrown);
+      }
+    }
+    reply({ kind: "done" });
+  });
+}

@@ -1,0 +1,75 @@
+// Writes every byte to a descriptor, however slow its reader, without mixing lines with those of other writers.
+
+import fs from "node:fs";
+import { join } from "node:path";
+import { currentOwner } from "../process/owner.js";
+import { sharedMemory } from "../process/shared-memory.js";
+import { sleep } from "../util/clock.js";
+import { FileLock, type Lock, MemoryLock } from "./locks.js";
+import { codeOf, type Device, type LineBatch, type OutputHost } from "./types.js";
+
+/** POSIX's PIPE_BUF: a pipe keeps a write of this size in one piece, even among processes. */
+const ATOMIC_BYTES = process.platform === "linux" ? 4096 : 512;
+/** Linux queues this much on a local socket, which is what Node gives a child for a pipe, as one packet. */
+const ATOMIC_SOCKET_BYTES = process.platform === "linux" ? 32 * 1024 : ATOMIC_BYTES;
+
+function lockFor(inode: bigint): Lock {
+  const cells = sharedMemory("spanlog.descriptorLocks");
+  if (cells) return new MemoryLock(cells, Number(inode % BigInt(cells.length)));
+  // Threads of a program whose main thread never imported the library share no memory.
+  const path = join(process.getBuiltinModule("node:os").tmpdir(), `.spanlog-${process.pid}-${inode}.lock`);
+  return new FileLock(path, currentOwner().isThread ? 60_000 : undefined);
+}
+
+export function statOf(fd: number): fs.BigIntStats | undefined {
+  try {
+    return fs.fstatSync(fd, { bigint: true });
+  } catch {
+    // The first write will say what is wrong with it.
+    return undefined;
+  }
+}
+
+export class Descriptor implements Device {
+  readonly fd: number;
+  readonly #host: OutputHost;
+  readonly #piece: number;
+  /** A file needs none: the kernel keeps each write to it whole. */
+  readonly #lock: Lock | undefined;
+
+  constructor(fd: number, host: OutputHost, stats: fs.BigIntStats | undefined = statOf(fd)) {
+    this.fd = fd;
+    this.#host = host;
+    this.#piece = stats?.isFIFO() ? ATOMIC_BYTES : stats?.isSocket() ? ATOMIC_SOCKET_BYTES : Number.POSITIVE_INFINITY;
+    this.#lock = stats && !stats.isFile() ? lockFor(stats.ino) : undefined;
+  }
+
+  write(batch: LineBatch, end: number = batch.bytes.length): void {
+    this.#lock?.acquire();
+    try {
+      for (let pause = 0; batch.done < end; ) {
+        const written = this.#writeSome(batch, end);
+        batch.done += written;
+        pause = written > 0 ? 0 : Math.min(pause * 2 || 0.05, 10);
+        if (pause > 0) sleep(pause);
+        else this.#host.progress?.();
+      }
+    } finally {
+      this.#lock?.release();
+    }
+  }
+
+  #writeSome({ bytes, done }: LineBatch, end: number): number {
+    let stop = end;
+    if (end - done > this.#piece) {
+      stop = bytes.lastIndexOf(10, done + this.#piece - 1) + 1;
+      if (stop <= done) stop = bytes.indexOf(10, done) + 1 || end;
+    }
+    try {
+      return fs.writeSync(this.fd, bytes, done, stop - done);
+    } catch (thrown) {
+      if (codeOf(thrown) === "EAGAIN" || codeOf(thrown) === "EINTR") return 0;
+      throw thrown;
+    }
+  }
+}

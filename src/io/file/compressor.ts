@@ -1,0 +1,143 @@
+// Gzips archives, one at a time, on Node's thread pool. Rotation goes on meanwhile, so an archive is known by its
+// inode and not by its name, and it is deleted only once its whole copy is on the disk.
+
+import fs from "node:fs";
+import { join } from "node:path";
+import { currentOwner, isAlive } from "../../process/owner.js";
+import type { Lock } from "../locks.js";
+import { codeOf, type OutputHost } from "../types.js";
+import type { Archive, Archives } from "./archives.js";
+import { HOUR } from "./schedule.js";
+
+const statOrNothing = (path: string): fs.BigIntStats | undefined =>
+  fs.statSync(path, { bigint: true, throwIfNoEntry: false });
+
+const isSameFile = (a: fs.BigIntStats, b: fs.BigIntStats | undefined): boolean => a.ino === b?.ino && a.dev === b.dev;
+
+export class Compressor {
+  /** Settles when no archive is left to compress. */
+  running: Promise<void> | undefined;
+  readonly #archives: Archives;
+  readonly #list: () => Archive[];
+  readonly #lock: Lock;
+  readonly #host: OutputHost;
+  #temporary: string | undefined;
+  #failing = false;
+
+  constructor(archives: Archives, list: () => Archive[], lock: Lock, host: OutputHost) {
+    this.#archives = archives;
+    this.#list = list;
+    this.#lock = lock;
+    this.#host = host;
+  }
+
+  wake(): void {
+    this.running ??= this.#run();
+  }
+
+  /** Removes the unfinished copy. The next start compresses that archive again. */
+  abandon(): void {
+    try {
+      if (this.#temporary) fs.unlinkSync(this.#temporary);
+    } catch {
+      // It has become the archive, or was never made.
+    }
+    this.#temporary = undefined;
+  }
+
+  async #run(): Promise<void> {
+    // Not within the write that woke it.
+    await Promise.resolve();
+    try {
+      this.#removeLeftovers();
+      for (let next = this.#oldest(); next; next = this.#oldest()) {
+        await this.#compress(next.path);
+        this.#failing = false;
+      }
+    } catch (thrown) {
+      const isNews = !this.#failing && codeOf(thrown) !== "ENOENT";
+      this.#failing ||= isNews;
+      if (isNews)
+        this.#host.report(`could not compress a log in ${this.#archives.folder}; it is kept as it is`, thrown);
+    }
+    this.running = undefined;
+  }
+
+  #oldest(): Archive | undefined {
+    return this.#list().findLast((archive) => !archive.compressed);
+  }
+
+  async #compress(path: string): Promise<void> {
+    const source = await fs.promises.open(path, "r").catch((thrown: unknown) => {
+      // A rotation has renamed it since it was listed.
+      if (codeOf(thrown) !== "ENOENT") throw thrown;
+    });
+    if (!source) return;
+    const { folder, hiddenPrefix } = this.#archives;
+    const temporary = join(folder, `${hiddenPrefix}${currentOwner().id}.${Math.random().toString(36).slice(2)}.tmp`);
+    let copy: fs.promises.FileHandle | undefined;
+    try {
+      const stats = await source.stat({ bigint: true });
+      this.#temporary = temporary;
+      // Made on this thread, so that `abandon` cannot come before it.
+      fs.writeFileSync(temporary, "", { flag: "wx", mode: 0o600 });
+      const target = await fs.promises.open(temporary, "r+");
+      copy = target;
+      await process
+        .getBuiltinModule("node:stream/promises")
+        .pipeline(
+          chunksOf(source),
+          process.getBuiltinModule("node:zlib").createGzip({ chunkSize: CHUNK_BYTES }),
+          (chunks) => fs.promises.writeFile(target, chunks as AsyncIterable<Buffer>),
+        );
+      // Some file systems know no modes.
+      await copy.chmod(Number(stats.mode) & 0o777).catch(() => {});
+      await copy.utimes(stats.atime, stats.mtime);
+      await copy.sync();
+      this.#replace(stats, temporary);
+    } finally {
+      this.abandon();
+      await Promise.all([source.close(), copy?.close()]);
+    }
+  }
+
+  /** Does nothing if the archive has been deleted, compressed by another process, or written to. */
+  #replace(original: fs.BigIntStats, temporary: string): void {
+    this.#lock.acquire();
+    try {
+      const archive = this.#list().find(
+        ({ path, compressed }) => !compressed && isSameFile(original, statOrNothing(path)),
+      );
+      if (!archive || statOrNothing(archive.path)?.size !== original.size) return;
+      // A late record can bring a period's file back beside its compressed one. A copy of this very file has its time.
+      const earlier = archive.index === 0 && statOrNothing(`${archive.path}.gz`);
+      if (earlier && earlier.mtimeNs !== statOrNothing(temporary)?.mtimeNs) this.#archives.shift(archive.period, ".gz");
+      fs.renameSync(temporary, `${archive.path}.gz`);
+      fs.unlinkSync(archive.path);
+    } finally {
+      this.#lock.release();
+    }
+  }
+
+  /** Copies that a killed process left unfinished. */
+  #removeLeftovers(): void {
+    const { folder, hiddenPrefix } = this.#archives;
+    for (const name of fs.readdirSync(folder)) {
+      const id = name.startsWith(hiddenPrefix) && /^(\d+)\.[a-z\d]+\.tmp$/.exec(name.slice(hiddenPrefix.length))?.[1];
+      if (!id) continue;
+      const path = join(folder, name);
+      if (!isAlive(Number(id)) || this.#host.clock.epoch() - Number(statOrNothing(path)?.mtimeMs) > HOUR)
+        fs.rmSync(path, { force: true });
+    }
+  }
+}
+
+const CHUNK_BYTES = 256 * 1024;
+
+async function* chunksOf(file: fs.promises.FileHandle): AsyncGenerator<Buffer> {
+  for (;;) {
+    const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(CHUNK_BYTES), 0, CHUNK_BYTES, null);
+    if (bytesRead === 0) return;
+    yield buffer.subarray(0, bytesRead);
+  }
+}

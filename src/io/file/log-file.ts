@@ -1,0 +1,170 @@
+// One file, open for appending, that follows its path.
+import fs from "node:fs";
+import { dirname } from "node:path";
+import { sleep } from "../../util/clock.js";
+import { Descriptor } from "../descriptor.js";
+import type { Device, LineBatch, OpenFile, OutputHost } from "../types.js";
+
+const { O_WRONLY, O_CREAT, O_APPEND, O_TRUNC, O_NONBLOCK } = fs.constants;
+
+/** The last `count` of a file's `size` bytes, if it can be read. */
+function tailOf(path: string, size: number, count: number): Buffer | undefined {
+  let fd: number | undefined;
+  try {
+    fd = fs.openSync(path, "r");
+    const tail = Buffer.alloc(count);
+    return fs.readSync(fd, tail, 0, count, size - count) === count ? tail : undefined;
+  } catch {
+    return undefined;
+  } finally {
+    if (fd !== undefined) fs.closeSync(fd);
+  }
+}
+
+export class LogFile implements Device {
+  /** May be changed while the file is closed. */
+  path: string;
+  size = 0;
+  /** The size at which the file holds no record: that of a header written by `afterOpen`. */
+  blank = 0;
+  readonly #host: OutputHost;
+  #open: { descriptor: Descriptor; special: boolean; ino: number | bigint; dev: number | bigint } | undefined;
+
+  constructor(path: string, host: OutputHost) {
+    this.path = path;
+    this.#host = host;
+  }
+
+  /** Whether what is open is a device or a pipe. */
+  get isSpecial(): boolean {
+    return this.#open?.special === true;
+  }
+
+  start(truncate: boolean): void {
+    this.open(truncate);
+  }
+
+  open(truncate = false): void {
+    if (this.#open) return;
+    this.#host.hook("beforeOpen", this.path);
+    const fd = this.#attach(truncate ? O_TRUNC : 0);
+    const wasEmpty = this.size === 0;
+    if (!wasEmpty && !this.isSpecial) this.#endLastLine(fd);
+    this.#host.hook("afterOpen", this.path, fd);
+    this.size = fs.fstatSync(fd).size;
+    this.blank = wasEmpty ? this.size : 0;
+  }
+
+  describe(): OpenFile | undefined {
+    return this.#open && { path: this.path, blank: this.blank };
+  }
+
+  resume({ path, blank }: OpenFile): void {
+    this.path = path;
+    this.blank = blank;
+    // The exit would wait for a thread that is blocked in a write to a named pipe.
+    this.#attach(O_NONBLOCK);
+  }
+
+  close(quietly = false): void {
+    const fd = this.#open?.descriptor.fd;
+    if (fd === undefined) return;
+    this.#open = undefined;
+    if (!quietly) this.#host.hook("beforeClose", this.path, fd);
+    try {
+      fs.closeSync(fd);
+    } catch (thrown) {
+      this.#host.report(`could not close ${this.path}`, thrown);
+    }
+    if (!quietly) this.#host.hook("afterClose", this.path);
+  }
+
+  /** Leaves the file that now has the path open, and its size known. Tells whether someone else had changed it. */
+  follow(): boolean {
+    let changed = false;
+    if (this.#open) {
+      const { ino, dev } = this.#open;
+      let stats: fs.Stats | fs.BigIntStats | undefined;
+      try {
+        stats = fs.statSync(this.path, { bigint: typeof ino === "bigint", throwIfNoEntry: false });
+      } catch {
+        // A process that has given up its privileges may still write to what it holds open.
+        return false;
+      }
+      const moved = stats?.ino !== ino || stats.dev !== dev;
+      const size = Number(stats?.size);
+      changed = moved || size !== this.size;
+      if (moved) this.close();
+      else [this.size, this.blank] = [size, Math.min(this.blank, size)];
+    }
+    this.open();
+    return changed;
+  }
+
+  write(batch: LineBatch): void {
+    this.follow();
+    this.append(batch, batch.bytes.length);
+  }
+
+  /** Writes up to `end`, after a call of `follow`. */
+  append(batch: LineBatch, end: number): void {
+    const descriptor = this.#open?.descriptor as Descriptor;
+    const from = batch.done;
+    try {
+      descriptor.write(batch, end);
+    } catch (thrown) {
+      if (batch.done > from && !this.isSpecial) this.#takeBackTornLine(descriptor.fd, batch);
+      throw thrown;
+    } finally {
+      this.size += batch.done - from;
+    }
+  }
+
+  #attach(flags: number): number {
+    if (!fs.existsSync(dirname(this.path))) makeFolder(dirname(this.path));
+    const fd = fs.openSync(this.path, O_WRONLY | O_CREAT | O_APPEND | flags);
+    const stats = fs.fstatSync(fd, { bigint: true });
+    // `follow` runs at every write, and numbers are the cheaper wherever they are exact.
+    const exact = Number.isSafeInteger(Number(stats.ino)) && Number.isSafeInteger(Number(stats.dev));
+    const [ino, dev] = exact ? [Number(stats.ino), Number(stats.dev)] : [stats.ino, stats.dev];
+    this.#open = { descriptor: new Descriptor(fd, this.#host, stats), special: !stats.isFile(), ino, dev };
+    this.size = Number(stats.size);
+    return fd;
+  }
+
+  /** Keeps the first record apart from a line that a killed process left unfinished. */
+  #endLastLine(fd: number): void {
+    if ((tailOf(this.path, this.size, 1)?.[0] ?? 10) === 10) return;
+    // It may be another process's write, still under way.
+    sleep(20);
+    try {
+      if (fs.fstatSync(fd).size === this.size) fs.writeSync(fd, "\n");
+    } catch {
+      // The write of the first record will meet the same fault, and report it.
+    }
+  }
+
+  /** So that the file holds whole lines even if writing never resumes. Failing that, the next write ends the line. */
+  #takeBackTornLine(fd: number, batch: LineBatch): void {
+    const torn = batch.bytes.subarray(batch.bytes.lastIndexOf(10, batch.done - 1) + 1, batch.done);
+    try {
+      const { size } = fs.fstatSync(fd);
+      if (torn.length === 0 || size < torn.length || !tailOf(this.path, size, torn.length)?.equals(torn)) return;
+      fs.ftruncateSync(fd, size - torn.length);
+      batch.done -= torn.length;
+    } catch {
+      // An append-only file.
+    }
+  }
+}
+
+/** Node's recursive `mkdirSync` never returns for a folder under /proc. */
+function makeFolder(path: string): void {
+  const parent = dirname(path);
+  if (parent !== path && !fs.existsSync(parent)) makeFolder(parent);
+  try {
+    fs.mkdirSync(path);
+  } catch (thrown) {
+    if (!fs.existsSync(path)) throw thrown;
+  }
+}

@@ -1,0 +1,56 @@
+// Gathers lines into few writes, and sees to it that they leave.
+
+import { JsonFormatter, writeJsonLine } from "../format/json/formatter.js";
+import { JsonWriter } from "../format/json/writer.js";
+import type { Formatter, LogRecord } from "../model/record.js";
+import type { Outputs } from "./outputs.js";
+
+const FULL = 64 * 1024;
+const CAPACITY = FULL + 32 * 1024;
+
+const formatJson = JsonFormatter.prototype.format;
+
+/** Lines leave when the buffer is full, at the end of the event loop's turn, and at exit. */
+export class LineBuffer {
+  readonly #outputs: Outputs;
+  readonly #drain: (bytes: Buffer) => void;
+  #writer = new JsonWriter(CAPACITY);
+
+  /** `drain` gets whole lines, in memory that is used again once it returns. It must not log to this buffer. */
+  constructor(outputs: Outputs, drain: (bytes: Buffer) => void) {
+    this.#drain = drain;
+    this.#outputs = outputs;
+  }
+
+  /** The bytes that wait. */
+  get length(): number {
+    return this.#writer.length;
+  }
+
+  /** Adds a record as one line. */
+  add(record: LogRecord, formatter: Formatter, color: boolean): void {
+    // JSON goes straight into the buffer. Any other formatter may log, so it runs before the buffer is touched.
+    const text = formatter.format === formatJson ? undefined : `${formatter.format(record, color)}`;
+    const writer = this.#writer;
+    const start = writer.length;
+    try {
+      if (text === undefined) writeJsonLine(record, writer);
+      else writer.text(text);
+    } catch (thrown) {
+      writer.length = start;
+      throw thrown;
+    }
+    writer.byte(10);
+    if (writer.length >= FULL) this.flush();
+    else if (start === 0) this.#outputs.scheduleFlush(this);
+  }
+
+  flush(): void {
+    const { bytes, length } = this.#writer;
+    if (length === 0) return;
+    this.#writer.length = 0;
+    // A large record has made it grow.
+    if (bytes.length > CAPACITY) this.#writer = new JsonWriter(CAPACITY);
+    this.#drain(bytes.subarray(0, length));
+  }
+}

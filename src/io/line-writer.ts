@@ -1,0 +1,207 @@
+// A sink's end of an output: gathers its records into batches, keeps them in order with those of other sinks on the
+// same destination, and lets hooks and error handlers log in the middle of a write.
+
+import type { ErrorHandler, Formatter, LogRecord } from "../model/record.js";
+import { errorHandlerOf } from "../model/record.js";
+import { DirectOutput, targetName } from "./direct-output.js";
+import { LineBuffer } from "./line-buffer.js";
+import type { OutputRuntime, SharingWriter, WriterGroup } from "./outputs.js";
+import type { HookName, Output, OutputHost, OutputTarget } from "./types.js";
+
+export type FileHooks = Partial<Record<HookName, (path: string, fd: number) => unknown>>;
+
+/** Deferred work can bring more, as when a hook logs each time a file fails to open. */
+const DEFERRED_ROUNDS = 8;
+
+export class LineWriter implements SharingWriter {
+  readonly target: OutputTarget;
+  /** The names of the hooks that the sink has. */
+  readonly hooks: readonly HookName[];
+  readonly host: OutputHost;
+  readonly direct: DirectOutput;
+  /** Where batches go: `direct`, or something in front of it. */
+  output: Output;
+  /** Whether batches say where their records end. */
+  marksRecords: boolean;
+  readonly #key: string;
+  readonly #group: WriterGroup;
+  readonly #runtime: OutputRuntime;
+  readonly #buffer: LineBuffer;
+  #ends: number[] = [];
+  #times: number[] = [];
+  /** The time of the record being added, which may be drained before it is marksRecords. */
+  #time = Number.NaN;
+  #open = false;
+  /** Of the logger that wrote last. */
+  #handler: ErrorHandler | undefined;
+
+  /** `key` is the same for all that write to the same file, pipe or terminal. */
+  constructor(runtime: OutputRuntime, key: string, target: OutputTarget, hooks: FileHooks = {}) {
+    this.target = target;
+    this.hooks = Object.keys(hooks) as HookName[];
+    this.marksRecords = "rotation" in target;
+    this.#key = key;
+    this.#runtime = runtime;
+    this.#buffer = new LineBuffer(runtime.outputs, (bytes) => this.#drain(bytes));
+    this.#group = runtime.outputs.join(key, this);
+    this.host = {
+      clock: runtime.clock,
+      report: (what, cause) => this.#whenFree(() => runtime.errors.report(what, cause, this.#handler)),
+      hook: (name, path, fd) => {
+        const failed = (thrown: unknown): void => this.host.report(`the ${name} hook failed for ${path}`, thrown);
+        try {
+          const result = hooks[name]?.(...((fd === undefined ? [path] : [path, fd]) as [string, number]));
+          if (result instanceof Promise) result.catch(failed);
+        } catch (thrown) {
+          failed(thrown);
+        }
+      },
+      exclusive: (task) => this.#exclusive(task),
+    };
+    this.direct = new DirectOutput(target, this.host);
+    this.output = this.direct;
+  }
+
+  get isInUse(): boolean {
+    return this.#open || this.#buffer.length > 0;
+  }
+
+  /** Opens the file, or throws. `startEmpty` is ignored while another sink has it open, whose lines would be lost. */
+  start(startEmpty: boolean): void {
+    const shared = [...this.#group.members].some((writer) => writer.isInUse);
+    try {
+      this.#exclusive(() => this.direct.device.start?.(startEmpty && !shared));
+      this.#open = true;
+    } catch (thrown) {
+      this.#leave();
+      throw thrown;
+    }
+  }
+
+  add(record: LogRecord, formatter: Formatter, color: boolean): void {
+    const group = this.#group;
+    this.#handler = errorHandlerOf(record);
+    if (group.buffering !== this) {
+      if (group.deferred) {
+        const bytes = Buffer.from(`${formatter.format(record, color)}\n`);
+        group.deferred.push(() => this.#send(bytes, [bytes.length], [Number.NaN]));
+        return;
+      }
+      group.buffering?.push();
+      group.buffering = this;
+    }
+    const buffer = this.#buffer;
+    if (!this.marksRecords) {
+      buffer.add(record, formatter, color);
+      return;
+    }
+    const outer = this.#time;
+    this.#time = record.time;
+    buffer.add(record, formatter, color);
+    this.#time = outer;
+    if (buffer.length === 0) return;
+    this.#ends.push(buffer.length);
+    this.#times.push(record.time);
+  }
+
+  /** Hands what is buffered to the output. */
+  push(): void {
+    if (!this.#group.deferred) this.#buffer.flush();
+  }
+
+  flush(): Promise<void> | undefined {
+    return this.#ask(() => this.output.flush());
+  }
+
+  reopen(): void {
+    void this.#ask(() => {
+      this.#open = true;
+      this.output.reopen();
+      return undefined;
+    });
+  }
+
+  close(): Promise<void> | undefined {
+    return this.#ask(() => {
+      this.#open = false;
+      return this.output.close();
+    });
+  }
+
+  finish(): void {
+    void this.#ask(() => void this.output.finish());
+  }
+
+  /** Closes the file once nothing can write to `sink` any more. */
+  disposeWith(sink: object): void {
+    this.#runtime.outputs.disposals.register(sink, async () => {
+      await this.close();
+      this.#leave();
+    });
+  }
+
+  #leave(): void {
+    this.#runtime.outputs.leave(this.#key, this);
+  }
+
+  #drain(bytes: Buffer): void {
+    const [ends, times] = [this.#ends, this.#times];
+    if (this.marksRecords) {
+      [this.#ends, this.#times] = [[], []];
+      if (ends.at(-1) !== bytes.length) {
+        ends.push(bytes.length);
+        times.push(this.#time);
+      }
+    }
+    this.#exclusive(() => this.#send(bytes, ends, times));
+  }
+
+  #send(bytes: Buffer, ends: number[], times: number[]): void {
+    this.#open = true;
+    this.output.write({ bytes, ends, times, done: 0 });
+  }
+
+  /** Runs `task` after all that has been logged so far. */
+  #ask(task: () => Promise<void> | undefined): Promise<void> | undefined {
+    const { deferred } = this.#group;
+    if (deferred) return new Promise((resolve) => deferred.push(() => resolve(task())));
+    this.push();
+    let result: Promise<void> | undefined;
+    this.#exclusive(() => {
+      result = task();
+    });
+    return result;
+  }
+
+  #whenFree(task: () => void): void {
+    if (this.#group.deferred) this.#group.deferred.push(task);
+    else task();
+  }
+
+  #exclusive(task: () => void): void {
+    const group = this.#group;
+    if (group.deferred) {
+      task();
+      return;
+    }
+    const { buffering } = group;
+    // Deferred lines must not overtake buffered ones. During a drain there are none.
+    buffering?.push();
+    const deferred: (() => void)[] = [];
+    [group.buffering, group.deferred] = [undefined, deferred];
+    try {
+      task();
+      for (let round = 0; deferred.length > 0 && round < DEFERRED_ROUNDS; round++) {
+        for (let count = deferred.length; count > 0; count--) deferred.shift()?.();
+      }
+      if (deferred.length > 0) {
+        this.#runtime.errors.print(`a hook of ${targetName(this.target)} logs without end; its last lines are dropped`);
+      }
+    } finally {
+      [group.buffering, group.deferred] = [buffering, undefined];
+    }
+  }
+}
+
+/** The method by which `AsyncSink` gets the `LineWriter` of a sink, for its sole use. */
+export const OWN_WRITERS: unique symbol = Symbol("ownWriters");

@@ -1,0 +1,116 @@
+// Locks between threads and processes. They are taken in the middle of a log call, so they wait synchronously, which
+// the lock-file packages cannot. Each outlives a holder that was killed.
+
+import fs from "node:fs";
+import { currentOwner, isAlive } from "../process/owner.js";
+import { once } from "../util/attempt.js";
+import { sleep, systemClock } from "../util/clock.js";
+import { codeOf } from "./types.js";
+
+/** How long a holder that cannot be proved dead may keep a lock. */
+const PATIENCE_MS = 5000;
+
+export interface Lock {
+  acquire(): void;
+  release(): void;
+}
+
+/** Between threads that share `cells`. */
+export class MemoryLock implements Lock {
+  readonly #cells: Int32Array;
+  readonly #index: number;
+
+  constructor(cells: Int32Array, index: number) {
+    this.#cells = cells;
+    this.#index = index;
+  }
+
+  acquire(): void {
+    const { id, isThread } = currentOwner();
+    for (let waited = 0; ; ) {
+      const owner = Atomics.compareExchange(this.#cells, this.#index, 0, id);
+      if (owner === 0) return;
+      waited = Atomics.wait(this.#cells, this.#index, owner, 50) === "timed-out" ? waited + 50 : 0;
+      const gone = waited > 0 && (isThread ? !isAlive(owner) : waited >= PATIENCE_MS);
+      if (gone && Atomics.compareExchange(this.#cells, this.#index, owner, id) === owner) return;
+    }
+  }
+
+  release(): void {
+    Atomics.store(this.#cells, this.#index, 0);
+    Atomics.notify(this.#cells, this.#index, 1);
+  }
+}
+
+/** The lock files that this thread holds. */
+const held = new Set<string>();
+const hostname = once(() => process.getBuiltinModule("node:os").hostname());
+
+/** A file that exists while the lock is held. Where none can be made, as on a full disk, work goes on without it. */
+export class FileLock implements Lock {
+  readonly #path: string;
+  readonly #patience: number;
+  #owned = false;
+
+  constructor(path: string, patience: number = PATIENCE_MS) {
+    this.#path = path;
+    this.#patience = patience;
+  }
+
+  acquire(): void {
+    if (held.has(this.#path)) return;
+    let seen = { text: "", since: systemClock.now() };
+    for (let tries = 1; !this.#create(); tries++) {
+      sleep(Math.min(tries / 10, 2));
+      if (tries % 16 !== 0) continue;
+      try {
+        const text = this.#read();
+        if (text !== seen.text) seen = { text, since: systemClock.now() };
+        // A holder killed before it could sign has left the file empty.
+        const patience = text === "" ? PATIENCE_MS : this.#patience;
+        const [id, host] = text.split(" ");
+        const dead =
+          host === hostname() &&
+          (!isAlive(Number(id)) || (currentOwner().isThread && Number(id) === currentOwner().id));
+        if ((dead || systemClock.now() - seen.since > patience) && this.#read() === text) fs.unlinkSync(this.#path);
+      } catch (thrown) {
+        if (codeOf(thrown) !== "ENOENT") return;
+      }
+    }
+  }
+
+  release(): void {
+    if (!this.#owned) return;
+    this.#owned = false;
+    held.delete(this.#path);
+    try {
+      fs.unlinkSync(this.#path);
+    } catch {
+      // Removed with its folder, or by a waiter out of patience.
+    }
+  }
+
+  #read(): string {
+    return fs.readFileSync(this.#path, { encoding: "utf8", flag: READ_PLAIN_FILE as unknown as string });
+  }
+
+  /** False if someone else has the lock. */
+  #create(): boolean {
+    let fd: number | undefined;
+    try {
+      fd = fs.openSync(this.#path, "wx");
+      this.#owned = true;
+      held.add(this.#path);
+      // The time tells one turn of a holder from its next.
+      fs.writeFileSync(fd, `${currentOwner().id} ${hostname()} ${systemClock.now()}`);
+    } catch (thrown) {
+      return codeOf(thrown) !== "EEXIST";
+    } finally {
+      if (fd !== undefined) fs.closeSync(fd);
+    }
+    return true;
+  }
+}
+
+/** Neither follows a link nor waits on a pipe that stands in the lock's place. */
+const READ_PLAIN_FILE = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;

@@ -1,0 +1,111 @@
+// Counts the writes of a sink that finish later: those under way, and those that were lost.
+import type { ErrorHandler, LogRecord } from "../model/record.js";
+import { errorHandlerOf } from "../model/record.js";
+import type { Timer } from "../util/real-timers.js";
+import { FlushWaiters, STALL_MS } from "./flush-waiters.js";
+import type { OutputRuntime } from "./outputs.js";
+
+const records = (count: number): string => `${count} record${count === 1 ? "" : "s"}`;
+
+/** Writes must end in the order they began. The first loss is reported at once, and the count a little later. */
+export class PendingWrites {
+  readonly #runtime: OutputRuntime;
+  readonly #owner: string;
+  readonly #unsentAtExit: () => number;
+  readonly #waiters: FlushWaiters;
+  #begun = 0;
+  #ended = 0;
+  #lastEndedAt = 0;
+  /** Writes up to this number were reported as lost at exit. */
+  #reportedAtExit = 0;
+  #lost = 0;
+  #reason: unknown;
+  /** The handler of the logger that wrote last. */
+  #handler: ErrorHandler | undefined;
+  #reportTimer: Timer | undefined;
+  /** Set while there are pending or lost writes to report at exit. */
+  #removeExitTask: (() => void) | undefined;
+
+  /** `unsentAtExit` counts what has not left: a write may be complete although its callback has yet to run. */
+  constructor(runtime: OutputRuntime, owner: string, unsentAtExit: () => number) {
+    this.#runtime = runtime;
+    this.#owner = owner;
+    this.#unsentAtExit = unsentAtExit;
+    this.#waiters = new FlushWaiters(runtime.clock, {
+      isDone: (position) => position <= this.#ended,
+      lastProgressAt: () => this.#lastEndedAt,
+      onGiveUp: (position) =>
+        this.#report(`stopped waiting for ${records(position - this.#ended)}: nothing is being taken`),
+    });
+  }
+
+  /** The writes that have begun and not ended. */
+  get count(): number {
+    return this.#begun - this.#ended;
+  }
+
+  begin(record: LogRecord): void {
+    this.#handler = errorHandlerOf(record);
+    if (this.#begun++ === this.#ended) this.#updateExitTask();
+  }
+
+  /** Fits a write's callback. */
+  readonly end = (error?: unknown): void => {
+    this.#ended++;
+    if (error) this.lose(error);
+    else if (this.count === 0) this.#updateExitTask();
+    if (!this.#waiters.isWaiting) return;
+    this.#lastEndedAt = this.#runtime.clock.now();
+    this.#waiters.review();
+  };
+
+  /** Counts one record as lost. */
+  lose(reason: unknown, record?: LogRecord): void {
+    this.#reason = reason;
+    this.#handler = errorHandlerOf(record) ?? this.#handler;
+    if (this.#lost++ > 0) return;
+    this.#updateExitTask();
+    this.#reportTimer = this.#runtime.clock.setTimeout(() => this.reportLosses(), STALL_MS);
+    this.#runtime.exit.watchSignalsSoon();
+    this.#report("is dropping records", reason);
+  }
+
+  /** Reports how many were lost since the last such report. */
+  reportLosses(): void {
+    this.#reportTimer?.cancel();
+    if (this.#lost > 0) this.#report(`dropped ${records(this.#lost)}`, this.#reason);
+    // What a handler logged about the loss, and lost in turn, must not start another round.
+    this.#lost = 0;
+    this.#updateExitTask();
+  }
+
+  /** Waits for the writes begun so far, for as long as some are ending. */
+  async flush(): Promise<void> {
+    if (this.count > 0) await this.#waiters.wait(this.#begun);
+    this.reportLosses();
+  }
+
+  /** Ends every wait, for a destination that is known to be away. */
+  stopWaiting(): void {
+    this.#waiters.releaseAll();
+  }
+
+  #updateExitTask(): void {
+    if (this.count > 0 || this.#lost > 0) this.#removeExitTask ??= this.#runtime.exit.add("output", this.#reportAtExit);
+    else {
+      this.#removeExitTask?.();
+      this.#removeExitTask = undefined;
+    }
+  }
+
+  readonly #reportAtExit = (): void => {
+    const unsent = Math.min(this.#unsentAtExit(), this.#begun - this.#reportedAtExit);
+    this.reportLosses();
+    if (unsent > 0) this.#report(`had not finished writing ${records(unsent)} at exit`);
+    this.#reportedAtExit = this.#begun;
+  };
+
+  #report(what: string, cause?: unknown): void {
+    this.#runtime.errors.report(`${this.#owner} ${what}`, cause, this.#handler);
+  }
+}

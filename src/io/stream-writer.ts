@@ -1,0 +1,72 @@
+// Writes lines to a stream that belongs to somebody else.
+
+import type { Writable } from "node:stream";
+import type { LogRecord } from "../model/record.js";
+import { badOption } from "../util/checks.js";
+import type { OutputRuntime } from "./outputs.js";
+import { PendingWrites } from "./pending-writes.js";
+
+export type LineStream = Writable | { write(line: string): unknown };
+
+export const DEFAULT_MAX_BUFFER = 32 * 1024 * 1024;
+
+export function checkStream(option: string, stream: unknown): LineStream {
+  if (typeof (stream as Partial<Writable> | undefined)?.write === "function") return stream as LineStream;
+  throw badOption(option, "a writable stream", stream);
+}
+
+/** Only Node's own streams are sure to call back and to tell their backlog. */
+const isWritable = (stream: LineStream): stream is Writable =>
+  typeof (stream as Writable).writableLength === "number" && typeof (stream as Writable).on === "function";
+
+/** Adds one listener to a stream, which stays: a write's error may be emitted after the sink has closed. */
+function guard({ outputs, errors }: OutputRuntime, owner: string, stream: Writable): void {
+  if (outputs.guardedStreams.has(stream)) return;
+  outputs.guardedStreams.add(stream);
+  let reported = false;
+  stream.on("error", (error) => {
+    // The standard streams outlive their errors, and have another for each write.
+    if (reported) return;
+    reported = true;
+    errors.report(`the stream of a ${owner} failed`, error);
+  });
+}
+
+export class StreamWriter {
+  readonly #stream: LineStream;
+  readonly #limit: number;
+  readonly #pending: PendingWrites;
+
+  constructor(runtime: OutputRuntime, owner: string, stream: LineStream, limit: number) {
+    this.#stream = stream;
+    this.#limit = limit;
+    this.#pending = new PendingWrites(runtime, owner, () =>
+      (stream as Writable).writableLength > 0 || (stream as Writable).errored ? this.#pending.count : 0,
+    );
+    if (isWritable(stream)) guard(runtime, owner, stream);
+  }
+
+  /** Adds the line ending. */
+  write(text: string, record: LogRecord): void {
+    const stream = this.#stream;
+    const pending = this.#pending;
+    const line = `${text}\n`;
+    if (!isWritable(stream)) stream.write(line);
+    else if (stream.destroyed || stream.writableEnded || stream.errored) {
+      pending.lose(stream.errored ?? "the stream is closed", record);
+    } else if (stream.writableLength * (stream.writableObjectMode ? line.length : 1) > this.#limit) {
+      pending.lose("the stream is not keeping up", record);
+    } else {
+      pending.begin(record);
+      try {
+        stream.write(line, pending.end);
+      } catch (thrown) {
+        pending.end(thrown);
+      }
+    }
+  }
+
+  flush(): Promise<void> {
+    return this.#pending.flush();
+  }
+}

@@ -1,0 +1,106 @@
+// One socket to a syslog server. It holds the process open only while it connects or has bytes to send.
+
+import type { Socket } from "node:dgram";
+import { defer } from "../../util/clock.js";
+import { STALL_MS } from "../flush-waiters.js";
+
+export interface SyslogConnection {
+  /** Whether `send` would pass a message on now. */
+  ready(): boolean;
+  /** Whether the system has yet to take something that was sent. */
+  backlogged(): boolean;
+  send(message: Buffer, done: (error?: Error | null) => void): void;
+  close(): void;
+}
+
+/** Never called before the connection has been returned. */
+export interface ConnectionEvents {
+  opened(): void;
+  /** Without an error if the server hung up in good order. */
+  closed(error?: unknown): void;
+}
+
+/** What a socket is given ahead of the system: the most that it takes with it when it breaks. */
+const IN_FLIGHT_BYTES = 64 * 1024;
+const IN_FLIGHT_DATAGRAMS = 64;
+
+export function connectTcp(host: string, port: number, events: ConnectionEvents): SyslogConnection {
+  const { connect } = process.getBuiltinModule("node:net");
+  const socket = connect({ host, port, noDelay: true, keepAlive: true, keepAliveInitialDelay: 30_000 });
+  let failure: unknown;
+  socket.on("connect", events.opened);
+  socket.on("error", (error) => {
+    // With several addresses for a name, the error itself has no message.
+    failure = error instanceof AggregateError ? error.errors[0] : error;
+  });
+  socket.on("close", () => events.closed(failure));
+  socket.setTimeout(STALL_MS).on("timeout", () => {
+    if (socket.connecting || socket.writableLength > 0) socket.destroy(new Error("the server does not respond"));
+  });
+  // Reading is how a hang-up is noticed before the next record goes after it.
+  socket.resume().unref();
+  return {
+    ready: () => !socket.connecting && socket.writable && socket.writableLength < IN_FLIGHT_BYTES,
+    backlogged: () => socket.writableLength > 0,
+    send: (message, done) =>
+      void socket.write(Buffer.concat([Buffer.from(`${message.length} `), message]), (error) =>
+        // A write that `destroy` cut short is called back without an error.
+        done(error ?? socket.errored),
+      ),
+    close: () => void socket.destroy(),
+  };
+}
+
+export function connectUdp(host: string, port: number, events: ConnectionEvents): SyslogConnection {
+  let socket: Socket | undefined;
+  let connected = false;
+  let closed = false;
+  const fail = (error: unknown): void => defer(() => events.closed(error));
+
+  const open = (address: string, family: number): void => {
+    // With a look-up that answers at once, binding, connecting and sending are all synchronous,
+    // so a record logged just before the process exits still leaves.
+    const opening = process.getBuiltinModule("node:dgram").createSocket({
+      type: family === 6 ? "udp6" : "udp4",
+      lookup: (name, _options, answer) => answer(null, name, family),
+    });
+    socket = opening;
+    opening.on("error", fail).unref();
+    opening.bind({ port: 0, address: family === 6 ? "::" : "0.0.0.0", exclusive: true }, () => {
+      // Only a connected socket hears that nobody listens.
+      opening.connect(port, address, (error?: Error) => (error ? fail(error) : events.opened()));
+      connected = isConnected(opening);
+    });
+  };
+
+  const family = process.getBuiltinModule("node:net").isIP(host);
+  if (family !== 0) open(host, family);
+  else {
+    process.getBuiltinModule("node:dns").lookup(host, { all: true }, (error, found) => {
+      // UDP cannot try addresses in turn, and more servers listen on IPv4.
+      const best = found?.find((entry) => entry.family === 4) ?? found?.[0];
+      if (!best) fail(error);
+      else if (!closed) open(best.address, best.family);
+    });
+  }
+
+  const queued = (): number => (connected && socket ? socket.getSendQueueCount() : 0);
+  return {
+    ready: () => connected && queued() < IN_FLIGHT_DATAGRAMS,
+    backlogged: () => queued() > 0,
+    send: (message, done) => socket?.send(message, done),
+    close: () => {
+      if (!closed) socket?.close();
+      closed = true;
+      connected = false;
+    },
+  };
+}
+
+function isConnected(socket: Socket): boolean {
+  try {
+    return socket.remoteAddress() !== undefined;
+  } catch {
+    return false;
+  }
+}

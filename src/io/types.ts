@@ -1,0 +1,87 @@
+// What lies between a text sink and its descriptor. From `DirectOutput` on, it can run on either thread:
+//
+//   sink → LineWriter → [AsyncQueue → thread →] DirectOutput → Descriptor | LogFile | RotatingFile
+import type { Clock } from "../util/clock.js";
+
+/** Whole records as bytes. The memory is lent for the length of a call. */
+export interface LineBatch {
+  bytes: Buffer;
+  /** Where each record ends. Empty unless rotation or a queue needs to know. */
+  ends: number[];
+  /** Each record's time, or NaN for a record that must not cause a rotation. */
+  times: number[];
+  /** How many of the bytes are written. */
+  done: number;
+}
+
+export const copyBatch = (batch: LineBatch): LineBatch => ({ ...batch, bytes: Buffer.from(batch.bytes) });
+
+export const HOOKS = ["beforeOpen", "afterOpen", "beforeClose", "afterClose"] as const;
+export type HookName = (typeof HOOKS)[number];
+
+/** How an output reaches the thread that owns its sink. No method throws. */
+export interface OutputHost {
+  readonly clock: Clock;
+  report(what: string, cause?: unknown): void;
+  hook(name: HookName, path: string, fd?: number): void;
+  /** Runs `task` with no other work on the same destination under way. */
+  exclusive(task: () => void): void;
+  /** Some bytes have left. */
+  progress?(): void;
+}
+
+/** Periods of `length` ms on the local clock, which start `phase` ms after its midnight. */
+export interface Schedule {
+  length: number;
+  phase: number;
+  stamp: "day" | "hour" | "minute";
+}
+
+/** A limit that is not set is `Infinity`. */
+export interface Rotation {
+  maxSize: number;
+  maxFiles: number;
+  maxAge: number;
+  schedule: Schedule | undefined;
+  gzip: boolean;
+}
+
+/** A destination as plain data, from which either thread can build its device. */
+export type OutputTarget = { fd: 1 | 2 } | { path: string; rotation?: Rotation };
+
+/** What a second thread needs to go on with an open file. */
+export interface OpenFile {
+  path: string;
+  blank: number;
+  period?: number;
+}
+
+export interface Device {
+  /** Opens for the first time, or throws. `startEmpty` empties or rotates what is there. */
+  start?(startEmpty: boolean): void;
+  /** Advances `batch.done` to the end, or throws. */
+  write(batch: LineBatch): void;
+  /** Opens unless open, or throws. */
+  open?(): void;
+  /** A later write opens again. `quietly` runs no hooks. */
+  close?(quietly?: boolean): void;
+  describe?(): OpenFile | undefined;
+  /** Opens, with no hooks, what another thread has described. */
+  resume?(file: OpenFile): void;
+  /** Background work, if there is any. Never rejects. */
+  pending?(): Promise<void> | undefined;
+  /** Clears up after background work that the exit cuts short. */
+  abandon?(): void;
+}
+
+/** Takes batches, and answers for them: no method throws or rejects. */
+export interface Output {
+  write(batch: LineBatch): void;
+  flush(): Promise<void> | undefined;
+  reopen(): void;
+  close(): Promise<void> | undefined;
+  /** The last work at exit, done before it returns. */
+  finish(): void;
+}
+
+export const codeOf = (thrown: unknown): unknown => (thrown as { code?: unknown } | null | undefined)?.code;

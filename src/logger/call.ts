@@ -1,0 +1,185 @@
+// The rules of a log call: from arguments to a record, and from there to the sinks.
+
+import { type Context, propagation, trace } from "@opentelemetry/api";
+import { Message } from "../format/message/message.js";
+import { hasBraces, templateOf } from "../format/message/template.js";
+import type { BoundAttributes } from "../model/bound-attributes.js";
+import { BIT, type Level } from "../model/levels.js";
+import type { LogRecord, Source } from "../model/record.js";
+import { setErrorHandler } from "../model/record.js";
+import type { Redactor } from "../model/redact.js";
+import { copyAttributes, copyError } from "../model/values.js";
+import { BoundedMap } from "../util/cache.js";
+import type { Attributes } from "../util/inspect.js";
+import { assign, cleanText, isError, isPlainObject, unreadable } from "../util/inspect.js";
+import type { ErrorReporter } from "./error-reporter.js";
+import type { LoggerRuntime } from "./logger-runtime.js";
+import type { Scope } from "./scope.js";
+import type { LoggerSettings } from "./settings.js";
+
+const NO_TRACE = "00000000000000000000000000000000";
+
+/** Baggage, then `withContext`, then `child`: the later wins. */
+export function inheritedAttributes(
+  settings: LoggerSettings,
+  context: Context,
+  scope: Scope | undefined,
+  bound: BoundAttributes | undefined,
+): Attributes {
+  const { redactor } = settings;
+  const attributes: Attributes = {};
+  const baggage = settings.baggage.length > 0 ? propagation.getBaggage(context) : undefined;
+  if (baggage) {
+    const allowed = settings.baggage.map((key) => [key, baggage.getEntry(key)?.value]);
+    copyAttributes(attributes, Object.fromEntries(allowed), redactor);
+  }
+  if (scope?.bound) assign(attributes, scope.bound.redactedBy(redactor));
+  if (bound) assign(attributes, bound.redactedBy(redactor));
+  return attributes;
+}
+
+export function newRecord(
+  time: number,
+  settings: LoggerSettings,
+  level: Level,
+  attributes: Attributes,
+  context: Context,
+  source: Source | undefined,
+): LogRecord {
+  let ids = trace.getSpanContext(context);
+  if (ids?.traceId === NO_TRACE) ids = undefined;
+  const record: LogRecord = {
+    time,
+    level,
+    logger: settings.name,
+    message: "",
+    attributes,
+    source,
+    template: undefined,
+    error: undefined,
+    traceId: ids?.traceId,
+    spanId: ids?.spanId,
+    traceFlags: ids?.traceFlags,
+  };
+  if (settings.onError) setErrorHandler(record, settings.onError);
+  return record;
+}
+
+function lazyMessage(produce: () => unknown, settings: LoggerSettings, errors: ErrorReporter): unknown {
+  try {
+    return produce();
+  } catch (thrown) {
+    errors.report("a message function threw", thrown, settings.onError);
+    return unreadable(thrown);
+  }
+}
+
+/** Fills in a record's message, attributes and error from `args[start]` onward. */
+export function readArguments(
+  record: LogRecord,
+  args: readonly unknown[],
+  start: number,
+  settings: LoggerSettings,
+  errors: ErrorReporter,
+): void {
+  const { redactor } = settings;
+  const first = args[start];
+  // The commonest calls, a plain message with attributes or with nothing, need none of the sorting below.
+  if (typeof first === "string" && args.length - start <= 2) {
+    const second = args[start + 1];
+    const alone = args.length - start === 1;
+    if (alone || (!hasBraces(first) && isPlainObject(second))) {
+      record.message = cleanText(first);
+      if (!alone) takeAttributes(record, second as Attributes, redactor);
+      return;
+    }
+  }
+  sortArguments(record, args, start, settings, errors);
+}
+
+function takeAttributes(record: LogRecord, given: Attributes, redactor: Redactor): void {
+  if (typeof copyAttributes(record.attributes, given, redactor).err === "object") promoteError(record, given);
+}
+
+function sortArguments(
+  record: LogRecord,
+  args: readonly unknown[],
+  start: number,
+  settings: LoggerSettings,
+  errors: ErrorReporter,
+): void {
+  const { redactor } = settings;
+  // Attributes and an error may stand before the message.
+  let at = start;
+  while (at < args.length && typeof args[at] === "object" && (isPlainObject(args[at]) || isError(args[at]))) at++;
+  let head = args[at];
+  if (typeof head === "function") head = lazyMessage(head as () => unknown, settings, errors);
+  const text = typeof head === "string" ? cleanText(head) : undefined;
+  const template = text !== undefined && args.length - start > 1 ? templateOf(text) : undefined;
+
+  let given: Attributes | undefined;
+  let rest: unknown[] | undefined;
+  for (let index = start; index < args.length; index++) {
+    if (index === at ? text !== undefined : template?.taken.has(index - at - 1)) continue;
+    const value = index === at ? head : args[index];
+    if (isPlainObject(value)) {
+      copyAttributes(record.attributes, value, redactor);
+      given = value;
+    } else if (record.error === undefined && isError(value)) record.error = copyError(value, redactor);
+    else if (rest) rest.push(value);
+    else rest = [value];
+  }
+
+  if (template || rest) {
+    const message = new Message(record, redactor);
+    if (template) message.fill(template, args, at + 1, given);
+    else message.literal(text ?? "");
+    for (const value of rest ?? []) message.append(value);
+    message.finish();
+    if (template?.placeholders.length) record.template = text;
+    if (message.fault) reportTemplate(text as string, message.fault, settings, errors);
+  } else record.message = text ?? "";
+
+  if (given && record.error === undefined && typeof record.attributes.err === "object") promoteError(record, given);
+  if (text === undefined && !rest && record.error) record.message = record.error.message;
+}
+
+/** pino's `{ err }`. */
+function promoteError(record: LogRecord, given: Attributes): void {
+  if (!isError(Object.getOwnPropertyDescriptor(given, "err")?.value)) return;
+  const { err, ...others } = record.attributes;
+  record.error = err as LogRecord["error"];
+  record.attributes = others;
+}
+
+function reportTemplate(text: string, fault: string, settings: LoggerSettings, errors: ErrorReporter): void {
+  const shown = cleanText(text, 200);
+  settings.badTemplates ??= new BoundedMap(1000);
+  if (settings.badTemplates.has(shown)) return;
+  settings.badTemplates.set(shown, true);
+  errors.report(`the template ${JSON.stringify(shown)} ${fault}`, undefined, settings.onError);
+}
+
+/** Writes a record, or keeps it for a backtrace if its level is filtered out. */
+export function submit(
+  runtime: LoggerRuntime,
+  record: LogRecord,
+  settings: LoggerSettings,
+  context: Context,
+  scope: Scope | undefined,
+): void {
+  const bit = BIT[record.level];
+  const { backtrace, onError } = settings;
+  const sinks = scope?.capture?.sinks ?? settings.sinks;
+  if (!(settings.level & bit)) {
+    backtrace?.keep(record, sinks);
+    return;
+  }
+  const { dispatcher } = runtime;
+  if (backtrace && backtrace.dumpOn & bit)
+    for (const kept of backtrace.take(record.traceId ?? "")) dispatcher.write(kept.sinks, kept.record);
+  dispatcher.write(sinks, record);
+  if (settings.spanEvents & bit && record.spanId && !record.stopwatch) runtime.otel.addEvent(record, context);
+  if (settings.flushLevel & bit) dispatcher.startFlush(sinks, onError);
+  if (settings.flushPeriod > 0) runtime.flushEvery(settings.flushPeriod, settings.sinks);
+}

@@ -1,0 +1,110 @@
+// Calls sinks in such a way that none can stop another.
+import { BIT, parseFilter } from "../model/levels.js";
+import type { ErrorHandler, LogRecord } from "../model/record.js";
+import { errorHandlerOf } from "../model/record.js";
+import type { Sink } from "../model/sink.js";
+import type { ErrorReporter } from "./error-reporter.js";
+import type { LoopGuard } from "./loop-guard.js";
+
+/** A sink whose flush logs, under a flush level, would be flushed again without end. */
+const MAX_DEPTH = 32;
+
+export class Dispatcher {
+  readonly #errors: ErrorReporter;
+  readonly #loopGuard: LoopGuard;
+  /** The promises that writes have returned, until they settle. */
+  readonly #pendingWrites = new Map<Promise<unknown>, Sink>();
+  /** For each `retire` under way, the sinks that it has closed or must not close. */
+  readonly #retirements = new Set<Set<Sink>>();
+  /** How many calls into sinks are on the stack. */
+  #depth = 0;
+
+  constructor(errors: ErrorReporter, loopGuard: LoopGuard) {
+    this.#errors = errors;
+    this.#loopGuard = loopGuard;
+  }
+
+  get isInsideSink(): boolean {
+    return this.#depth > 0;
+  }
+
+  /** Gives a record to each sink whose filter passes it. Never throws. */
+  write(sinks: readonly Sink[], record: LogRecord): void {
+    this.#depth++;
+    try {
+      for (let index = 0; index < sinks.length; index++) this.#writeOne(sinks[index] as Sink, record);
+    } finally {
+      this.#depth--;
+    }
+  }
+
+  /** Never rejects. A sink with no write under way is flushed before this returns. */
+  flush(sinks: readonly Sink[], handler?: ErrorHandler): Promise<void> {
+    return this.#callEach(sinks, "flush", (sink) => sink.flush?.(), handler);
+  }
+
+  /** Flushes for `flushLevel`, `flushPeriod` and the exit, where nobody waits for the result. */
+  startFlush(sinks: readonly Sink[], handler?: ErrorHandler): void {
+    void this.#callEach(sinks, "flush", (sink) => (sink.startFlush ? sink.startFlush() : sink.flush?.()), handler);
+  }
+
+  /** Closes the inner sinks of a wrapper, except those that a `retire` under way has closed or must keep open. */
+  close(sinks: readonly Sink[]): Promise<void> {
+    const retirements = [...this.#retirements];
+    const open = sinks.filter((sink) => !retirements.some((skipped) => skipped.has(sink)));
+    for (const skipped of retirements) for (const sink of open) skipped.add(sink);
+    return this.#callEach(open, "close", (sink) => sink.close?.());
+  }
+
+  /** Closes `sinks` and, through their wrappers, the sinks inside: each once, and none of those in `keepOpen`. */
+  async retire(sinks: readonly Sink[], keepOpen: readonly Sink[] = []): Promise<void> {
+    const skipped = new Set([...sinks, ...keepOpen]);
+    this.#retirements.add(skipped);
+    await this.#callEach([...new Set(sinks)], "close", (sink) => sink.close?.());
+    this.#retirements.delete(skipped);
+  }
+
+  #writeOne(sink: Sink, record: LogRecord): void {
+    try {
+      const { level } = sink;
+      if (level !== undefined && level !== "all" && !(parseFilter("a sink's level", level) & BIT[record.level])) return;
+      const result = this.#loopGuard.write(sink, record);
+      if (result instanceof Promise) this.#trackWrite(sink, result, errorHandlerOf(record));
+    } catch (thrown) {
+      this.#reportFailure(sink, "write", thrown, errorHandlerOf(record));
+    }
+  }
+
+  #trackWrite(sink: Sink, write: Promise<unknown>, handler: ErrorHandler | undefined): void {
+    const settled: Promise<unknown> = write
+      .catch((thrown) => this.#reportFailure(sink, "write", thrown, handler))
+      .then(() => this.#pendingWrites.delete(settled));
+    this.#pendingWrites.set(settled, sink);
+  }
+
+  async #callEach(
+    sinks: readonly Sink[],
+    action: string,
+    call: (sink: Sink) => unknown,
+    handler?: ErrorHandler,
+  ): Promise<void> {
+    if (this.#depth > MAX_DEPTH) return;
+    this.#depth++;
+    const calls = sinks.map(async (sink) => {
+      const writes = [...this.#pendingWrites].flatMap(([write, owner]) => (owner === sink ? [write] : []));
+      if (writes.length > 0) await Promise.all(writes);
+      try {
+        await call(sink);
+      } catch (thrown) {
+        this.#reportFailure(sink, action, thrown, handler);
+      }
+    });
+    this.#depth--;
+    await Promise.all(calls);
+  }
+
+  #reportFailure(sink: Sink, action: string, thrown: unknown, handler: ErrorHandler | undefined): void {
+    const name = sink.constructor?.name;
+    this.#errors.report(`${!name || name === "Object" ? "a sink" : name} failed to ${action}`, thrown, handler);
+  }
+}

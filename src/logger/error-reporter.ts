@@ -1,0 +1,83 @@
+// Where errors at run time go.
+
+import type { ErrorHandler } from "../model/record.js";
+import { BoundedMap } from "../util/cache.js";
+import type { Clock } from "../util/clock.js";
+import { reasonOf } from "../util/inspect.js";
+import type { Scopes } from "./scope.js";
+
+const BURST = 5;
+const REPEAT_MS = 10_000;
+const MAX_WARNINGS = 1000;
+
+export class ErrorReporter {
+  /** The handler given to `onError()`. */
+  installedHandler: ErrorHandler | undefined;
+  /** The handler given to `configure`, which goes first. */
+  configuredHandler: ErrorHandler | undefined;
+  readonly #clock: Clock;
+  readonly #scopes: Scopes;
+  readonly #printLine: (text: string) => void;
+  readonly #warnings = new Set<string>();
+  readonly #printedAt = new BoundedMap<string, number>(100);
+  #allowance = BURST;
+  #refilledAt = 0;
+  #suppressed = 0;
+  #lastSuppressed = "";
+
+  constructor(clock: Clock, scopes: Scopes, printLine: (text: string) => void) {
+    this.#clock = clock;
+    this.#scopes = scopes;
+    this.#printLine = printLine;
+  }
+
+  /** Tells the error handler what went wrong, with the reason that `cause` gives. Never throws. */
+  report(what: string, cause?: unknown, handler = this.configuredHandler ?? this.installedHandler): void {
+    const error = cause === undefined ? new Error(what) : new Error(`${what}: ${reasonOf(cause)}`, { cause });
+    // An error that a handler causes, at once or later, must not come back to it.
+    if (!handler || this.#scopes.current()?.inErrorHandler) {
+      this.print(error.message);
+      return;
+    }
+    const failed = (thrown: unknown): void => this.print(`${error.message} (onError failed too: ${reasonOf(thrown)})`);
+    try {
+      const result = this.#scopes.run({ inErrorHandler: true }, () => handler(error));
+      if (result instanceof Promise) result.catch(failed);
+    } catch (thrown) {
+      failed(thrown);
+    }
+  }
+
+  /** Prints a warning about a setting, which is read before any handler can be set. */
+  readonly warnOnce = (text: string): void => {
+    if (this.#warnings.has(text) || this.#warnings.size >= MAX_WARNINGS) return;
+    this.#warnings.add(text);
+    this.#printLine(text);
+  };
+
+  /** The default handler: five lines at once and then one a second, and the same text once in ten seconds. */
+  print(message: string): void {
+    const now = this.#clock.now();
+    this.#allowance = Math.min(BURST, this.#allowance + (now - this.#refilledAt) / 1000);
+    this.#refilledAt = now;
+    if (this.#allowance < 1 || now - (this.#printedAt.get(message) ?? -REPEAT_MS) < REPEAT_MS) {
+      this.#suppressed++;
+      this.#lastSuppressed = message;
+      return;
+    }
+    const suppressed = this.#suppressed;
+    this.#allowance--;
+    this.#suppressed = 0;
+    this.#printedAt.set(message, now);
+    this.#printLine(suppressed > 0 ? `${message} (and ${suppressed} faults not shown)` : message);
+  }
+
+  /** Prints how many errors the rate limit has held back. */
+  printSuppressed(): void {
+    const count = this.#suppressed;
+    if (count === 0) return;
+    this.#suppressed = 0;
+    const last = this.#printedAt.has(this.#lastSuppressed) ? "" : `, the last: ${this.#lastSuppressed}`;
+    this.#printLine(`${count} more faults not shown${last}`);
+  }
+}

@@ -1,0 +1,338 @@
+import type { Context } from "@opentelemetry/api";
+import { BoundAttributes } from "../model/bound-attributes.js";
+import {
+  ALL,
+  BIT,
+  filterText,
+  type Level,
+  type LevelFilter,
+  type Mask,
+  parseFilter,
+  parseLevel,
+} from "../model/levels.js";
+import type { OptionTable, ValueType } from "../model/options.js";
+import { option, readOptions } from "../model/options.js";
+import type { LogRecord, Source } from "../model/record.js";
+import { joinRules } from "../model/redact.js";
+import type { Sink } from "../model/sink.js";
+import { badOption, checkFunction, wholeNumber } from "../util/checks.js";
+import { cleanText } from "../util/inspect.js";
+import { Backtrace } from "./backtrace.js";
+import { inheritedAttributes, newRecord, readArguments, submit } from "./call.js";
+import type { LoggerRuntime, SettingsSource } from "./logger-runtime.js";
+import type { LoggerConfig, LoggerEntry, LoggerSettings } from "./settings.js";
+import { LOGGER_OPTIONS } from "./settings.js";
+import { callerOf, givenSource } from "./source.js";
+import { CLOCK_ONLY, SpanWatch, type StopwatchOptions, type StopwatchOwner } from "./span-stopwatch.js";
+
+export interface LoggerOptions extends LoggerConfig {
+  name?: string | undefined;
+}
+
+/** The stopwatch of `log.time` and `log.stopwatch`. */
+export type SpanStopwatch = SpanWatch<Logger>;
+
+const NAME: ValueType<string> = {
+  parse(option, name) {
+    if (typeof name !== "string") throw badOption(option, "a string", name);
+    return cleanText(name, 1024);
+  },
+};
+
+const OPTIONS = { name: option(NAME, "The logger's name."), ...LOGGER_OPTIONS } satisfies OptionTable<LoggerOptions>;
+
+/** A null name counts as none. */
+const readLoggerOptions = (owner: string, options: LoggerOptions): LoggerEntry & { name?: string | undefined } =>
+  readOptions(owner, options?.name === null ? Object.create(options, { name: {} }) : options, OPTIONS);
+
+/** Tells the constructor that the caller sets the fields. */
+const BLANK: LoggerOptions = Object.freeze({});
+
+/**
+ * Each level's method takes a message or a template, then its arguments, attributes and an error:
+ *
+ *     log.info("order {orderId} placed", { orderId: 42 });
+ *     log.error("try {} failed", 2, error);
+ */
+export class Logger {
+  readonly #runtime: LoggerRuntime;
+  readonly #configuration: SettingsSource;
+  #name = "";
+  /** What the constructor was given. A logger from `getLogger` has none. */
+  #own: LoggerEntry | undefined;
+  #parent: Logger | undefined;
+  /** What was changed at run time. */
+  #changes: Partial<LoggerSettings> | undefined;
+  #levelSetAt = 0;
+  #bound: BoundAttributes | undefined;
+  /** Set on `sw.log` and its children. */
+  #context: Context | undefined;
+  #owner: StopwatchOwner<Logger> | undefined;
+  /** The version of the settings that `#resolved` has. */
+  #resolvedAt = -1;
+  /** The same, but -1 during start-up, when each call checks for new environment variables. */
+  #validAt = -1;
+  #resolved: LoggerSettings | undefined;
+  /** The levels for which a record is made: those that pass, or all while a backtrace keeps the others. */
+  #gate: Mask = 0;
+
+  /** A logger outside the registry. What `options` leaves out comes from the configuration for its name. */
+  constructor(runtime: LoggerRuntime, options: LoggerOptions = {}) {
+    this.#runtime = runtime;
+    this.#configuration = runtime.configuration;
+    if (options === BLANK) return;
+    const { name = "", ...own } = readLoggerOptions("Logger", options);
+    this.#own = own;
+    this.#name = name;
+    this.#settings();
+  }
+
+  /** @internal */
+  static named(runtime: LoggerRuntime, name: string): Logger {
+    const logger = new Logger(runtime, BLANK);
+    logger.#name = NAME.parse("getLogger.name", name);
+    return logger;
+  }
+
+  /** @internal */
+  static runtimeOf(logger: Logger): LoggerRuntime {
+    return logger.#runtime;
+  }
+
+  /** @internal */
+  static settingsOf(logger: Logger): LoggerSettings {
+    return logger.#settings();
+  }
+
+  /** @internal Whether something set at run time would go with this object. */
+  static isChanged(logger: Logger): boolean {
+    return logger.#changes !== undefined;
+  }
+
+  get name(): string {
+    return this.#name;
+  }
+
+  get sinks(): readonly Sink[] {
+    return this.#settings().sinks;
+  }
+
+  /** Setting it reaches this logger's children and, for a logger from `getLogger`, the names below it. */
+  get level(): LevelFilter {
+    return filterText(this.#settings().level);
+  }
+
+  set level(filter: LevelFilter) {
+    const level = parseFilter("level", filter);
+    this.#levelSetAt = this.#configuration.version;
+    if (this.#own || this.#parent) this.#change({ level });
+    else this.#configuration.setLevel(this.#name, level);
+  }
+
+  /** Whether records at this level are written. */
+  isEnabled(level: Level): boolean {
+    return (this.#settings().level & (BIT[level] ?? BIT[parseLevel("level", level)])) !== 0;
+  }
+
+  /** Whether a call at this level uses its arguments: the record is written, or kept for a backtrace. */
+  isRecorded(level: Level): boolean {
+    return this.#makes(BIT[level] ?? BIT[parseLevel("level", level)]);
+  }
+
+  // The bits are spelt out so that a filtered-out call compiles to two comparisons.
+  trace(...args: unknown[]): void {
+    if (this.#makes(1)) this.#log("trace", args, this.trace);
+  }
+
+  debug(...args: unknown[]): void {
+    if (this.#makes(2)) this.#log("debug", args, this.debug);
+  }
+
+  info(...args: unknown[]): void {
+    if (this.#makes(4)) this.#log("info", args, this.info);
+  }
+
+  warn(...args: unknown[]): void {
+    if (this.#makes(8)) this.#log("warn", args, this.warn);
+  }
+
+  error(...args: unknown[]): void {
+    if (this.#makes(16)) this.#log("error", args, this.error);
+  }
+
+  critical(...args: unknown[]): void {
+    if (this.#makes(32)) this.#log("critical", args, this.critical);
+  }
+
+  /** If `condition` is falsy, logs the other arguments as an error, with the call's location. Does not throw. */
+  assert(condition: unknown, ...args: unknown[]): void {
+    const given = givenSource(condition);
+    if ((given ? args.shift() : condition) || !this.#makes(BIT.error)) return;
+    const source = { $spanlogSource: given ?? callerOf(this.assert) };
+    this.#log(
+      "error",
+      [...(source.$spanlogSource ? [source] : []), ...(args.length > 0 ? args : ["assertion failed"])],
+      this.assert,
+    );
+  }
+
+  /** A logger that adds `attributes` to its records and stopwatches, and follows this one's settings. */
+  child(attributes: object): Logger {
+    return this.#derive(new BoundAttributes(attributes, this.#bound), this.#context);
+  }
+
+  /** An independent logger that starts with this one's settings and attributes, changed by `options`. */
+  fork(options: LoggerOptions = {}): Logger {
+    const { name = this.#name, ...changes } = readLoggerOptions("fork", options);
+    const { level, sinks, flushLevel, flushPeriod, source, backtrace, onError, redact } = this.#settings();
+    const fork = new Logger(this.#runtime, BLANK);
+    fork.#name = name;
+    fork.#own = { level, sinks, flushLevel, flushPeriod, source, ...(onError && { onError }) };
+    fork.#own.backtrace = backtrace ? new Backtrace(backtrace.size, backtrace.dumpOn) : false;
+    Object.assign(fork.#own, changes, { redact: joinRules(redact, changes.redact) });
+    fork.#changes = { level: changes.level ?? level };
+    fork.#levelSetAt = this.#configuration.version;
+    fork.#bound = this.#bound;
+    fork.#context = this.#context;
+    fork.#settings();
+    return fork;
+  }
+
+  /** Runs `fn` as the active span, and returns what it returns. A throw or rejection fails the span and passes through. */
+  time<T>(name: string, fn: (stopwatch: SpanStopwatch) => T): T;
+  time<T>(name: string, attributes: object | undefined, fn: (stopwatch: SpanStopwatch) => T): T;
+  time<T>(
+    name: string,
+    attributes: object | undefined,
+    options: StopwatchOptions | undefined,
+    fn: (stopwatch: SpanStopwatch) => T,
+  ): T;
+  time(...args: unknown[]): unknown {
+    const fn = checkFunction("time's last argument", args.pop()) as (stopwatch: SpanStopwatch) => unknown;
+    return this.#start(args, this.time).run(fn);
+  }
+
+  /** Starts a span that ends on `stop()` or with its `using` block. It does not become the active span: use `sw.log`. */
+  stopwatch(name: string, attributes?: object, options?: StopwatchOptions): SpanStopwatch;
+  stopwatch(...args: unknown[]): SpanStopwatch {
+    return this.#start(args, this.stopwatch);
+  }
+
+  /** Keeps the last `size` filtered-out records for `dumpBacktrace`. */
+  enableBacktrace(size: number): void {
+    this.#change({ backtrace: new Backtrace(wholeNumber("enableBacktrace's size", size, 1), 0) });
+  }
+
+  disableBacktrace(): void {
+    this.#change({ backtrace: undefined });
+  }
+
+  /** Writes the kept records between spdlog's two banners: those of the current trace, if they are kept by trace. */
+  dumpBacktrace(): void {
+    const settings = this.#settings();
+    const { clock, scopes, dispatcher } = this.#runtime;
+    const context = this.#context ?? scopes.activeContext();
+    const banner = (message: string): LogRecord =>
+      Object.assign(newRecord(clock.wallTime(), settings, "info", {}, context, undefined), { message });
+    const start = banner("****************** Backtrace Start ******************");
+    const kept = settings.backtrace?.take(start.traceId) ?? [];
+    if (kept.length === 0) return;
+    const sinks = scopes.current()?.capture?.sinks ?? settings.sinks;
+    dispatcher.write(sinks, start);
+    for (const each of kept) dispatcher.write(each.sinks, each.record);
+    dispatcher.write(sinks, banner("****************** Backtrace End ********************"));
+    if (settings.flushLevel) dispatcher.startFlush(sinks, settings.onError);
+  }
+
+  /** Flushes this logger's sinks. Their faults go to `onError`. */
+  flush(): Promise<void> {
+    const { sinks, onError } = this.#settings();
+    return this.#runtime.dispatcher.flush(sinks, onError);
+  }
+
+  #makes(bit: Mask): boolean {
+    if (this.#validAt !== this.#configuration.version) this.#settings();
+    return (this.#gate & bit) !== 0;
+  }
+
+  #settings(): LoggerSettings {
+    const configuration = this.#configuration;
+    if (this.#validAt !== configuration.version) {
+      const isStartingUp = configuration.checkVariables();
+      if (this.#resolvedAt !== configuration.version) this.#resolve();
+      this.#validAt = isStartingUp ? -1 : this.#resolvedAt;
+    }
+    return this.#resolved as LoggerSettings;
+  }
+
+  #resolve(): void {
+    const configuration = this.#configuration;
+    if (this.#own && this.#levelSetAt < configuration.allLevelsSetAt) delete this.#changes?.level;
+    const inherited = this.#parent ? this.#parent.#settings() : configuration.resolve(this.#name, this.#own);
+    const settings = this.#changes ? { ...inherited, ...this.#changes } : inherited;
+    this.#resolved = settings;
+    this.#gate = settings.backtrace ? ALL : settings.level;
+    this.#resolvedAt = configuration.version;
+  }
+
+  #change(changes: Partial<LoggerSettings>): void {
+    this.#changes = { ...this.#changes, ...changes };
+    this.#configuration.version++;
+  }
+
+  #derive(bound: BoundAttributes | undefined, context: Context | undefined): Logger {
+    const logger = new Logger(this.#runtime, BLANK);
+    logger.#name = this.#name;
+    logger.#parent = this;
+    logger.#bound = bound;
+    logger.#context = context;
+    return logger;
+  }
+
+  #log(level: Level, args: unknown[], entry: (...args: never[]) => unknown): void {
+    if (this.#configuration.isBeforeFirstRecord) {
+      this.#configuration.noteFirstRecord();
+      if (!this.#makes(BIT[level])) return;
+    }
+    const runtime = this.#runtime;
+    const settings = this.#resolved as LoggerSettings;
+    const scope = runtime.scopes.current();
+    if (!runtime.loopGuard.enter(scope)) return;
+    try {
+      const context = this.#context ?? runtime.scopes.activeContext(scope);
+      const given = givenSource(args[0]);
+      const source = given ?? (settings.source & BIT[level] ? callerOf(entry) : undefined);
+      const attributes = inheritedAttributes(settings, context, scope, this.#bound);
+      const record = newRecord(runtime.clock.wallTime(), settings, level, attributes, context, source);
+      readArguments(record, args, given ? 1 : 0, settings, runtime.errors);
+      submit(runtime, record, settings, context, scope);
+    } catch (thrown) {
+      runtime.errors.report("a log call failed", thrown, settings.onError);
+    } finally {
+      runtime.loopGuard.leave();
+    }
+  }
+
+  #start(args: unknown[], entry: (...args: never[]) => unknown): SpanStopwatch {
+    if (this.#configuration.isBeforeFirstRecord) this.#configuration.noteFirstRecord();
+    let source: Source | undefined = givenSource(args[0]);
+    if (source) args.shift();
+    // The build plugin puts this in the place of a removed stopwatch's name.
+    const removed = typeof args[0] === "object" && args[0] !== null && "$spanlogClock" in args[0];
+    const options = removed ? CLOCK_ONLY : (args[2] as StopwatchOptions | undefined);
+    if (!source && !removed && this.#settings().source & BIT[options?.level ?? "info"]) source = callerOf(entry);
+    this.#owner ??= {
+      settings: () => this.#settings(),
+      bound: this.#bound,
+      context: this.#context,
+      tiedTo: (context) => this.#derive(this.#bound, context),
+    };
+    return new SpanWatch(this.#runtime, this.#owner, args[0], args[1], options, source);
+  }
+}
+
+/** @internal */
+export function checkLogger(option: string, logger: unknown): Logger {
+  if (logger instanceof Logger) return logger;
+  throw badOption(option, "a Logger", logger);
+}

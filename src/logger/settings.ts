@@ -1,0 +1,83 @@
+// The options of a logger, and the settings that they resolve to.
+
+import { ALL, type LevelFilter, type Mask, parseFilter } from "../model/levels.js";
+import type { OptionTable, OptionValues, ValueType } from "../model/options.js";
+import { option } from "../model/options.js";
+import type { ErrorHandler } from "../model/record.js";
+import type { Redactor } from "../model/redact.js";
+import type { Sink, WrapperSink } from "../model/sink.js";
+import { DURATION, FILTER, functionType, SINK_LIST, TEXT_LIST } from "../model/value-types.js";
+import type { BoundedMap } from "../util/cache.js";
+import type { Duration } from "../util/checks.js";
+import { BACKTRACE_OPTIONS, Backtrace, type BacktraceOptions } from "./backtrace.js";
+
+/** The settings of one logger. What is left out is inherited. */
+export interface LoggerConfig {
+  /** Default: `"info"`. */
+  level?: LevelFilter | undefined;
+  /** Default: the console, and OpenTelemetry when export is on. */
+  sinks?: readonly (Sink | WrapperSink)[] | undefined;
+  /** Records at these levels flush the sinks. Default: `"off"`. */
+  flushLevel?: LevelFilter | undefined;
+  /** Flushes the sinks this often. Default: never. */
+  flushPeriod?: Duration | undefined;
+  /** Keys and dotted paths to hide, beside those of `configure`. `[]` hides nothing. */
+  redact?: readonly string[] | undefined;
+  /** Keeps filtered-out records. `false` turns an inherited backtrace off. */
+  backtrace?: BacktraceOptions | false | undefined;
+  /** Reads file, line and function from the stack: at all levels, or at those of a filter. Default: `false`. */
+  source?: boolean | LevelFilter | undefined;
+  /** Gets the faults of this logger's calls and sinks. */
+  onError?: ErrorHandler | undefined;
+}
+
+const BACKTRACE: ValueType<Backtrace | false> = {
+  parse: (option, value) => value !== false && Backtrace.from(option, value),
+  file: { kind: "table", options: BACKTRACE_OPTIONS, orFalse: true },
+};
+
+const SOURCE_FILTER: ValueType<Mask> = {
+  parse: (option, value) => (typeof value === "boolean" ? (value ? ALL : 0) : parseFilter(option, value)),
+  file: { kind: "sourceFilter" },
+};
+
+/** @internal None has a default here, since what is left out is inherited. */
+export const LOGGER_OPTIONS = {
+  level: option(FILTER, "The levels that pass. Default: info.", { aliases: ["levelFilter"] }),
+  sinks: option(SINK_LIST, "Where records go. Default: the console, and OpenTelemetry when export is on."),
+  flushLevel: option(FILTER, "Records at these levels flush the sinks. Default: off.", {
+    aliases: ["flushLevelFilter"],
+  }),
+  flushPeriod: option(DURATION, "Flushes the sinks this often. Default: never."),
+  redact: option(TEXT_LIST, "More keys and dotted paths to hide."),
+  backtrace: option(BACKTRACE, "Keeps filtered-out records. Default: false."),
+  source: option(
+    SOURCE_FILTER,
+    "Reads file, line and function from the stack: true, or a level filter. Default: false.",
+  ),
+  onError: option(functionType<ErrorHandler>(), "Gets the errors of this logger's calls and sinks."),
+} satisfies OptionTable<LoggerConfig>;
+
+/** @internal A `LoggerConfig`, checked. A key is present only if it was given. */
+export type LoggerEntry = Partial<OptionValues<typeof LOGGER_OPTIONS>>;
+
+/** @internal Everything resolved, for one logger. */
+export interface LoggerSettings {
+  name: string;
+  level: Mask;
+  sinks: readonly Sink[];
+  flushLevel: Mask;
+  flushPeriod: number;
+  /** The logger's own rules, and those together with the rules of `configure`. */
+  redact: readonly string[] | undefined;
+  redactor: Redactor;
+  backtrace: Backtrace | undefined;
+  source: Mask;
+  onError: ErrorHandler | undefined;
+  /** Baggage keys that become attributes. */
+  baggage: readonly string[];
+  /** Levels that are copied onto the active span. */
+  spanEvents: Mask;
+  /** Templates whose error was reported. */
+  badTemplates?: BoundedMap<string, true>;
+}

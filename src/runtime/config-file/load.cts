@@ -1,0 +1,2 @@
+// See `otel/load.cts`.
+export = (): unknown => require("./loader.js");

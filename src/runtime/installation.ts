@@ -1,0 +1,76 @@
+// Lets every copy of the package in one thread use one runtime: nested installs, the CommonJS and ES module builds, and
+// the copies that bundlers make. The first copy installs its runtime and its exports, and the others hand those on, so
+// only one version of the code ever touches the runtime.
+
+import { createSharedMemory } from "../process/shared-memory.js";
+import { once } from "../util/attempt.js";
+import type { Clock } from "../util/clock.js";
+import { SEPARATE_COPY_WARNING } from "./copies.js";
+import { Runtime } from "./runtime.js";
+
+/**
+ * Raise it with each release that adds a public name, option or behaviour. A copy uses any installed one of at least
+ * its own revision, which is safe because a release keeps all that earlier releases promised.
+ */
+const REVISION = 1;
+
+/** What `spanlog/register` and `spanlog/testing` use. They may come from an older copy, so these members must stay. */
+export interface SharedRuntime {
+  readonly clock: Pick<Clock, "wallTime">;
+  readonly errors: Pick<Runtime["errors"], "report">;
+  readonly exit: Pick<Runtime["exit"], "add" | "settings">;
+  readonly scopes: Pick<Runtime["scopes"], "run">;
+  readonly otel: Pick<Runtime["otel"], "instrumentationProvider">;
+  readonly configuration: Pick<Runtime["configuration"], "requireProviders">;
+  readonly console: Pick<Runtime["console"], "forwardUnlessTurnedOff">;
+}
+
+interface Installation {
+  readonly revision: number;
+  readonly runtime: Runtime;
+  exports?: object;
+}
+
+const INSTALLATIONS = Symbol.for("spanlog.installations");
+
+const installation = once((): Installation => {
+  if (!(INSTALLATIONS in globalThis)) Object.defineProperty(globalThis, INSTALLATIONS, { value: [] });
+  const all = (globalThis as unknown as { [INSTALLATIONS]: Installation[] })[INSTALLATIONS];
+  const usable = all.findLast(({ revision }) => revision >= REVISION);
+  if (usable) return usable;
+  createSharedMemory();
+  const own = { revision: REVISION, runtime: new Runtime() };
+  if (all.push(own) > 1) own.runtime.errors.warnOnce(SEPARATE_COPY_WARNING);
+  return own;
+});
+
+/** The runtime behind the public API. */
+export function threadRuntime(): Runtime {
+  return installation().runtime;
+}
+
+export const sharedRuntime: () => SharedRuntime = threadRuntime;
+
+/** Returns the exports of the installed copy. `create` is called only if that is this copy. */
+export function sharedExports<Exports extends object>(create: (runtime: Runtime) => Exports): Exports {
+  const installed = installation();
+  installed.exports ??= create(installed.runtime);
+  return installed.exports as Exports;
+}
+
+/** The class as users see it: its constructor is given the runtime. `instanceof` and subclasses work as usual. */
+export function withRuntime<Args extends unknown[], Instance>(
+  runtime: Runtime,
+  Class: new (runtime: Runtime, ...args: Args) => Instance,
+): new (
+  ...args: Args
+) => Instance {
+  const Public: object = new Proxy(Class, {
+    construct: (target, args, subclass) =>
+      Reflect.construct(target, [runtime, ...args], subclass === Public ? target : subclass),
+  });
+  Class.prototype.constructor = Public;
+  return Public as new (
+    ...args: Args
+  ) => Instance;
+}

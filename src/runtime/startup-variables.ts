@@ -1,0 +1,72 @@
+// Notices environment variables that are set after spanlog has read them, as dotenv sets them.
+
+import type { Variables } from "../config/variables.js";
+import type { Clock } from "../util/clock.js";
+
+/** How many uses of a logger check for changes. A check reads about a hundred variables. */
+const CHECKED_USES = 100;
+/** How long start-up lasts, and how often a timer checks during it. */
+const STARTUP_MS = 10_000;
+const POLL_MS = 250;
+
+export class StartupVariables {
+  readonly #clock: Clock;
+  readonly #variables: Variables;
+  readonly #apply: () => void;
+  #usesLeft = CHECKED_USES;
+  #isApplying = false;
+  #isOver = false;
+  isBeforeFirstRecord = true;
+
+  /** `apply` puts the changed variables into effect. */
+  constructor(clock: Clock, variables: Variables, apply: () => void) {
+    this.#clock = clock;
+    this.#variables = variables;
+    this.#apply = apply;
+  }
+
+  start(): void {
+    const endsAt = this.#clock.now() + STARTUP_MS;
+    const poll = (): void => {
+      this.checkLate();
+      if (this.#clock.now() < endsAt) this.#clock.setTimeout(poll, POLL_MS);
+      else this.#isOver = true;
+    };
+    this.#clock.setImmediate(poll);
+  }
+
+  /** Returns whether the next use of a logger has to call it too. */
+  checkAtUse(): boolean {
+    if (this.#usesLeft === 0) return false;
+    this.#usesLeft = this.#isOver && !this.isBeforeFirstRecord ? 0 : this.#usesLeft - 1;
+    this.#check();
+    return true;
+  }
+
+  checkAtFirstRecord(): void {
+    this.isBeforeFirstRecord = false;
+    this.#check();
+  }
+
+  /** Checks from the timer and at exit. It warns if log calls may have run since the change. */
+  checkLate(): void {
+    const changed = this.#isOver ? [] : this.#check();
+    if (changed.length === 0 || this.#usesLeft > 0) return;
+    this.#variables.warn(
+      `${changed.join(", ")} changed after logging had begun, so some records were handled by the earlier settings; ` +
+        "set environment variables, or load dotenv, before the first record",
+    );
+  }
+
+  #check(): string[] {
+    const changed = this.#isApplying ? [] : this.#variables.takeChanges();
+    if (changed.length === 0) return changed;
+    this.#isApplying = true;
+    try {
+      this.#apply();
+    } finally {
+      this.#isApplying = false;
+    }
+    return changed;
+  }
+}

@@ -1,0 +1,98 @@
+import { readlinkSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { threadId } from "node:worker_threads";
+import { JsonFormatter } from "../../format/json/formatter.js";
+import { type FileHooks, LineWriter, OWN_WRITERS } from "../../io/line-writer.js";
+import { codeOf, HOOKS, type Rotation } from "../../io/types.js";
+import type { OptionTable, OptionValues } from "../../model/options.js";
+import { option } from "../../model/options.js";
+import type { LogRecord } from "../../model/record.js";
+import { functionType, TEXT } from "../../model/value-types.js";
+import { reasonOf } from "../../util/inspect.js";
+import type { SinkOptions, SinkRuntime } from "./base-sink.js";
+import { TEXT_SINK_OPTIONS, TextSink, type TextSinkOptions } from "./base-sink.js";
+
+/** The hooks run synchronously around every open and close, those of a rotation included. */
+export interface BaseFileSinkOptions extends TextSinkOptions {
+  /** Missing folders are made. `{pid}` and `{thread}` stand for the ids of the process and the thread. */
+  path: string;
+  beforeOpen?: ((path: string) => unknown) | undefined;
+  /** May write a header, with `fs.writeSync(fd, text)`. */
+  afterOpen?: ((path: string, fd: number) => unknown) | undefined;
+  /** May write a footer. */
+  beforeClose?: ((path: string, fd: number) => unknown) | undefined;
+  afterClose?: ((path: string) => unknown) | undefined;
+}
+
+const hook = (when: string) => option(functionType<(path: string, fd: number) => unknown>(), `Runs ${when}.`);
+
+/** @internal */
+export const BASE_FILE_SINK_OPTIONS = {
+  ...TEXT_SINK_OPTIONS,
+  path: option(TEXT, "The file, relative to the working directory.", { required: true, aliases: ["basePath"] }),
+  beforeOpen: hook("before a file is opened"),
+  afterOpen: hook("after a file is opened"),
+  beforeClose: hook("before a file is closed"),
+  afterClose: hook("after a file is closed"),
+} satisfies OptionTable<BaseFileSinkOptions>;
+
+type FileSettings = OptionValues<typeof BASE_FILE_SINK_OPTIONS> & { startEmpty: boolean; rotation?: Rotation };
+
+/** Rotation renames the file that a link leads to: renaming the link would move the log out of its folder. */
+function behindLinks(path: string, hops = 0): string {
+  try {
+    const target = resolve(dirname(path), readlinkSync(path));
+    return hops < 8 && !/^\/(dev|proc)\//.test(target) ? behindLinks(target, hops + 1) : path;
+  } catch {
+    return path;
+  }
+}
+
+/** What `FileSink` and `RotatingFileSink` have in common. */
+export abstract class BaseFileSink extends TextSink {
+  /** Absolute, with `{pid}` and `{thread}` filled in. */
+  readonly path: string;
+  readonly #writer: LineWriter;
+
+  /** @internal */
+  protected constructor(runtime: SinkRuntime, owner: string, options: SinkOptions, settings: FileSettings) {
+    const { path, formatter = new JsonFormatter(), startEmpty, rotation } = settings;
+    super(owner, options, formatter);
+    this.path = resolve(path.replaceAll("{pid}", String(process.pid)).replaceAll("{thread}", String(threadId)));
+    const hooks: FileHooks = {};
+    for (const name of HOOKS) if (settings[name]) hooks[name] = settings[name];
+    const target = rotation ? { path: behindLinks(this.path), rotation } : { path: this.path };
+    this.#writer = new LineWriter(runtime, target.path, target, hooks);
+    try {
+      this.#writer.start(startEmpty);
+    } catch (cause) {
+      const error = new Error(`${owner}.path cannot be opened: ${reasonOf(cause)}`, { cause });
+      throw Object.assign(error, { code: codeOf(cause) });
+    }
+    this.#writer.disposeWith(this);
+  }
+
+  write(record: LogRecord): void {
+    this.#writer.add(record, this.formatter, false);
+  }
+
+  /** Writes what is buffered before it returns. The promise, if any, is for compression or an `AsyncSink`'s thread. */
+  flush(): Promise<void> | undefined {
+    return this.#writer.flush();
+  }
+
+  /** Writes what is buffered, closes the file and opens its path again, to append. */
+  reopen(): void {
+    this.#writer.reopen();
+  }
+
+  /** Flushes and closes. A later record opens the file again, to append. */
+  close(): Promise<void> | undefined {
+    return this.#writer.close();
+  }
+
+  /** @internal */
+  [OWN_WRITERS](): LineWriter[] {
+    return [this.#writer];
+  }
+}

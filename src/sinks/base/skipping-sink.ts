@@ -1,0 +1,99 @@
+// What the sinks that skip records have in common.
+
+import type { Level } from "../../model/levels.js";
+import type { ValueType } from "../../model/options.js";
+import { option } from "../../model/options.js";
+import type { LogRecord } from "../../model/record.js";
+import type { Sink, SinkContext, WrapperSink } from "../../model/sink.js";
+import { SINK_LIST } from "../../model/value-types.js";
+import type { Duration } from "../../util/checks.js";
+import { badOption, parseDuration } from "../../util/checks.js";
+import type { Clock } from "../../util/clock.js";
+import type { Timer } from "../../util/real-timers.js";
+import type { SinkOptions, SinkRuntime } from "./base-sink.js";
+import { BaseSink, NO_WAIT, SINK_OPTIONS } from "./base-sink.js";
+
+export interface SkippingSinkOptions extends SinkOptions {
+  sinks: readonly (Sink | WrapperSink)[];
+}
+
+const WINDOW: ValueType<number> = {
+  parse(option, value) {
+    const window = parseDuration(option, value);
+    if (window === 0) throw badOption(option, "longer than 0", value);
+    return window;
+  },
+  file: { kind: "duration", least: "1ms" },
+};
+
+/** @internal */
+export const skippingOptions = (window: Duration, description: string) => ({
+  ...SINK_OPTIONS,
+  sinks: option(SINK_LIST, "The sinks that get what passes.", { required: true }),
+  window: option(WINDOW, description, { default: window }),
+});
+
+/** Passes some records on to its `sinks`, and then a summary with the count of the others. */
+export abstract class SkippingSink extends BaseSink implements WrapperSink {
+  readonly sinks: readonly Sink[];
+  /** @internal In milliseconds. */
+  protected readonly window: number;
+  readonly #clock: Clock;
+  readonly #context: SinkContext;
+  #timer: Timer | undefined;
+  #removeExitTask: (() => void) | undefined;
+
+  /** @internal */
+  protected constructor(
+    runtime: SinkRuntime,
+    owner: string,
+    options: SinkOptions,
+    settings: { sinks: readonly Sink[]; window: number },
+  ) {
+    super(owner, options);
+    this.#clock = runtime.clock;
+    this.#context = runtime.sinkContext;
+    this.sinks = settings.sinks;
+    this.window = settings.window;
+  }
+
+  flush(): Promise<void>;
+  async flush(mode?: typeof NO_WAIT): Promise<void> {
+    // `flushLevel` flushes after every record, and a summary after each would be as long as the flood.
+    if (mode === NO_WAIT) return this.#context.startFlush(this.sinks);
+    this.#writeDueSummaries();
+    await this.#context.flush(this.sinks);
+  }
+
+  close(): Promise<void> {
+    this.#writeDueSummaries();
+    return this.#context.close(this.sinks);
+  }
+
+  /** @internal Calls `writeSummary` for each count of skipped records. */
+  protected abstract writeSummaries(): void;
+
+  /** @internal */
+  protected passOn(record: LogRecord): void {
+    this.#context.write(this.sinks, record);
+  }
+
+  /** @internal Makes sure that the summaries are written one window from now at the latest, or at exit. */
+  protected scheduleSummary(): void {
+    if (this.#timer) return;
+    this.#timer = this.#clock.setTimeout(() => this.#writeDueSummaries(), this.window);
+    this.#removeExitTask = this.#context.beforeExit(() => this.#writeDueSummaries());
+  }
+
+  /** @internal A summary has the level and logger of the skipped records, and so passes the same filters. */
+  protected writeSummary({ level, logger }: { level: Level; logger: string }, message: string, skipped: number): void {
+    this.passOn({ time: this.#clock.wallTime(), level, logger, message, attributes: { skipped } });
+  }
+
+  #writeDueSummaries(): void {
+    this.#timer?.cancel();
+    this.#removeExitTask?.();
+    this.#timer = this.#removeExitTask = undefined;
+    this.writeSummaries();
+  }
+}

@@ -1,0 +1,87 @@
+import { performance } from "node:perf_hooks";
+import type { Timer } from "./real-timers.js";
+import { realDateNow, realImmediate, realTimeout } from "./real-timers.js";
+
+/** The time and the timers of a runtime. A timer keeps the process alive only if `keepAlive` is set. */
+export interface Clock {
+  /** Milliseconds on a clock that never steps. */
+  now(): number;
+  /** The time of a record, to the microsecond, for a reading of `now`. It follows a faked `Date`. */
+  wallTime(reading?: number): number;
+  /** Milliseconds since the epoch, for scheduling and for the age of files. It ignores a faked `Date`. */
+  epoch(): number;
+  setTimeout(callback: () => void, ms: number, keepAlive?: boolean): Timer;
+  /** Calls back at the end of this turn of the event loop. */
+  setImmediate(callback: () => void, keepAlive?: boolean): void;
+}
+
+class SystemClock implements Clock {
+  #origin = performance.timeOrigin;
+  #checkedAt = Number.NEGATIVE_INFINITY;
+
+  now(): number {
+    return performance.now();
+  }
+
+  /** `Date.now()` has whole milliseconds only, and the monotonic clock misses suspends and corrections. */
+  wallTime(reading: number = performance.now()): number {
+    if (Math.abs(reading - this.#checkedAt) > 1) this.#alignWithDate();
+    return Math.floor((this.#origin + reading) * 1000) / 1000;
+  }
+
+  epoch(): number {
+    return realDateNow();
+  }
+
+  setTimeout(callback: () => void, ms: number, keepAlive = false): Timer {
+    return realTimeout(timerDelay(ms), callback, keepAlive);
+  }
+
+  setImmediate(callback: () => void, keepAlive = false): void {
+    realImmediate(callback, keepAlive);
+  }
+
+  #alignWithDate(): void {
+    const before = performance.now();
+    const wall = Date.now();
+    const after = performance.now();
+    this.#checkedAt = after;
+    if (wall > this.#origin + after + 1 || wall < this.#origin + before - 2) this.#origin = wall + 0.5 - after;
+  }
+}
+
+export const systemClock: Clock = new SystemClock();
+
+/** Calls back every `ms` milliseconds, without keeping the process alive. */
+export function repeat(clock: Clock, callback: () => void, ms: number): Timer {
+  const tick = (): void => {
+    timer = clock.setTimeout(tick, ms);
+    callback();
+  };
+  let timer = clock.setTimeout(tick, ms);
+  return { cancel: () => timer.cancel() };
+}
+
+/** Calls back once the running code has returned. Fake timers can replace `process.nextTick`, but not a promise. */
+export function defer(callback: () => void): void {
+  void Promise.resolve().then(callback);
+}
+
+/** Node fires a timer at once if its delay does not fit 31 bits. */
+export function timerDelay(ms: number): number {
+  return Math.min(ms, 2 ** 31 - 1);
+}
+
+/** Converts milliseconds to the seconds and nanoseconds that OpenTelemetry takes. */
+export function hrTime(time: number): [number, number] {
+  const micros = Math.round(time * 1000);
+  const seconds = Math.floor(micros / 1e6);
+  return [seconds, (micros - seconds * 1e6) * 1000];
+}
+
+const neverSet = new Int32Array(new SharedArrayBuffer(4));
+
+/** Blocks the thread, for the moments when no event loop will run. */
+export function sleep(ms: number): void {
+  Atomics.wait(neverSet, 0, 0, ms);
+}

@@ -1,0 +1,52 @@
+// Timers and a date that fake timers (Jest, Vitest, Sinon, node:test) cannot replace. They replace the globals and the
+// exports of `node:timers`, so the functions are taken once, when this module loads.
+import { performance } from "node:perf_hooks";
+import timers from "node:timers";
+
+export interface Timer {
+  cancel(): void;
+}
+
+const { setTimeout, clearTimeout, setImmediate } = timers;
+
+/** The fakes of Sinon, which Jest and Vitest use, have a `clock`. Those of node:test are bound methods. */
+const isFake = (fn: { name: string }): boolean => "clock" in fn || fn.name.startsWith("bound #");
+
+function nodeTimeout(ms: number, callback: () => void, keepAlive: boolean): Timer {
+  const timeout = setTimeout(callback, ms);
+  if (!keepAlive) timeout.unref();
+  return { cancel: () => clearTimeout(timeout) };
+}
+
+/**
+ * Serves when the timers were faked before spanlog loaded. The idle timeout of a socket runs on Node's real timers even
+ * if the socket never connects, and a referenced message port keeps the process alive.
+ */
+function socketTimeout(ms: number, callback: () => void, keepAlive: boolean): Timer {
+  const socket = new (process.getBuiltinModule("node:net").Socket)();
+  const port = keepAlive ? new (process.getBuiltinModule("node:worker_threads").MessageChannel)().port1 : undefined;
+  port?.ref();
+  const cancel = (): void => {
+    socket.setTimeout(0);
+    port?.close();
+  };
+  socket.setTimeout(Math.max(1, ms), () => {
+    cancel();
+    callback();
+  });
+  return { cancel };
+}
+
+export const realTimeout: typeof nodeTimeout = isFake(setTimeout) ? socketTimeout : nodeTimeout;
+
+function nodeImmediate(callback: () => void, keepAlive: boolean): void {
+  const immediate = setImmediate(callback);
+  if (!keepAlive) immediate.unref();
+}
+
+export const realImmediate: typeof nodeImmediate = isFake(setImmediate)
+  ? (callback, keepAlive) => void realTimeout(0, callback, keepAlive)
+  : nodeImmediate;
+
+export const realDateNow: () => number =
+  "isFake" in Date || "isMock" in Date ? () => Math.floor(performance.timeOrigin + performance.now()) : Date.now;

@@ -1,0 +1,35 @@
+import { writeSync } from "node:fs";
+import { escapeText } from "./escape.js";
+
+/** Whether something has replaced the stream's `write`, as PM2, spinners and test spies do. */
+export function hasReplacedWrite(stream: NodeJS.WriteStream): boolean {
+  return stream.write !== stream.constructor.prototype.write;
+}
+
+/** Writes one line of spanlog's own to the descriptor of stderr, past any buffer or replaced `write`. */
+export function writeStderr(text: string): void {
+  try {
+    writeSync(2, stderrLine(text));
+  } catch {
+    // With stderr gone there is nowhere left to report to.
+  }
+}
+
+export const stderrLine = (text: string): string => `spanlog: ${escapeText(text)}\n`;
+
+/** Runs `fn`, and discards what it writes to `process.stdout` and `process.stderr`. */
+export function withMutedStdio(fn: () => void): void {
+  const streams = [process.stdout, process.stderr];
+  const originals = streams.map((stream) => Object.getOwnPropertyDescriptor(stream, "write"));
+  for (const stream of streams)
+    Object.defineProperty(stream, "write", { value: () => true, configurable: true, writable: true });
+  try {
+    fn();
+  } finally {
+    for (const [index, stream] of streams.entries()) {
+      const original = originals[index];
+      if (original) Object.defineProperty(stream, "write", original);
+      else Reflect.deleteProperty(stream, "write");
+    }
+  }
+}
