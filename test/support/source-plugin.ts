@@ -1,15 +1,11 @@
 // Lets Vitest import src/ without a build, by standing in for the two steps of the build that create modules.
-import { readFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { workerModule } from "../../scripts/worker-module.js";
 
-const LOADER = ".loader.js";
-const WORKER = ".worker-source.js";
-
 /** Turns a `.cts` file that requires modules on demand into an ES module that imports them. */
-function loaderModule(path) {
+function loaderModule(source) {
   const imports = [];
-  const code = readFileSync(path, "utf8")
+  const code = source
     .replace(/require\(("[^"]+")\)/g, (_, id) => {
       const name = `module${imports.length}`;
       imports.push(`import * as ${name} from ${id.replace(/\.js"$/, '.ts"')};`);
@@ -26,11 +22,12 @@ export const sourcePlugin = {
   resolveId(id, importer) {
     if (!importer?.includes("/src/") || !id.startsWith(".")) return undefined;
     const path = resolve(dirname(importer), id);
-    if (id.endsWith(".cjs")) return path.replace(/\.cjs$/, "") + LOADER;
-    return id.endsWith(".source.js") ? path.replace(/\.source\.js$/, "") + WORKER : undefined;
+    if (id.endsWith(".cjs")) return path.replace(/\.cjs$/, ".cts");
+    return id.endsWith(".source.js") ? path.replace(/\.source\.js$/, ".worker.ts") : undefined;
   },
-  load(id) {
-    if (id.endsWith(LOADER)) return loaderModule(id.replace(LOADER, ".cts"));
-    return id.endsWith(WORKER) ? workerModule(id.replace(WORKER, ".worker.ts")) : undefined;
+  transform(source, id) {
+    if (!id.includes("/src/")) return undefined;
+    if (id.endsWith(".cts")) return { code: loaderModule(source), map: null };
+    return id.endsWith(".worker.ts") ? { code: workerModule(id), map: null } : undefined;
   },
 };
