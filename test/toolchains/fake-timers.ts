@@ -1,6 +1,8 @@
 // The fake-timer cases, which run under each test runner.
 import { once } from "node:events";
+import { existsSync } from "node:fs";
 import { createServer } from "node:net";
+import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { until } from "../support/process.ts";
 import { startReceiver } from "../support/receiver.ts";
@@ -28,9 +30,13 @@ export function fakeTimerTests(command, files) {
         connect(${server.address().port}, "127.0.0.1").on("data", resolve).write(message);
       }).then((answer) => assert.equal(String(answer), "true", message + " did not arrive"));
       const log = spanlog.getLogger("app");
-      ${body}`;
-    const app = startTool(project(files(source)), command, receiver?.env);
+      ${body}
+      process.getBuiltinModule("node:fs").writeFileSync("finished", "");`;
+    const dir = project(files(source));
+    const app = startTool(dir, command, receiver?.env);
     const { stdout, stderr } = await succeeds(app);
+    // The exit code is not enough: a stall at exit can keep node:test from reporting a failure.
+    expect(existsSync(join(dir, "finished")), stdout + stderr).toBe(true);
     expect(stderr).not.toMatch(/spanlog:|did not exit|torn down/);
     return messages(stdout);
   }
