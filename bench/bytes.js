@@ -5,7 +5,7 @@ import { createServer } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
 import { gunzipSync } from "node:zlib";
-import { decode } from "../build/delivery/otlp-json.js";
+import { decode } from "../build/delivery/encode/otlp-json.js";
 import { ORDERS, placeOrder } from "../examples/shop/orders.ts";
 
 const count = Number(process.argv[2] ?? 3000);

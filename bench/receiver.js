@@ -1,6 +1,6 @@
 // An OTLP/HTTP receiver that only counts, so that it leaves the processor to the subject.
 import { createServer } from "node:http";
-import { FieldReader } from "../build/delivery/protobuf.js";
+import { FieldReader } from "../build/delivery/encode/protobuf.js";
 
 const counts = { logs: 0, spans: 0 };
 

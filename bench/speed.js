@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { here, inTempDir, interleave, launch, linesIn, median, printTable, withReceiver } from "./harness.js";
 
 /** One run, which counts only if all was delivered. `native` is the path of the C++ subject. */
-function measure(name, workload, count, native) {
+export function measure(name, workload, count, native) {
   return inTempDir(async (dir) => {
     const run = (env) =>
       (name === "spdlog"
@@ -28,7 +28,7 @@ function measure(name, workload, count, native) {
 
 const rate = (count, ms) =>
   count / ms >= 1000 ? `${(count / ms / 1000).toFixed(2)} M/s` : `${Math.round(count / ms)} k/s`;
-const middle = (results, key) => median(results.map((result) => result[key]));
+export const middle = (results, key) => median(results.map((result) => result[key]));
 
 /** `rows` are `[title, workload, count, spanlog's subject, ...peers]`. */
 async function compare(title, rows, { rounds, only, scale }, native) {

@@ -48,6 +48,12 @@ export const WORKLOADS = {
       (n) =>
         info(LONG, record(n)),
   },
+  urls: {
+    step:
+      ({ info }) =>
+      (n) =>
+        info("fetched", { url: `https://api.example.com/orders?page=${n}&sort=date`, body: '{"id":7,"ok":true}' }),
+  },
   template: {
     step:
       ({ template }) =>

@@ -2,6 +2,7 @@ import { ConsoleSink, configure, FileSink, getLogger, OtelSink, PatternFormatter
 
 const SINKS = {
   file: () => new FileSink({ path: "out.log" }),
+  unsearched: () => new FileSink({ path: "out.log" }),
   pattern: () => new FileSink({ path: "out.log", formatter: new PatternFormatter() }),
   stdout: () => new ConsoleSink(),
   otlp: () => new OtelSink(),
@@ -22,6 +23,7 @@ const subject = (log) => ({
 });
 
 export function open(variant) {
-  configure({ loggers: { default: { sinks: [SINKS[variant]()] } } });
+  const redactText = variant === "unsearched" ? false : undefined;
+  configure({ redactText, loggers: { default: { sinks: [SINKS[variant]()] } } });
   return subject(getLogger("bench"));
 }

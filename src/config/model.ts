@@ -1,5 +1,6 @@
 // The one model of a configuration, whether code or a file gave it, and how its layers combine.
 
+import { types } from "node:util";
 import type { LoggerConfig, LoggerEntry } from "../logger/settings.js";
 import { LOGGER_OPTIONS } from "../logger/settings.js";
 import type { OptionTable, ValueType } from "../model/options.js";
@@ -13,7 +14,7 @@ import type { OtelSettings } from "../otel/settings.js";
 import type { ExitSettings } from "../process/exit.js";
 import type { Duration } from "../util/checks.js";
 import { badOption, checkOptions } from "../util/checks.js";
-import { isPlainObject } from "../util/inspect.js";
+import { isPlainObject, reasonOf } from "../util/inspect.js";
 import type { Environment } from "./environment.js";
 import { readEnvironment } from "./environment.js";
 import type { Layer } from "./layers.js";
@@ -36,6 +37,8 @@ export interface Config {
   loggers?: Record<string, LoggerConfig> | undefined;
   /** Keys and dotted paths to hide beside the usual credential keys. `"!key"` spares one of those, and `[]` all. */
   redact?: readonly string[] | undefined;
+  /** More patterns whose matches are hidden inside any text. `false` turns off the search of text, the built-in too. */
+  redactText?: readonly (RegExp | string)[] | false | undefined;
   onError?: ErrorHandler | undefined;
   otel?: OtelConfig | undefined;
   /** `false` leaves an exit alone, but for writing out local lines. */
@@ -52,6 +55,28 @@ export const EXIT_OPTIONS = {
   logUncaught: option(FLAG, "Logs an uncaught error as critical.", { default: true }),
 } satisfies OptionTable<ExitConfig>;
 
+/** @internal Returns the pattern with the flag `g`, and without `y`. */
+export function parseTextPattern(option: string, value: unknown): RegExp {
+  if (types.isRegExp(value)) return new RegExp(value.source, `${value.flags.replace(/[gy]/g, "")}g`);
+  if (typeof value !== "string" || value.trim() === "") throw badOption(option, "a regular expression", value);
+  // A file may spell it as code does, which is also the way to give flags.
+  const [, source = value.trim(), flags = ""] = /^\/(.+)\/([gimsuv]*)$/s.exec(value.trim()) ?? [];
+  try {
+    return new RegExp(source, `${flags.replace("g", "")}g`);
+  } catch (thrown) {
+    throw new TypeError(`${option} must be a regular expression, got a bad one: ${reasonOf(thrown)}`);
+  }
+}
+
+const PATTERNS: ValueType<readonly RegExp[] | false> = {
+  parse(option, value) {
+    if (Array.isArray(value)) return value.map((item, index) => parseTextPattern(`${option}[${index}]`, item));
+    if (value === false) return false;
+    throw badOption(option, "an array of regular expressions, or false", value);
+  },
+  file: { kind: "textPatterns" },
+};
+
 const LOGGERS: ValueType<Record<string, unknown>> = {
   parse(option, value) {
     if (isPlainObject(value)) return value;
@@ -64,6 +89,7 @@ const LOGGERS: ValueType<Record<string, unknown>> = {
 export const CONFIG_OPTIONS = {
   loggers: option(LOGGERS, "By name, comma-separated names, a pattern with *, unnamed or default."),
   redact: option(TEXT_LIST, "Keys and dotted paths to hide beside the usual credential keys."),
+  redactText: option(PATTERNS, "Regular expressions whose matches are hidden inside text; false searches no text."),
   onError: option(functionType<ErrorHandler>(), "Gets errors at run time."),
   otel: option(groupType(OTEL_OPTIONS), "Export over OTLP."),
   exit: option(
@@ -122,10 +148,18 @@ export function buildModel(given: readonly Layer[], variables: Variables, otelSi
     lists.flatMap(({ value }) => value),
     lists.map(({ from }) => from).join(", "),
   );
+  const patterns = layers.all(CONFIG_OPTIONS.redactText, "redactText").toReversed();
+  const strongest = patterns.at(-1);
+  layers.note(
+    "redactText",
+    strongest?.value && `${patterns.flatMap(({ value }) => value || []).length} patterns`,
+    strongest?.from,
+  );
+  const byKeys = lists.reduce((redactor, { value }) => redactor.with(value), Redactor.standard);
   return {
     entries,
     sinks,
-    redactor: lists.reduce((redactor, { value }) => redactor.with(value), Redactor.standard),
+    redactor: patterns.reduce((redactor, { value }) => redactor.withPatterns(value), byKeys),
     onError: layers.all(CONFIG_OPTIONS.onError, "onError")[0]?.value,
     otel: resolveOtel(layers, otelSink || hasOtelSink(sinks)),
     exit: { enabled: layers.pick(CONFIG_OPTIONS.exit, "exit"), ...layers.pickAll(EXIT_OPTIONS, "exit") },

@@ -5,8 +5,6 @@ import { ProtobufLogsSerializer, ProtobufTraceSerializer } from "@opentelemetry/
 import { defaultResource, type Resource } from "@opentelemetry/resources";
 import type { ReadableLogRecord } from "@opentelemetry/sdk-logs";
 import type { ReadableSpan } from "@opentelemetry/sdk-trace";
-import { Redactor } from "../model/redact.js";
-import { copyValue } from "../model/values.js";
 import { hrTime } from "../util/clock.js";
 import { Channel, type ChannelSettings } from "./channel.js";
 import type { DeliveryRuntime } from "./delivery-runtime.js";
@@ -18,18 +16,6 @@ type Item = ReadableLogRecord | ReadableSpan;
 export interface DurableSettings extends Omit<ChannelSettings, "folder"> {
   /** Names the spool folder. Without it the first item's resource does. */
   service: string | undefined;
-}
-
-/** The SDK neither checks nor copies a body: one that is cyclic, or changes later, must not spoil its batch. */
-function withSafeBody(record: ReadableLogRecord): ReadableLogRecord {
-  const { hrTime, hrTimeObserved, spanContext, severityNumber, severityText, eventName, droppedAttributesCount } =
-    record;
-  const { resource, instrumentationScope, attributes } = record;
-  return {
-    ...{ hrTime, hrTimeObserved, spanContext, severityNumber, severityText, eventName, droppedAttributesCount },
-    ...{ resource, instrumentationScope, attributes },
-    body: copyValue(record.body, Redactor.none),
-  };
 }
 
 export class DurableProcessor {
@@ -64,10 +50,7 @@ export class DurableProcessor {
   }
 
   onEmit(record: ReadableLogRecord): void {
-    const { body } = record;
-    this.#add(
-      typeof body === "string" || typeof body === "number" || body === undefined ? record : withSafeBody(record),
-    );
+    this.#add(record);
   }
 
   onStart(): void {}

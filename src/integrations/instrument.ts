@@ -7,10 +7,10 @@ import { createRequire, syncBuiltinESMExports } from "node:module";
 import { type Span, type SpanOptions, SpanStatusCode, type Tracer, type TracerProvider } from "@opentelemetry/api";
 import { HttpInstrumentation } from "@opentelemetry/instrumentation-http";
 import { UndiciInstrumentation } from "@opentelemetry/instrumentation-undici";
+import { hideQuery, hideValues } from "../model/query.js";
 import { hrTime } from "../util/clock.js";
 import { reasonOf } from "../util/inspect.js";
 import { takeRequireBack } from "./lend-require.js";
-import { hideQuery, hideValues } from "./query.js";
 
 takeRequireBack();
 

@@ -3,8 +3,7 @@
 import { literally, wordsOf } from "../format/message/printf.js";
 import { checkLogger, Logger } from "../logger/logger.js";
 import type { Level } from "../model/levels.js";
-import { Redactor } from "../model/redact.js";
-import { copyAttributes } from "../model/values.js";
+import type { Redactor } from "../model/redact.js";
 import { getLogger } from "../runtime/functions.js";
 import { isError, isPlainObject } from "../util/inspect.js";
 import { errorFrom } from "./adapt.js";
@@ -42,13 +41,13 @@ function errorOfStack(stack: string): Error {
 /** Nest passes `(message, ...params, stack?, context?)`, with `undefined` for a stack that it lacks. */
 function translate(given: unknown, params: unknown[], redactor: Redactor): unknown[] {
   const last = params.at(-1);
-  const attributes = typeof last === "string" && !isStack(last) ? { context: params.pop() } : {};
+  const attributes: object[] = typeof last === "string" && !isStack(last) ? [{ context: params.pop() }] : [];
   const message = typeof given === "function" && !/^class\b/.test(String(given)) ? given() : given;
   const stack = params.find(isStack);
   const error = [message, ...params].find(isError) ?? (stack === undefined ? undefined : errorOfStack(stack));
   const words: unknown[] = [];
   for (const value of [message, ...params]) {
-    if (isPlainObject(value)) copyAttributes(attributes, value, Redactor.deferred);
+    if (isPlainObject(value)) attributes.push(value);
     else if (value !== undefined && value !== error && (value !== stack || stack !== error?.stack)) words.push(value);
   }
   return literally(wordsOf(words, error, redactor).join(" ") || (error?.message ?? ""), attributes, error);

@@ -3,14 +3,19 @@
 import { literally, printf, wordsOf } from "../format/message/printf.js";
 import { checkLogger, Logger } from "../logger/logger.js";
 import { givenSource } from "../logger/source.js";
+import { limitKeys } from "../model/bound-attributes.js";
+import { summarizeMessage } from "../model/http-objects.js";
 import { LEVELS, type Level, parseFilter, parseLevel } from "../model/levels.js";
+import { hideQueriesIn, hideQuery } from "../model/query.js";
 import { isErrorInfo } from "../model/record.js";
+import { Redactor } from "../model/redact.js";
+import { copyAttributes, hasOwnForm } from "../model/values.js";
 import { getLogger } from "../runtime/functions.js";
+import { attempt } from "../util/attempt.js";
 import { checkFunction, checkOptions } from "../util/checks.js";
 import type { Attributes } from "../util/inspect.js";
 import { isError, isPlainObject, put, unreadable } from "../util/inspect.js";
 import { errorFrom } from "./adapt.js";
-import { hideQueriesIn, hideQuery } from "./query.js";
 
 type Serializers = Record<string, (value: never) => unknown>;
 type LogMethod = (...args: unknown[]) => void;
@@ -59,10 +64,15 @@ function safeRequest(value: unknown): unknown {
   const request = value as { url?: unknown; method?: unknown; headers?: { referer?: unknown } } | null | undefined;
   if (typeof request?.url !== "string") return value;
   const url = hideQuery(request.url);
-  if (!isPlainObject(value)) return { method: request.method, url };
+  if (!isPlainObject(value)) return summarizeMessage(request) ? value : { method: request.method, url };
   const referer = request.headers?.referer;
   const headers = typeof referer === "string" ? { ...request.headers, referer: hideQuery(referer) } : request.headers;
   return { ...value, url, headers, query: undefined };
+}
+
+/** The object whose keys are the attributes. A document, a `Map` or a request stands for other keys than its own. */
+function attributeSource(given: object): object {
+  return attempt(() => hasOwnForm(given)) ? copyAttributes({}, given, Redactor.none, "snapshot") : given;
 }
 
 class Adapter implements PinoLogger {
@@ -131,7 +141,9 @@ class Adapter implements PinoLogger {
 
   setBindings(bindings: object): void {
     const serialized = this.#serialize(bindings);
-    this.#bindings = { ...this.#bindings, ...serialized };
+    const shown = attempt(() => hasOwnForm(bindings)) ? copyAttributes({}, serialized, Redactor.none) : serialized;
+    this.#bindings = { ...this.#bindings, ...shown };
+    limitKeys(this.#bindings);
     this.#log = this.#log.child(serialized);
   }
 
@@ -143,7 +155,8 @@ class Adapter implements PinoLogger {
     void this.#log.flush().then(done && (() => done()));
   }
 
-  #serialize(source: object): Attributes {
+  #serialize(given: object): Attributes {
+    const source = attributeSource(given);
     const attributes: Attributes = {};
     for (const key of Object.keys(source)) {
       try {
@@ -190,7 +203,7 @@ class Adapter implements PinoLogger {
     const { text, rest } = printf(args, redactor);
     const words = wordsOf(rest, error, redactor);
     const message = (this.msgPrefix ?? "") + ([text, ...words].join(" ") || (error?.message ?? ""));
-    return literally(hideQueriesIn(message), attributes, error && withoutQueries(error));
+    return literally(hideQueriesIn(message), [attributes], error && withoutQueries(error));
   }
 }
 

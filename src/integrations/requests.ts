@@ -5,6 +5,8 @@ import type { IncomingMessage } from "node:http";
 import { type Context, type Span, SpanStatusCode, trace } from "@opentelemetry/api";
 import { literally } from "../format/message/printf.js";
 import { checkLogger, Logger, type SpanStopwatch } from "../logger/logger.js";
+import { BoundAttributes } from "../model/bound-attributes.js";
+import { hideQuery } from "../model/query.js";
 import { copyAttributes } from "../model/values.js";
 import { getLogger } from "../runtime/functions.js";
 import { threadRuntime } from "../runtime/installation.js";
@@ -13,7 +15,7 @@ import { badOption, checkFunction, checkOptions } from "../util/checks.js";
 import type { Attributes } from "../util/inspect.js";
 import { isError } from "../util/inspect.js";
 import { fromHono, fromNode, type HonoContextLike, type Incoming } from "./frameworks.js";
-import { hideQuery } from "./query.js";
+import { keepListenerScopes } from "./listener-scopes.js";
 import { callerContext, claimServerSpan } from "./server-span.js";
 
 /** `Request` is what the framework passes first: its request, or Hono's context. */
@@ -59,7 +61,7 @@ class Exchange {
   readonly #log: Logger;
   readonly #method: string;
   readonly #request: Attributes;
-  readonly #bound: Attributes;
+  readonly #bound: BoundAttributes;
   readonly #span: Span;
   readonly #context: Context;
   /** Set if the span is ours to end. */
@@ -71,7 +73,9 @@ class Exchange {
     this.#runtime = runtime;
     this.#began = runtime.clock.now();
     this.#log = log;
-    this.#bound = copyAttributes({ request_id: this.id }, attributes ?? {}, Logger.settingsOf(log).redactor);
+    const own = new BoundAttributes({ request_id: this.id }, runtime.scopes.current()?.bound);
+    this.#bound = typeof attributes === "object" && attributes !== null ? new BoundAttributes(attributes, own) : own;
+    const added = copyAttributes({ request_id: this.id }, attributes ?? {}, Logger.settingsOf(log).redactor);
     const known = METHODS.has(incoming.method);
     const [path, query] = hideQuery(incoming.target).split("?");
     this.#method = known ? incoming.method : "HTTP";
@@ -87,12 +91,12 @@ class Exchange {
     if (existing) {
       this.#span = existing;
       this.#context = active;
-      existing.setAttributes(runtime.otel.spanAttributes({ ...this.#bound, ...(query && { "url.query": query }) }));
+      existing.setAttributes(runtime.otel.spanAttributes({ ...added, ...(query && { "url.query": query }) }));
       return;
     }
     const parent = callerContext(active, incoming.headers);
     const described = {
-      ...this.#bound,
+      ...added,
       ...this.#request,
       "url.scheme": incoming.scheme,
       "network.peer.address": incoming.peer,
@@ -108,7 +112,7 @@ class Exchange {
 
   run<T>(fn: () => T): T {
     const { scopes } = this.#runtime;
-    return scopes.inContext(this.#context, () => scopes.withAttributes(this.#bound, fn));
+    return scopes.inContext(this.#context, () => scopes.run({ bound: this.#bound }, fn));
   }
 
   /** Call it inside `run`. `status` is `undefined` if none was sent. */
@@ -128,7 +132,7 @@ class Exchange {
     const level = failed ? "error" : aborted || (status ?? 0) >= 400 ? "warn" : "info";
     const text = `${this.#method} ${route ?? this.#request["url.path"]} ${aborted ? "aborted" : (status ?? "failed")}`;
     const attributes = { ...this.#request, ...outcome, "http.server.request.duration": seconds };
-    this.#log[level](...literally(text, attributes, isError(error) ? error : undefined));
+    this.#log[level](...literally(text, [attributes], isError(error) ? error : undefined));
     if (failed && error !== undefined) this.#stopwatch?.fail(error);
     this.#stopwatch?.stop();
   }
@@ -188,7 +192,10 @@ export function logRequests<Request = IncomingMessage>(options: LogRequestsOptio
     return exchange.run(() => {
       // The socket fires these events, outside the request's context.
       const resource = new AsyncResource("spanlog.request");
-      for (const stream of [raw, out]) stream.emit = resource.bind(stream.emit.bind(stream));
+      for (const stream of [raw, out]) {
+        stream.emit = resource.bind(stream.emit.bind(stream));
+        keepListenerScopes(stream, setup.runtime.scopes);
+      }
       let open = true;
       const end = (aborted: boolean): void => {
         if (open) exchange.run(() => exchange.finish(route(), out.headersSent ? out.statusCode : undefined, aborted));

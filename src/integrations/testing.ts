@@ -64,13 +64,13 @@ export function capture<T>(fn: (captured: Captured) => T): Captured & { result: 
 export function capture(fn: (captured: Captured) => unknown): unknown {
   checkFunction("capture's fn", fn);
   // Spans made through OpenTelemetry's own API reach a capture by way of our global provider.
-  const { configuration, scopes } = sharedRuntime();
+  const { configuration, scopes, otel } = sharedRuntime();
   configuration.requireProviders();
   const captured: Captured = { records: [], spans: [] };
   const sink: Sink = { write: (record) => void (record.stopwatch ?? captured.records.push(record)) };
   const processor: SpanProcessor = {
     onStart: () => {},
-    onEnd: (span) => void captured.spans.push(plain(span)),
+    onEnd: (span) => void captured.spans.push(plain(otel.rules.cleanSpan(span))),
     forceFlush: async () => {},
     shutdown: async () => {},
   };

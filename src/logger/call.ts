@@ -1,23 +1,22 @@
 // The rules of a log call: from arguments to a record, and from there to the sinks.
 
-import { type Context, propagation, trace } from "@opentelemetry/api";
+import { type Context, propagation } from "@opentelemetry/api";
 import { Message } from "../format/message/message.js";
 import { hasBraces, templateOf } from "../format/message/template.js";
 import type { BoundAttributes } from "../model/bound-attributes.js";
 import { BIT, type Level } from "../model/levels.js";
-import type { LogRecord, Source } from "../model/record.js";
-import { setErrorHandler } from "../model/record.js";
+import type { ErrorInfo, LogRecord, Source } from "../model/record.js";
+import { setErrorHandler, setRedactor } from "../model/record.js";
 import type { Redactor } from "../model/redact.js";
+import { safeText } from "../model/safe-text.js";
 import { copyAttributes, copyError } from "../model/values.js";
 import { BoundedMap } from "../util/cache.js";
 import type { Attributes } from "../util/inspect.js";
-import { assign, cleanText, isError, isPlainObject, unreadable } from "../util/inspect.js";
+import { assign, cleanText, isError, isPlainObject, LIMITS, unreadable } from "../util/inspect.js";
 import type { ErrorReporter } from "./error-reporter.js";
 import type { LoggerRuntime } from "./logger-runtime.js";
 import type { Scope } from "./scope.js";
 import type { LoggerSettings } from "./settings.js";
-
-const NO_TRACE = "00000000000000000000000000000000";
 
 /** Baggage, then `withContext`, then `child`: the later wins. */
 export function inheritedAttributes(
@@ -39,17 +38,16 @@ export function inheritedAttributes(
 }
 
 export function newRecord(
-  time: number,
+  { clock, scopes }: LoggerRuntime,
   settings: LoggerSettings,
   level: Level,
   attributes: Attributes,
   context: Context,
   source: Source | undefined,
 ): LogRecord {
-  let ids = trace.getSpanContext(context);
-  if (ids?.traceId === NO_TRACE) ids = undefined;
+  const ids = scopes.validSpanContext(context);
   const record: LogRecord = {
-    time,
+    time: clock.wallTime(),
     level,
     logger: settings.name,
     message: "",
@@ -62,6 +60,7 @@ export function newRecord(
     traceFlags: ids?.traceFlags,
   };
   if (settings.onError) setErrorHandler(record, settings.onError);
+  if (settings.redact) setRedactor(record, settings.redactor);
   return record;
 }
 
@@ -89,7 +88,7 @@ export function readArguments(
     const second = args[start + 1];
     const alone = args.length - start === 1;
     if (alone || (!hasBraces(first) && isPlainObject(second))) {
-      record.message = cleanText(first);
+      record.message = safeText(first, redactor);
       if (!alone) takeAttributes(record, second as Attributes, redactor);
       return;
     }
@@ -114,7 +113,9 @@ function sortArguments(
   while (at < args.length && typeof args[at] === "object" && (isPlainObject(args[at]) || isError(args[at]))) at++;
   let head = args[at];
   if (typeof head === "function") head = lazyMessage(head as () => unknown, settings, errors);
-  const text = typeof head === "string" ? cleanText(head) : undefined;
+  // A template is searched once it is filled in, since its values may complete the shape of a secret.
+  const text =
+    typeof head !== "string" ? undefined : head.length > LIMITS.length ? safeText(head, redactor) : cleanText(head);
   const template = text !== undefined && args.length - start > 1 ? templateOf(text) : undefined;
 
   let given: Attributes | undefined;
@@ -130,17 +131,20 @@ function sortArguments(
     else rest = [value];
   }
 
+  let placeholderError: ErrorInfo | undefined;
   if (template || rest) {
     const message = new Message(record, redactor);
     if (template) message.fill(template, args, at + 1, given);
     else message.literal(text ?? "");
     for (const value of rest ?? []) message.append(value);
     message.finish();
-    if (template?.placeholders.length) record.template = text;
+    if (template?.placeholders.length) record.template = redactor.redactText(text as string);
+    placeholderError = message.error;
     if (message.fault) reportTemplate(text as string, message.fault, settings, errors);
-  } else record.message = text ?? "";
+  } else record.message = redactor.redactText(text ?? "");
 
   if (given && record.error === undefined && typeof record.attributes.err === "object") promoteError(record, given);
+  record.error ??= placeholderError;
   if (text === undefined && !rest && record.error) record.message = record.error.message;
 }
 
@@ -153,7 +157,7 @@ function promoteError(record: LogRecord, given: Attributes): void {
 }
 
 function reportTemplate(text: string, fault: string, settings: LoggerSettings, errors: ErrorReporter): void {
-  const shown = cleanText(text, 200);
+  const shown = safeText(text, settings.redactor, 200);
   settings.badTemplates ??= new BoundedMap(1000);
   if (settings.badTemplates.has(shown)) return;
   settings.badTemplates.set(shown, true);

@@ -1,9 +1,12 @@
 // Where errors at run time go.
 
+import { valueText } from "../format/message/printf.js";
 import type { ErrorHandler } from "../model/record.js";
+import { Redactor } from "../model/redact.js";
+import { safeText } from "../model/safe-text.js";
 import { BoundedMap } from "../util/cache.js";
 import type { Clock } from "../util/clock.js";
-import { reasonOf } from "../util/inspect.js";
+import { isError, reasonOf } from "../util/inspect.js";
 import type { Scopes } from "./scope.js";
 
 const BURST = 5;
@@ -15,6 +18,8 @@ export class ErrorReporter {
   installedHandler: ErrorHandler | undefined;
   /** The handler given to `configure`, which goes first. */
   configuredHandler: ErrorHandler | undefined;
+  /** The reason of an error may quote a URL or a header. */
+  redactor: Redactor = Redactor.standard;
   readonly #clock: Clock;
   readonly #scopes: Scopes;
   readonly #printLine: (text: string) => void;
@@ -33,13 +38,14 @@ export class ErrorReporter {
 
   /** Tells the error handler what went wrong, with the reason that `cause` gives. Never throws. */
   report(what: string, cause?: unknown, handler = this.configuredHandler ?? this.installedHandler): void {
-    const error = cause === undefined ? new Error(what) : new Error(`${what}: ${reasonOf(cause)}`, { cause });
+    const error = cause === undefined ? new Error(what) : new Error(`${what}: ${this.#reasonOf(cause)}`, { cause });
     // An error that a handler causes, at once or later, must not come back to it.
     if (!handler || this.#scopes.current()?.inErrorHandler) {
       this.print(error.message);
       return;
     }
-    const failed = (thrown: unknown): void => this.print(`${error.message} (onError failed too: ${reasonOf(thrown)})`);
+    const failed = (thrown: unknown): void =>
+      this.print(`${error.message} (onError failed too: ${this.#reasonOf(thrown)})`);
     try {
       const result = this.#scopes.run({ inErrorHandler: true }, () => handler(error));
       if (result instanceof Promise) result.catch(failed);
@@ -70,6 +76,11 @@ export class ErrorReporter {
     this.#suppressed = 0;
     this.#printedAt.set(message, now);
     this.#printLine(suppressed > 0 ? `${message} (and ${suppressed} faults not shown)` : message);
+  }
+
+  #reasonOf(cause: unknown): string {
+    const isData = typeof cause === "object" && cause !== null && !isError(cause);
+    return safeText(isData ? valueText(cause, this.redactor) : reasonOf(cause), this.redactor, 2000);
   }
 
   /** Prints how many errors the rate limit has held back. */

@@ -1,6 +1,7 @@
-import type { Context, Tracer } from "@opentelemetry/api";
+import type { Context, Span, Tracer } from "@opentelemetry/api";
 import type { Mask } from "../model/levels.js";
 import type { LogRecord } from "../model/record.js";
+import type { Redactor } from "../model/redact.js";
 import type { Sink } from "../model/sink.js";
 import type { Clock } from "../util/clock.js";
 import type { Attributes } from "../util/inspect.js";
@@ -17,6 +18,8 @@ export interface Tracing {
   tracer(name: string): Tracer | undefined;
   /** Adapts attributes to what the SDK can take. */
   spanAttributes(attributes: Attributes): Attributes;
+  /** Has the span exported under its logger's own rules. */
+  setSpanRedactor(span: Span, redactor: Redactor): void;
   /** Copies a record onto the active span of `context`. */
   addEvent(record: LogRecord, context: Context): void;
 }

@@ -45,6 +45,10 @@ const OPTIONS = { name: option(NAME, "The logger's name."), ...LOGGER_OPTIONS } 
 const readLoggerOptions = (owner: string, options: LoggerOptions): LoggerEntry & { name?: string | undefined } =>
   readOptions(owner, options?.name === null ? Object.create(options, { name: {} }) : options, OPTIONS);
 
+/** A chain of children is shortened at this depth, so that it costs neither stack nor memory without bound. */
+const MAX_DEPTH = 200;
+const KEPT_DEPTH = 100;
+
 /** Tells the constructor that the caller sets the fields. */
 const BLANK: LoggerOptions = Object.freeze({});
 
@@ -61,6 +65,8 @@ export class Logger {
   /** What the constructor was given. A logger from `getLogger` has none. */
   #own: LoggerEntry | undefined;
   #parent: Logger | undefined;
+  /** How many ancestors it has, at most. */
+  #depth = 0;
   /** What was changed at run time. */
   #changes: Partial<LoggerSettings> | undefined;
   #levelSetAt = 0;
@@ -230,10 +236,10 @@ export class Logger {
   /** Writes the kept records between spdlog's two banners: those of the current trace, if they are kept by trace. */
   dumpBacktrace(): void {
     const settings = this.#settings();
-    const { clock, scopes, dispatcher } = this.#runtime;
+    const { scopes, dispatcher } = this.#runtime;
     const context = this.#context ?? scopes.activeContext();
     const banner = (message: string): LogRecord =>
-      Object.assign(newRecord(clock.wallTime(), settings, "info", {}, context, undefined), { message });
+      Object.assign(newRecord(this.#runtime, settings, "info", {}, context, undefined), { message });
     const start = banner("****************** Backtrace Start ******************");
     const kept = settings.backtrace?.take(start.traceId) ?? [];
     if (kept.length === 0) return;
@@ -283,10 +289,24 @@ export class Logger {
   #derive(bound: BoundAttributes | undefined, context: Context | undefined): Logger {
     const logger = new Logger(this.#runtime, BLANK);
     logger.#name = this.#name;
+    if (this.#depth >= MAX_DEPTH) this.#shortenChain();
     logger.#parent = this;
+    logger.#depth = this.#depth + 1;
     logger.#bound = bound;
     logger.#context = context;
     return logger;
+  }
+
+  /** Replaces all but the first ancestors by one that has their settings as they are now. */
+  #shortenChain(): void {
+    const ancestors: Logger[] = [];
+    for (let each = this.#parent; each; each = each.#parent) ancestors.unshift(each);
+    const skipped = ancestors.splice(KEPT_DEPTH);
+    const merged = new Logger(this.#runtime, BLANK);
+    merged.#parent = ancestors.at(-1);
+    merged.#changes = Object.assign({}, ...skipped.map((each) => each.#changes));
+    this.#parent = merged;
+    this.#depth = ancestors.length + 1;
   }
 
   #log(level: Level, args: unknown[], entry: (...args: never[]) => unknown): void {
@@ -303,7 +323,7 @@ export class Logger {
       const given = givenSource(args[0]);
       const source = given ?? (settings.source & BIT[level] ? callerOf(entry) : undefined);
       const attributes = inheritedAttributes(settings, context, scope, this.#bound);
-      const record = newRecord(runtime.clock.wallTime(), settings, level, attributes, context, source);
+      const record = newRecord(runtime, settings, level, attributes, context, source);
       readArguments(record, args, given ? 1 : 0, settings, runtime.errors);
       submit(runtime, record, settings, context, scope);
     } catch (thrown) {

@@ -1,10 +1,18 @@
 // What follows a piece of work across awaits: its attributes, and its OpenTelemetry context.
 
 import { AsyncLocalStorage } from "node:async_hooks";
-import { type Context, ROOT_CONTEXT, type TracerProvider } from "@opentelemetry/api";
+import {
+  type Context,
+  isSpanContextValid,
+  ROOT_CONTEXT,
+  type SpanContext,
+  type TracerProvider,
+  trace,
+} from "@opentelemetry/api";
 import { apiGlobals } from "../compat/otel-globals.js";
 import { BoundAttributes } from "../model/bound-attributes.js";
 import type { Sink } from "../model/sink.js";
+import { followGenerator, followThenable, isGenerator, isLazyThenable } from "./lazy-results.js";
 
 /** Takes the place of every sink and of the tracer provider, for the code under one test. */
 export interface Capture {
@@ -34,6 +42,8 @@ export interface Scope {
 
 export class Scopes {
   #storage: AsyncLocalStorage<Scope> | undefined;
+  /** Most records follow another of the same span, so its ids are checked once. */
+  #lastValid: SpanContext | undefined;
 
   current(): Scope | undefined {
     return this.#storage?.getStore();
@@ -41,12 +51,29 @@ export class Scopes {
 
   /** Runs `fn` in the current scope with these changes. */
   run<T>(changes: Scope, fn: () => T): T {
+    return this.runIn({ ...this.current(), ...changes }, fn);
+  }
+
+  runIn<T>(scope: Scope, fn: () => T): T {
     this.#storage ??= new AsyncLocalStorage();
-    return this.#storage.run({ ...this.#storage.getStore(), ...changes }, fn);
+    return this.#storage.run(scope, fn);
   }
 
   withAttributes<T>(attributes: object, fn: () => T): T {
-    return this.run({ bound: new BoundAttributes(attributes, this.current()?.bound) }, fn);
+    const changes = { bound: new BoundAttributes(attributes, this.current()?.bound) };
+    const result = this.run(changes, fn);
+    if (isGenerator(result)) followGenerator(result, (step) => this.run(changes, step));
+    else if (isLazyThenable(result)) followThenable(result, (start) => this.run(changes, start));
+    return result;
+  }
+
+  /** The ids of the span in `context`, unless they are not valid, as those of a hand-made span context may be. */
+  validSpanContext(context: Context): SpanContext | undefined {
+    const ids = trace.getSpanContext(context);
+    if (ids === undefined || ids === this.#lastValid) return ids;
+    if (!isSpanContextValid(ids)) return undefined;
+    this.#lastValid = ids;
+    return ids;
   }
 
   activeContext(scope: Scope | undefined = this.current()): Context {

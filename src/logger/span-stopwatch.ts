@@ -8,17 +8,21 @@ import {
   SpanStatusCode,
   trace,
 } from "@opentelemetry/api";
+import { valueText } from "../format/message/printf.js";
 import type { BoundAttributes } from "../model/bound-attributes.js";
 import { BIT, type Level, parseLevel } from "../model/levels.js";
 import type { ErrorInfo, Source } from "../model/record.js";
+import type { Redactor } from "../model/redact.js";
+import { safeText } from "../model/safe-text.js";
 import { copyAttributes, copyError } from "../model/values.js";
 import { checkOptions, type Duration, oneOf, parseDuration } from "../util/checks.js";
 import { hrTime } from "../util/clock.js";
 import type { Attributes } from "../util/inspect.js";
-import { assign, cleanText, freeName, reasonOf } from "../util/inspect.js";
+import { assign, freeName } from "../util/inspect.js";
 import type { Place } from "../util/open-list.js";
 import { inheritedAttributes, newRecord, submit } from "./call.js";
 import { codeAttributes, eventAttributes, exceptionAttributes } from "./conventions.js";
+import { followGenerator, isGenerator, isLazyThenable } from "./lazy-results.js";
 import { localSpan } from "./local-span.js";
 import type { LoggerRuntime } from "./logger-runtime.js";
 import type { RunningStopwatch } from "./running-stopwatches.js";
@@ -49,6 +53,8 @@ export interface StopwatchOwner<Log> {
   context: Context | undefined;
   tiedTo(context: Context): Log;
 }
+
+const nameText = (name: unknown, redactor: Redactor): string => safeText(valueText(name, redactor), redactor);
 
 export class SpanWatch<Log> extends Stopwatch {
   /** The OpenTelemetry span. It does not record if the stopwatch is only a clock, or nothing takes spans. */
@@ -92,7 +98,7 @@ export class SpanWatch<Log> extends Stopwatch {
       if (options.kind !== undefined) kind = SPAN_KINDS.indexOf(oneOf("stopwatch.kind", options.kind, SPAN_KINDS));
     }
     const parent = owner.context ?? runtime.scopes.activeContext(this.#scope);
-    this.#name = typeof name === "string" ? cleanText(name) : reasonOf(name);
+    this.#name = nameText(name, settings.redactor);
     this.#owner = owner;
     this.#source = source;
     const clockOnly = options === CLOCK_ONLY || (options?.level !== undefined && !(settings.level & BIT[this.#level]));
@@ -122,7 +128,12 @@ export class SpanWatch<Log> extends Stopwatch {
     const now = this.#runtime.clock.now();
     const ms = now - this.#lappedAt;
     this.#lappedAt = now;
-    if (this.#place) this.span.addEvent(reasonOf(name), { duration_ms: roundToMicrosecond(ms) }, this.#timeAt(now));
+    if (this.#place)
+      this.span.addEvent(
+        nameText(name, this.#owner.settings().redactor),
+        { duration_ms: roundToMicrosecond(ms) },
+        this.#timeAt(now),
+      );
     return ms / 1000;
   }
 
@@ -182,11 +193,12 @@ export class SpanWatch<Log> extends Stopwatch {
     this.stop();
   }
 
-  /** @internal Runs `fn` with the span active, and stops when it, or the promise it returns, is done. */
+  /** @internal Runs `fn` with the span active, and stops when it, or its promise or generator, is done. */
   run(fn: (stopwatch: this) => unknown): unknown {
     let result: unknown;
     try {
       result = this.#runtime.scopes.inContext(this.#context, () => fn(this));
+      if (isGenerator(result)) return this.#followIteration(result);
       if (typeof (result as PromiseLike<unknown> | undefined)?.then === "function")
         return this.#follow(result as PromiseLike<unknown>);
     } catch (thrown) {
@@ -197,13 +209,19 @@ export class SpanWatch<Log> extends Stopwatch {
     return result;
   }
 
+  #followIteration(generator: Generator | AsyncGenerator): unknown {
+    followGenerator(generator, (step) => this.#runtime.scopes.inContext(this.#context, step), {
+      onDone: () => this.stop(),
+      onFailure: (thrown) => this.fail(thrown).stop(),
+    });
+    return generator;
+  }
+
   /** The caller gets the derived promise, so that a rejection nobody handles is still an unhandled one. */
   #follow(promise: PromiseLike<unknown>): PromiseLike<unknown> {
     // A lazy thenable, such as a query builder, starts its work in `then`.
-    const started =
-      promise instanceof Promise
-        ? promise
-        : this.#runtime.scopes.inContext(this.#context, () => Promise.resolve(promise));
+    const start = (): Promise<unknown> => new Promise((resolve, reject) => void promise.then(resolve, reject));
+    const started = isLazyThenable(promise) ? this.#runtime.scopes.inContext(this.#context, start) : promise;
     return started.then(
       (value) => {
         this.stop();
@@ -227,7 +245,9 @@ export class SpanWatch<Log> extends Stopwatch {
       if (tracer) {
         const all = this.#source ? { ...codeAttributes(this.#source), ...this.#attributes } : this.#attributes;
         const options = { attributes: this.#runtime.otel.spanAttributes(all), startTime: hrTime(this.#beganAt), kind };
-        return tracer.startSpan(this.#name, options, parent);
+        const span = tracer.startSpan(this.#name, options, parent);
+        if (settings.redact) this.#runtime.otel.setSpanRedactor(span, settings.redactor);
+        return span;
       }
     } catch (thrown) {
       this.#runtime.errors.report("could not start a span", thrown, settings.onError);
@@ -244,7 +264,7 @@ export class SpanWatch<Log> extends Stopwatch {
       if (ms !== undefined && "duration_ms" in attributes)
         attributes[freeName(attributes, "duration_ms")] = attributes.duration_ms;
       if (ms !== undefined) attributes.duration_ms = roundToMicrosecond(ms);
-      const record = newRecord(runtime.clock.wallTime(), settings, level, attributes, this.#context, this.#source);
+      const record = newRecord(runtime, settings, level, attributes, this.#context, this.#source);
       record.message = stopwatch === "start" ? `${this.#name} started` : this.#name;
       record.error = this.#error;
       record.stopwatch = stopwatch;

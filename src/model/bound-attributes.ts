@@ -1,25 +1,38 @@
 import { badOption } from "../util/checks.js";
 import type { Attributes } from "../util/inspect.js";
+import { LIMITS } from "../util/inspect.js";
 import { Redactor } from "./redact.js";
 import { copyAttributes } from "./values.js";
+import { CUT_KEY, Walk } from "./walk.js";
 
-/** Attributes fixed at one moment. They are redacted at use, since the rules may change after that moment. */
+/** Attributes fixed at one moment. They are redacted at use, since each logger has its rules, and those may change. */
 export class BoundAttributes {
-  readonly #plain: Attributes;
+  readonly #snapshot: Attributes;
   #redactor: Redactor | undefined;
   #redacted: Attributes;
 
   constructor(attributes: object, outer: BoundAttributes | undefined) {
     if (typeof attributes !== "object" || attributes === null) throw badOption("attributes", "an object", attributes);
-    this.#plain = copyAttributes(outer ? { ...outer.#plain } : {}, attributes, Redactor.deferred);
-    this.#redacted = this.#plain;
+    const snapshot = copyAttributes(outer ? { ...outer.#snapshot } : {}, attributes, Redactor.none, "snapshot");
+    if (outer) limitKeys(snapshot);
+    this.#snapshot = this.#redacted = snapshot;
   }
 
   redactedBy(redactor: Redactor): Attributes {
     if (redactor !== this.#redactor) {
-      this.#redacted = copyAttributes({}, this.#plain, redactor);
+      this.#redacted = new Walk(redactor, "redact", this.#snapshot).fields({}, this.#snapshot, redactor.paths);
       this.#redactor = redactor;
     }
     return this.#redacted;
   }
+}
+
+/** Keeps a chain of children from growing without bound: past the limit, the newest keys are cut and counted. */
+export function limitKeys(attributes: Attributes): void {
+  const keys = Object.keys(attributes);
+  if (keys.length <= LIMITS.width) return;
+  const cut = keys.filter((key) => key !== CUT_KEY).slice(LIMITS.width);
+  for (const key of cut) delete attributes[key];
+  const earlier = Number(/\d+/.exec(String(attributes[CUT_KEY]))?.[0] ?? 0);
+  attributes[CUT_KEY] = `[cut ${earlier + cut.length} keys]`;
 }

@@ -7,7 +7,7 @@ export type Parse<T> = (option: string, value: unknown) => T;
 /** How a config file spells a value. `config/file/grammar.ts` has a reader for each kind. */
 export type FileSyntax =
   | { kind: "text" | "flag" | "size" | "filter" | "ratio" | "headers" | "resource" | "sourceFilter" }
-  | { kind: "sink" | "formatter" | "pattern" | "timeOfDay" | "overflow" | "facility" }
+  | { kind: "sink" | "formatter" | "pattern" | "timeOfDay" | "overflow" | "facility" | "textPatterns" }
   | { kind: "count"; least: number; most: number }
   | { kind: "duration"; least?: string }
   | { kind: "choice"; words: readonly string[] }

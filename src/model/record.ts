@@ -1,6 +1,7 @@
 import { badOption } from "../util/checks.js";
 import type { Attributes } from "../util/inspect.js";
 import type { Level } from "./levels.js";
+import type { Redactor } from "./redact.js";
 
 export interface Source {
   file: string;
@@ -69,4 +70,16 @@ export function setErrorHandler(record: LogRecord, handler: ErrorHandler): void 
 
 export function errorHandlerOf(record: LogRecord | undefined): ErrorHandler | undefined {
   return (record as { [ERROR_HANDLER]?: ErrorHandler } | undefined)?.[ERROR_HANDLER];
+}
+
+const REDACTOR = Symbol.for("spanlog.redactor");
+
+/** @internal Notes that the record's logger has its own rules, which then apply to its export too. */
+export function setRedactor(record: LogRecord, redactor: Redactor): void {
+  Object.defineProperty(record, REDACTOR, { value: redactor });
+}
+
+/** @internal */
+export function redactorOf(record: LogRecord): Redactor | undefined {
+  return (record as { [REDACTOR]?: Redactor })[REDACTOR];
 }

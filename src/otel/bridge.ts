@@ -1,15 +1,19 @@
 // Decides, call by call, which providers get records and spans: the application's, ours, or none.
 
-import type { Context, LoggerProvider, Tracer, TracerProvider } from "@opentelemetry/api";
+import type { Context, LoggerProvider, Span, Tracer, TracerProvider } from "@opentelemetry/api";
 import { trace } from "@opentelemetry/api";
 import { apiGlobals } from "../compat/otel-globals.js";
 import { LegacyLogsBridge } from "../compat/otel-legacy-logs.js";
 import { registerProviders, unwrapProvider } from "../compat/otel-registry.js";
 import type { DeliveryRuntime } from "../delivery/delivery-runtime.js";
+import type { Signal } from "../delivery/destination.js";
 import type { SettingsSource, Tracing } from "../logger/logger-runtime.js";
 import type { LogRecord } from "../model/record.js";
+import { redactorOf } from "../model/record.js";
+import type { Redactor } from "../model/redact.js";
 import { BoundedMap } from "../util/cache.js";
 import type { Attributes } from "../util/inspect.js";
+import { ExportRules, limitValue, REDACTOR_KEY } from "./export-rules.js";
 import loadSdk from "./load.cjs";
 import { addSpanEvent, fit, toOtelRecord, toReadableRecord } from "./mapping.js";
 import type * as Sdk from "./sdk.js";
@@ -49,6 +53,7 @@ export interface OtelRuntime extends DeliveryRuntime {
 }
 
 export class OtelBridge implements Tracing {
+  readonly rules = new ExportRules();
   readonly #runtime: OtelRuntime;
   readonly #loggerSwitch: LoggerProvider;
   readonly #tracerSwitch: TracerProvider;
@@ -126,7 +131,14 @@ export class OtelBridge implements Tracing {
     const provider = foreign ?? own?.loggerProvider;
     if (!provider) return;
     const active = this.#runtime.scopes.activeContext();
-    this.#loggers.get(provider, record.logger).emit(toOtelRecord(record, active, own?.officialJson ?? true));
+    const redactor = redactorOf(record);
+    const mapped = toOtelRecord(
+      record,
+      redactor ? active.setValue(REDACTOR_KEY, redactor) : active,
+      own?.officialJson ?? true,
+    );
+    if (foreign) mapped.attributes = this.#withinLimit(mapped.attributes, "logs");
+    this.#loggers.get(provider, record.logger).emit(mapped);
   }
 
   tracer(name: string): Tracer | undefined {
@@ -135,7 +147,12 @@ export class OtelBridge implements Tracing {
   }
 
   spanAttributes(attributes: Attributes): Attributes {
-    return fit(attributes, this.#foreignTracerProvider() !== undefined || (this.#pipeline?.officialJson ?? false));
+    if (this.#foreignTracerProvider()) return this.#withinLimit(fit(attributes, true), "traces");
+    return fit(attributes, this.#pipeline?.officialJson ?? false);
+  }
+
+  setSpanRedactor(span: Span, redactor: Redactor): void {
+    this.rules.spanRedactors.set(span, redactor);
   }
 
   addEvent(record: LogRecord, context: Context): void {
@@ -179,10 +196,16 @@ export class OtelBridge implements Tracing {
     const settings = this.#settings;
     if (this.#isStale && this.#sdk && settings) {
       this.#isStale = false;
-      this.#pipeline ??= new this.#sdk.Pipeline(this.#runtime);
+      this.#pipeline ??= new this.#sdk.Pipeline(this.#runtime, this.rules);
       this.#pipeline.apply(settings);
     }
     return settings?.wanted && !settings.disabled ? this.#pipeline : undefined;
+  }
+
+  /** The application's SDK reads the same variables, and would cut with no mark. */
+  #withinLimit<T>(attributes: T, signal: Signal): T {
+    const limit = this.#settings?.[signal].limits.attributeValueLengthLimit;
+    return limit === undefined ? attributes : limitValue(attributes, limit);
   }
 
   #tracerProvider(): TracerProvider | undefined {

@@ -16,6 +16,7 @@ import {
 import type { DeliveryRuntime } from "../delivery/delivery-runtime.js";
 import type { Signal } from "../delivery/destination.js";
 import { DurableProcessor } from "../delivery/durable.js";
+import type { ExportRules } from "./export-rules.js";
 import { LogProcessorList, type Processor, SpanProcessorList, settle } from "./processor-list.js";
 import { DEFAULT_ATTRIBUTE_COUNT, type OtelSettings } from "./settings.js";
 import { StandardProcessor } from "./standard.js";
@@ -29,6 +30,9 @@ function samplerOf({ sampler, samplerArg }: OtelSettings): Sampler {
       : new AlwaysOffSampler();
   return sampler.startsWith("parentbased") ? new ParentBasedSampler({ root }) : root;
 }
+
+/** `ExportRules` applies that limit. */
+const NO_VALUE_LIMIT = { attributeValueLengthLimit: Number.POSITIVE_INFINITY };
 
 /** Sends one signal over OTLP. */
 type Exporting = DurableProcessor | StandardProcessor;
@@ -46,6 +50,7 @@ export class Pipeline {
   officialJson = false;
   #settings!: OtelSettings;
   readonly #runtime: DeliveryRuntime;
+  readonly #rules: ExportRules;
   readonly #logs: LogProcessorList;
   readonly #spans: SpanProcessorList;
   readonly #exporting: Partial<Record<Signal, { key: string; processor: Exporting }>> = {};
@@ -53,10 +58,11 @@ export class Pipeline {
   readonly #leaving = new Set<Promise<void>>();
   readonly #ended = new WeakSet<Processor>();
 
-  constructor(runtime: DeliveryRuntime) {
+  constructor(runtime: DeliveryRuntime, rules: ExportRules) {
+    this.#rules = rules;
     this.#runtime = runtime;
-    this.#logs = new LogProcessorList(runtime.errors);
-    this.#spans = new SpanProcessorList(runtime.errors);
+    this.#logs = new LogProcessorList(runtime.errors, rules);
+    this.#spans = new SpanProcessorList(runtime.errors, rules);
   }
 
   apply(settings: OtelSettings): void {
@@ -73,7 +79,9 @@ export class Pipeline {
       (settings.delivery === "standard" &&
         [logs, traces].some(({ destination }) => destination?.protocol === "http/json"));
     const attributes = { "host.name": hostname(), "process.pid": process.pid, ...settings.resource };
-    this.resource = defaultResource().merge(resourceFromAttributes(attributes));
+    this.resource = this.#rules.cleanResource(defaultResource().merge(resourceFromAttributes(attributes)));
+    this.#logs.valueLimit = logs.limits.attributeValueLengthLimit;
+    this.#spans.valueLimit = traces.limits.attributeValueLengthLimit;
     this.renewProviders();
     this.#listMembers();
   }
@@ -84,13 +92,13 @@ export class Pipeline {
     this.loggerProvider = new LoggerProvider({
       resource,
       processors: [this.#logs],
-      logRecordLimits: settings.logs.limits,
+      logRecordLimits: { ...settings.logs.limits, ...NO_VALUE_LIMIT },
     });
     this.tracerProvider = new TracerProvider({
       resource,
       spanProcessors: [this.#spans],
       sampler: samplerOf(settings),
-      spanLimits: settings.traces.limits,
+      spanLimits: { ...settings.traces.limits, ...NO_VALUE_LIMIT },
     });
   }
 

@@ -5,6 +5,7 @@ import type { Context } from "@opentelemetry/api";
 import type { LogRecordProcessor, ReadWriteLogRecord } from "@opentelemetry/sdk-logs";
 import type { ReadableSpan, Span, SpanProcessor } from "@opentelemetry/sdk-trace";
 import type { ErrorReporter } from "../logger/error-reporter.js";
+import type { ExportRules } from "./export-rules.js";
 
 export interface Processor {
   /** Our own processors take a deadline, in milliseconds. */
@@ -28,9 +29,13 @@ export async function settle(
 
 class ProcessorList<Member extends Processor> {
   members: readonly Member[] = [];
+  /** The most characters of an attribute's value. */
+  valueLimit: number | undefined;
   protected readonly errors: ErrorReporter;
+  protected readonly rules: ExportRules;
 
-  constructor(errors: ErrorReporter) {
+  constructor(errors: ErrorReporter, rules: ExportRules) {
+    this.rules = rules;
     this.errors = errors;
   }
 
@@ -48,6 +53,8 @@ export class LogProcessorList extends ProcessorList<LogRecordProcessor> implemen
   onEmit(record: ReadWriteLogRecord, context?: Context): void {
     for (const member of this.members) {
       try {
+        // Each member may have added to the record, and the next one may export it.
+        this.rules.cleanRecord(record, context, this.valueLimit);
         member.onEmit(record, context);
       } catch (thrown) {
         this.errors.report("a log processor failed", thrown);
@@ -66,7 +73,7 @@ export class SpanProcessorList extends ProcessorList<SpanProcessor> implements S
   }
 
   onEnd(span: ReadableSpan): void {
-    this.#each("onEnd", span as Span);
+    if (this.members.length > 0) this.#each("onEnd", this.rules.cleanSpan(span, this.valueLimit) as Span);
   }
 
   #each(method: "onStart" | "onEnding" | "onEnd", span: Span, parent?: Context): void {

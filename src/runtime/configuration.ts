@@ -185,6 +185,7 @@ export class Configuration implements SettingsSource {
     model.otel.wanted ||= this.#providersRequired;
     this.#redactors.clear();
     errors.configuredHandler = model.onError;
+    errors.redactor = otel.rules.redactor = model.redactor;
     exit.settings = model.exit;
     this.#sinks.openEnvironmentFile(model.environment);
     this.invalidate();

@@ -1,8 +1,7 @@
 // Turns calls of `console` into records.
 
-import { stripVTControlCharacters } from "node:util";
+import { format, stripVTControlCharacters } from "node:util";
 import { SUPPRESS_TRACING } from "../compat/otel-context.js";
-import { jsonValue } from "../format/json/writer.js";
 import { literally, printf, wordsOf } from "../format/message/printf.js";
 import { inheritedAttributes, newRecord, readArguments, submit } from "../logger/call.js";
 import { Logger } from "../logger/logger.js";
@@ -13,7 +12,7 @@ import { BIT, parseFilter } from "../model/levels.js";
 import type { Redactor } from "../model/redact.js";
 import type { Sink } from "../model/sink.js";
 import { sinksWithOutput } from "../model/sink.js";
-import { copyValue } from "../model/values.js";
+import { printableValue } from "../model/values.js";
 import { isError, isPlainObject } from "../util/inspect.js";
 import { withMutedStdio } from "../util/stdio.js";
 import type { Configuration } from "./configuration.js";
@@ -45,11 +44,13 @@ interface Forwarding {
   isOn?(): boolean;
 }
 
-/** Returns the value itself, unless it holds something to hide. */
-function printable(value: unknown, redactor: Redactor): unknown {
-  if (typeof value !== "object" || value === null) return value;
-  const copy = copyValue(value, redactor);
-  return jsonValue(copy).includes("redacted") ? copy : value;
+/** The arguments for the console to print. A secret may be split over a format string and its values. */
+function printableArguments(method: ConsoleMethod, args: readonly unknown[], redactor: Redactor): unknown[] {
+  const safe = args.map((value) => printableValue(value, redactor));
+  if (method === "dir" || method === "table" || args.length < 2 || typeof args[0] !== "string") return safe;
+  const text = format(args[0], ...safe.slice(1));
+  const redacted = redactor.redactText(text);
+  return redacted === text ? [args[0], ...safe.slice(1)] : [redacted];
 }
 
 function callArguments(args: readonly unknown[], redactor: Redactor): unknown[] {
@@ -58,7 +59,7 @@ function callArguments(args: readonly unknown[], redactor: Redactor): unknown[] 
   const attributes = isPlainObject(last) && Object.keys(last).length > 0 ? (rest.pop() as object) : undefined;
   const error = args.find(isError);
   const words = wordsOf(rest, error, redactor);
-  return literally(stripVTControlCharacters([text, ...words].join(" ")), attributes, error);
+  return literally(stripVTControlCharacters([text, ...words].join(" ")), [attributes], error);
 }
 
 /** Whether another library has wrapped the method. The console's own methods are native, and have their own name. */
@@ -166,7 +167,7 @@ export class ConsoleForwarder {
     dispatcher.startFlush(consoles);
     const isPrinted = bySink || (echoed && !asIs);
     if (isPrinted && !earlierWrapper) return undefined;
-    const safeArgs = args.map((value) => printable(value, settings.redactor));
+    const safeArgs = printableArguments(method, args, settings.redactor);
     if (!isPrinted) return safeArgs;
     // A wrapper such as Sentry's must see the call, but what it passes on to the console has been printed already.
     this.#runtime.scopes.withoutEcho({ logs: false }, () =>
@@ -190,7 +191,7 @@ export class ConsoleForwarder {
     const scope = runtime.scopes.current();
     const context = runtime.scopes.activeContext(scope);
     const attributes = inheritedAttributes(settings, context, scope, undefined);
-    const record = newRecord(runtime.clock.wallTime(), settings, level, attributes, context, undefined);
+    const record = newRecord(runtime, settings, level, attributes, context, undefined);
     readArguments(record, callArguments(args, settings.redactor), 0, settings, runtime.errors);
     const before = this.#nestedCalls;
     // The scope tells what a sink prints later, from a timer or a promise, from the application's own calls.

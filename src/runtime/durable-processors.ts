@@ -1,5 +1,6 @@
 // Durable delivery for a provider of the application's own.
 
+import type { Context } from "@opentelemetry/api";
 import type { LogRecordProcessor, ReadableLogRecord } from "@opentelemetry/sdk-logs";
 import type { ReadableSpan, SpanProcessor } from "@opentelemetry/sdk-trace";
 import type { DestinationConfig } from "../config/destination.js";
@@ -14,6 +15,8 @@ import type { Signal } from "../delivery/destination.js";
 import type * as Durable from "../delivery/durable.js";
 import type { OptionTable } from "../model/options.js";
 import { groupType } from "../model/value-types.js";
+import type { OtelBridge } from "../otel/bridge.js";
+import type { ExportRules } from "../otel/export-rules.js";
 import load from "./load-durable.cjs";
 
 /** What is left out comes from the `OTEL_EXPORTER_OTLP_*` and `SPANLOG_*` variables. */
@@ -21,6 +24,9 @@ export interface DurableOptions extends DestinationConfig, QueueConfig {
   /** Names the spool folder. Default: `OTEL_SERVICE_NAME`, else the first item's `service.name`. */
   serviceName?: string | undefined;
 }
+
+/** @internal */
+type ExportingRuntime = DeliveryRuntime & { readonly otel: OtelBridge };
 
 const OPTION_KEYS = groupType({
   ...destinationOptions("logs"),
@@ -31,9 +37,12 @@ const OPTION_KEYS = groupType({
 abstract class DurableBase {
   /** @internal `undefined` if a variable gave a bad endpoint. */
   protected readonly inner: Durable.DurableProcessor | undefined;
+  /** @internal */
+  protected readonly rules: ExportRules;
 
   /** @internal */
-  protected constructor(runtime: DeliveryRuntime, owner: string, signal: Signal, options: DurableOptions) {
+  protected constructor(runtime: ExportingRuntime, owner: string, signal: Signal, options: DurableOptions) {
+    this.rules = runtime.otel.rules;
     const layers = new Layers([{ name: "code", values: { [owner]: options } }], new Variables(runtime.errors.warnOnce));
     OPTION_KEYS.parse(owner, options);
     const { destination } = resolveDestination(layers, owner, signal);
@@ -54,23 +63,23 @@ abstract class DurableBase {
 }
 
 export class DurableLogRecordProcessor extends DurableBase implements LogRecordProcessor {
-  constructor(runtime: DeliveryRuntime, options: DurableOptions = {}) {
+  constructor(runtime: ExportingRuntime, options: DurableOptions = {}) {
     super(runtime, "DurableLogRecordProcessor", "logs", options);
   }
 
-  onEmit(record: ReadableLogRecord): void {
-    this.inner?.onEmit(record);
+  onEmit(record: ReadableLogRecord, context?: Context): void {
+    this.inner?.onEmit(this.rules.cleanCopy(record, context));
   }
 }
 
 export class DurableSpanProcessor extends DurableBase implements SpanProcessor {
-  constructor(runtime: DeliveryRuntime, options: DurableOptions = {}) {
+  constructor(runtime: ExportingRuntime, options: DurableOptions = {}) {
     super(runtime, "DurableSpanProcessor", "traces", options);
   }
 
   onStart(): void {}
 
   onEnd(span: ReadableSpan): void {
-    this.inner?.onEnd(span);
+    this.inner?.onEnd(this.rules.cleanSpan(span));
   }
 }

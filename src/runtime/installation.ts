@@ -20,7 +20,9 @@ export interface SharedRuntime {
   readonly errors: Pick<Runtime["errors"], "report">;
   readonly exit: Pick<Runtime["exit"], "add" | "settings">;
   readonly scopes: Pick<Runtime["scopes"], "run">;
-  readonly otel: Pick<Runtime["otel"], "instrumentationProvider">;
+  readonly otel: Pick<Runtime["otel"], "instrumentationProvider"> & {
+    readonly rules: Pick<Runtime["otel"]["rules"], "cleanSpan">;
+  };
   readonly configuration: Pick<Runtime["configuration"], "requireProviders">;
   readonly console: Pick<Runtime["console"], "forwardUnlessTurnedOff">;
 }

@@ -24,7 +24,7 @@ test.each([
   [["{} {}", "{}", "{x}", { x: 1 }], { message: "{} {x}" }],
   [["took {}", { a: 1 }, { b: 2 }], { message: 'took {"a":1}', attributes: { b: 2 } }],
   [["{} {}", undefined, null], { message: "undefined null" }],
-  [["failed: {}", error], { message: "failed: Error: boom", error: undefined }],
+  [["failed: {}", error], { message: "failed: Error: boom", error: { message: "boom" } }],
   [
     ["failed", error, { id: 1 }, new RangeError("second")],
     { message: "failed RangeError: second", error: { message: "boom" } },
@@ -38,7 +38,10 @@ test.each([
   [[{ id: 1 }], { message: "", attributes: { id: 1 } }],
   [[() => "lazy {}", 1], { message: "lazy 1" }],
   [["{}", { [Symbol.toPrimitive]: (hint) => (hint === "number" ? 5 : "five") }], { message: "five" }],
-  [["{}", new Request("http://shop.test", { headers: { cookie: "secret" } })], { message: "[Request]" }],
+  [
+    ["{}", new Request("http://shop.test", { headers: { cookie: "secret" } })],
+    { message: '{"method":"GET","url":"http://shop.test/"}' },
+  ],
   [[42], { message: "42" }],
   [[], { message: "" }],
 ])("call %#: %o", (args, expected) => {

@@ -271,7 +271,7 @@ describe("limits", () => {
   test.each([
     [
       { ATTRIBUTE_COUNT_LIMIT: "2", ATTRIBUTE_VALUE_LENGTH_LIMIT: "3" },
-      { record: [2, "123"], span: [2, "123"], events: [3, 2], links: [3, 2] },
+      { record: [2, "12…"], span: [2, "12…"], events: [3, 2], links: [3, 2] },
     ],
     [
       {
@@ -288,7 +288,7 @@ describe("limits", () => {
           LINK_ATTRIBUTE_COUNT_LIMIT: "4",
         },
       },
-      { record: [1, "1234"], span: [2, "12345"], events: [1, 3], links: [2, 4] },
+      { record: [1, "123…"], span: [2, "1234…"], events: [1, 3], links: [2, 4] },
     ],
   ])("%j", async (env, expected) => {
     const { logs, spans } = await wire(prefixed("OTEL_", env), WIDE);

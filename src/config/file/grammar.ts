@@ -3,7 +3,7 @@
 import type { FileSyntax, OptionTable } from "../../model/options.js";
 import { once } from "../../util/attempt.js";
 import { isPlainObject } from "../../util/inspect.js";
-import { CONFIG_OPTIONS } from "../model.js";
+import { CONFIG_OPTIONS, parseTextPattern } from "../model.js";
 import { parseRatio } from "../otel.js";
 import type { KeyPath, Shape, Table, TableField } from "./shape.js";
 import { choice, either, field, list, map, scalar, table } from "./shape.js";
@@ -58,6 +58,7 @@ const SHAPES = {
   sink: named("sink", () => sinkShape(fieldsOf)),
   formatter: named("formatter", () => formatterShape(fieldsOf)),
   pattern: patternShape,
+  textPatterns: either(Array.isArray, list(scalar({ type: "string" }, parseTextPattern)), falseShape("a list")),
   timeOfDay: timeOfDayShape,
   overflow: overflowShape,
   facility: either((value) => typeof value === "number", countShape(0, 23), textShape),
@@ -78,7 +79,7 @@ function shapeOf(syntax: FileSyntax): Shape {
     case "table": {
       const build = (): Shape => table(fieldsOf(syntax.options));
       const shape = syntax.name ? named(syntax.name, build) : build();
-      return syntax.orFalse ? either(isPlainObject, shape, falseShape) : shape;
+      return syntax.orFalse ? either(isPlainObject, shape, falseShape("a table")) : shape;
     }
     default:
       return SHAPES[syntax.kind];

@@ -42,10 +42,11 @@ export const sizeShape: Shape = scalar(quantity(1, "b|(k|m|g)(i|b|ib)?", ["512K"
 
 const isBoolean = (value: unknown): boolean => typeof value === "boolean";
 
-/** For a table that `false` turns off. */
-export const falseShape: Shape = scalar({ const: false }, (option, value) => {
-  if (value !== false) throw badOption(option, "a table, or false", value);
-});
+/** For a table or a list that `false` turns off. */
+export const falseShape = (other: string): Shape =>
+  scalar({ const: false }, (option, value) => {
+    if (value !== false) throw badOption(option, `${other}, or false`, value);
+  });
 
 export const headerShape = scalar({ type: "string" }, (_, value) => {
   // Says nothing of the value, which may be a secret.

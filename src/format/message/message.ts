@@ -1,12 +1,15 @@
 // Turns a template and its arguments into a record's message.
-import { type InspectOptions, inspect, types } from "node:util";
-import type { LogRecord } from "../../model/record.js";
-import { REDACTED, type Redactor } from "../../model/redact.js";
-import { copyError, copyValue } from "../../model/values.js";
+import type { ErrorInfo, LogRecord } from "../../model/record.js";
+import { isErrorInfo } from "../../model/record.js";
+import type { Redactor } from "../../model/redact.js";
+import { safeText } from "../../model/safe-text.js";
+import { REDACTED } from "../../model/text-search.js";
+import { copyError, copyValue, inspectValue } from "../../model/values.js";
 import type { Attributes } from "../../util/inspect.js";
-import { boundedBigInt, cleanText, isError, isPlainObject, LIMITS, unreadable } from "../../util/inspect.js";
+import { boundedBigInt, isError, LIMITS, unreadable } from "../../util/inspect.js";
 import { jsonValue } from "../json/writer.js";
 import { HexDump } from "./hex.js";
+import { isSafeToShow, ownText } from "./own-text.js";
 import { applySpec } from "./spec.js";
 import type { Placeholder, Template } from "./template.js";
 
@@ -15,47 +18,23 @@ const AFTER_LONG = 256;
 
 type Printable = string | number | bigint | boolean;
 
-/** The text that a user's type chose for itself, through `toString` or `util.inspect.custom`. */
-function chosenText(value: object, redactor: Redactor): string | undefined {
-  if (Array.isArray(value) || ArrayBuffer.isView(value) || types.isDate(value) || types.isBoxedPrimitive(value)) return;
-  // Their own text would show what redaction hides.
-  if (
-    /^(URL|URLSearchParams|Headers|Request|Response|FormData)$/.test(
-      String((value as Attributes)[Symbol.toStringTag as never]),
-    )
-  )
-    return;
-  const { toString: own, [inspect.custom]: custom } = value as { toString?: unknown; [inspect.custom]?: unknown };
-  const inherited = own === Object.prototype.toString || (isPlainObject(value) && !Object.hasOwn(value, "toString"));
-  if (typeof own === "function" && !inherited) return String(own.call(value));
-  if (typeof custom !== "function") return;
-  const redacting = (inner: unknown, options?: InspectOptions): string => inspect(copyValue(inner, redactor), options);
-  const shown: unknown = custom.call(value, 2, { stylize: (text: string) => text, depth: 2, colors: false }, redacting);
-  return typeof shown === "string" ? shown : undefined;
-}
-
 const printableCopy = (copy: unknown): Printable =>
   typeof copy === "object" || copy === undefined ? jsonValue(copy) : (copy as Printable);
 
-/** A value as a placeholder sees it. `copy` is its redacted copy, if one was made already. */
-function printable(value: unknown, redactor: Redactor, copy?: unknown): Printable {
+/** A value as a placeholder sees it. With `key`, it is that attribute, and `copy` is the attribute's redacted copy. */
+function printable(value: unknown, redactor: Redactor, key?: string, copy?: unknown): Printable {
   if (typeof value === "string" || typeof value === "number" || typeof value === "boolean") return value;
   if (typeof value === "bigint") return boundedBigInt(value);
   if (value === undefined || value === null) return String(value);
   try {
     if (isError(value)) {
-      const { type, message } = copyError(value, redactor);
+      const { type, message } = (key && typeof copy === "object" ? copy : copyError(value, redactor)) as ErrorInfo;
       return message === "" ? type : `${type}: ${message}`;
     }
-    if (typeof value === "object") {
-      // A stopwatch stands for a number in this way.
-      const convert = types.isDate(value)
-        ? undefined
-        : (value as { [Symbol.toPrimitive]?: unknown })[Symbol.toPrimitive];
-      const primitive: unknown = typeof convert === "function" ? convert.call(value, "string") : undefined;
-      if (primitive !== undefined && typeof primitive !== "object") return printable(primitive, redactor);
-      const text = chosenText(value, redactor);
-      if (text !== undefined) return text;
+    const own = typeof value === "object" ? ownText(value, redactor) : undefined;
+    if (own !== undefined) {
+      const inspected = inspectValue(value, redactor, key);
+      return isSafeToShow(String(own), inspected) ? printable(own, redactor) : printableCopy(inspected.copy);
     }
   } catch (thrown) {
     return unreadable(thrown);
@@ -79,6 +58,8 @@ function attributeAt(attributes: Attributes, name: string): unknown {
 export class Message {
   /** What was wrong with the template, if anything. */
   fault: string | undefined;
+  /** The first error that filled a placeholder. */
+  error: ErrorInfo | undefined;
   readonly #record: LogRecord;
   readonly #redactor: Redactor;
   #text = "";
@@ -99,7 +80,7 @@ export class Message {
       this.#text += placeholder.before;
       const { key } = placeholder;
       if (typeof key === "string") this.#named(placeholder, key, given);
-      else if (first + key < args.length) this.#value(args[first + key], placeholder);
+      else if (first + key < args.length) this.#positional(args[first + key], placeholder);
       else this.#missing(placeholder);
     }
     this.#text += template.tail;
@@ -112,10 +93,22 @@ export class Message {
   }
 
   finish(): void {
-    const lines = this.#lines && [...this.#lines, this.#text];
+    const lines =
+      this.#lines && [...this.#lines, this.#text].map((line) => safeText(line, this.#redactor, LIMITS.totalLength));
     const text = lines ? lines.join("\n") : this.#text;
-    this.#record.message = cleanText(text, LIMITS.totalLength);
+    this.#record.message = safeText(text, this.#redactor, LIMITS.totalLength);
     if (lines && this.#record.message === text) this.#record.lines = lines;
+  }
+
+  #positional(value: unknown, placeholder: Placeholder): void {
+    if (typeof value === "object" && isError(value)) this.error ??= copyError(value, this.#redactor);
+    this.#value(value, placeholder);
+  }
+
+  /** The whole message is searched at the end, but a cut or a precision could split a secret before that. */
+  #limited(text: string, placeholder: Placeholder | undefined): string {
+    const limit = this.#text.length > LIMITS.length ? AFTER_LONG : LIMITS.length;
+    return text.length > limit || placeholder?.spec ? safeText(text, this.#redactor, limit) : text;
   }
 
   #named(placeholder: Placeholder, name: string, given: Attributes | undefined): void {
@@ -123,9 +116,10 @@ export class Message {
     if (copy === REDACTED) this.#text += REDACTED;
     else if (typeof copy === "number" && placeholder.flags === "") this.#text += copy;
     else {
+      if (isErrorInfo(copy)) this.error ??= copy;
       // The original knows more than its copy: that it is a BigInt, say, or how it wants to be printed.
       const original = given && Object.getOwnPropertyDescriptor(given, name);
-      if (original && "value" in original) this.#value(original.value, placeholder, copy);
+      if (original && "value" in original) this.#value(original.value, placeholder, name, copy);
       else if (copy === undefined) this.#missing(placeholder);
       else this.#value(printableCopy(copy), placeholder);
     }
@@ -136,7 +130,7 @@ export class Message {
     this.fault ??= `has no value for ${typed}`;
   }
 
-  #value(value: unknown, placeholder?: Placeholder, copy?: unknown): void {
+  #value(value: unknown, placeholder?: Placeholder, key?: string, copy?: unknown): void {
     if (typeof value === "object" && HexDump.is(value)) {
       const [first, ...more] = value.lines(placeholder?.flags ?? "");
       this.#text += first ?? "";
@@ -148,11 +142,8 @@ export class Message {
       return;
     }
     // Each value is cut by itself, so that what follows a long one is still there.
-    const whole = printable(value, this.#redactor, copy);
-    const shown =
-      typeof whole === "string"
-        ? cleanText(whole, this.#text.length > LIMITS.length ? AFTER_LONG : LIMITS.length)
-        : whole;
+    const whole = printable(value, this.#redactor, key, copy);
+    const shown = typeof whole === "string" ? this.#limited(whole, placeholder) : whole;
     const text = placeholder?.spec && applySpec(shown, placeholder.spec);
     if (text === undefined && placeholder?.flags)
       this.fault ??= `cannot print a ${typeof shown} as ${placeholder.typed}`;

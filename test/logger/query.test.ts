@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { hideQueriesIn, hideQuery } from "../../src/integrations/query.ts";
+import { hideQueriesIn, hideQuery } from "../../src/model/query.ts";
 
 test.each([
   ["/a", "/a"],
