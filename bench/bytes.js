@@ -32,6 +32,9 @@ const env = {
   OTEL_EXPORTER_OTLP_PROTOCOL: "http/protobuf",
   OTEL_EXPORTER_OTLP_COMPRESSION: "gzip",
   SPANLOG_SPOOL_DIR: "off",
+  // The default where there is a spool.
+  OTEL_BLRP_SCHEDULE_DELAY: "200",
+  OTEL_BSP_SCHEDULE_DELAY: "200",
 };
 const stdio = ["ignore", "ignore", "inherit"];
 

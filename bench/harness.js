@@ -55,7 +55,7 @@ export function launch(command, args, dir, env = {}) {
   };
 }
 
-/** A receiver in another process. `ask` takes "count", "down" or "up", and resolves to its counts. */
+/** A receiver in another process. `ask` takes "count" or one of its commands, and resolves to its counts. */
 export async function withReceiver(work) {
   const child = fork(here("receiver.js"));
   const [{ port }] = await once(child, "message");

@@ -1,8 +1,22 @@
-// An OTLP/HTTP receiver that only counts, so that it leaves the processor to the subject.
+// An OTLP/HTTP receiver that only counts, so that it leaves the processor to the subject. On the command "distinct" it
+// also decodes each record's order id.
 import { createServer } from "node:http";
+import { decode } from "../build/delivery/encode/otlp-json.js";
 import { FieldReader } from "../build/delivery/encode/protobuf.js";
 
 const counts = { logs: 0, spans: 0 };
+/** How often each order has arrived. */
+let orders;
+let token;
+let latency = 0;
+
+function noteOrders(body) {
+  const scopes = (decode("LogsRequest", body).resourceLogs ?? []).flatMap(({ scopeLogs }) => scopeLogs);
+  for (const { attributes = [] } of scopes.flatMap(({ logRecords }) => logRecords)) {
+    const id = attributes.find(({ key }) => key === "orderId")?.value.intValue;
+    if (id !== undefined) orders.set(id, (orders.get(id) ?? 0) + 1);
+  }
+}
 
 function count(fields, path) {
   let items = 0;
@@ -15,8 +29,14 @@ const server = createServer((request, response) => {
   const chunks = [];
   request.on("data", (chunk) => chunks.push(chunk)).on("error", () => {});
   request.on("end", () => {
-    counts[request.url.endsWith("logs") ? "logs" : "spans"] += count(new FieldReader(Buffer.concat(chunks)), [1, 2, 2]);
-    response.writeHead(200, { "content-type": "application/x-protobuf" }).end();
+    if (token && request.headers.authorization !== token) return void response.writeHead(401).end();
+    const [body, signal] = [Buffer.concat(chunks), request.url.endsWith("logs") ? "logs" : "spans"];
+    counts[signal] += count(new FieldReader(body), [1, 2, 2]);
+    if (orders && signal === "logs") noteOrders(body);
+    if (body.includes("a new error")) counts.errorAt ??= Date.now();
+    const answer = () => response.writeHead(200, { "content-type": "application/x-protobuf" }).end();
+    if (latency > 0) setTimeout(answer, latency);
+    else answer();
   });
 });
 
@@ -29,5 +49,9 @@ process.on("disconnect", () => process.exit());
 process.on("message", async (command) => {
   if (command === "down") server.close().closeAllConnections();
   if (command === "up") await listen();
-  process.send(counts);
+  if (command === "distinct") orders = new Map();
+  if (command === "slow") latency = 200;
+  if (command.startsWith("token ")) token = command.slice("token ".length);
+  const repeats = [...(orders?.values() ?? [])].reduce((sum, times) => sum + times - 1, 0);
+  process.send({ ...counts, distinct: orders?.size, repeats });
 });

@@ -2,11 +2,12 @@
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 import { faults } from "./faults.js";
+import { latency } from "./latency.js";
 import { redaction } from "./redaction.js";
 import { service } from "./service.js";
 import { growth, local, otlp, pattern, startup } from "./speed.js";
 
-const SECTIONS = { faults, local, redaction, otlp, pattern, startup, service, growth };
+const SECTIONS = { faults, latency, local, redaction, otlp, pattern, startup, service, growth };
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {

@@ -38,6 +38,11 @@ describe("Node", () => {
     expect(await withCompat("node-process", code)).toEqual(expected);
   });
 
+  test("tells whether the exit event has begun", async () => {
+    const code = `const before = compat.hasExitBegun(); process.on("exit", () => answer([before, compat.hasExitBegun()]));`;
+    expect(await withCompat("node-process", code)).toEqual([false, true]);
+  });
+
   test("tells whether a pipe has taken a part of a write", async () => {
     const code = `process.stdout.write("short");
       const before = compat.isInMiddleOfWrite(process.stdout);

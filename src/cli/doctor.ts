@@ -51,11 +51,12 @@ async function checkDelivery(situation: Situation, rows: Row[], timeout: number 
   }
   if (destinations.length === 0) return findings;
 
-  const { probe, testRequests } = await import("./doctor/probe.js");
+  const { newSender, probe, testRequests } = await import("./doctor/probe.js");
   const requests = testRequests(otel.resource);
+  const sender = newSender();
   const probes = await Promise.all(
     destinations.map((each) =>
-      probe({ ...each, timeout: timeout ?? Math.min(each.timeout || 10_000, 10_000) }, requests[each.signal]),
+      probe(sender, { ...each, timeout: timeout ?? Math.min(each.timeout || 10_000, 10_000) }, requests[each.signal]),
     ),
   );
   const someArrived = probes.some(({ outcome }) => outcome.verdict === "delivered");

@@ -2,11 +2,15 @@
 
 import { basename, resolve } from "node:path";
 import { parseArgs } from "node:util";
-import type { Counts } from "../delivery/accounts.js";
 import { Channel } from "../delivery/channel.js";
-import { type Signal, shownUrl } from "../delivery/destination.js";
-import { SharedDeliveryState } from "../delivery/shared-state.js";
-import { type SpoolSurvey, serviceFolder, surveySpool } from "../delivery/spool/files.js";
+import type { Counts } from "../delivery/counts.js";
+import type { Signal } from "../delivery/destination.js";
+import { shownDestination } from "../delivery/destination.js";
+import type { SpoolPlace } from "../delivery/spool/folders.js";
+import { spoolPlace } from "../delivery/spool/folders.js";
+import type { FolderSurvey, SurveyedFile } from "../delivery/spool/survey.js";
+import { countIn, surveySpool } from "../delivery/spool/survey.js";
+import { destinationTag, tagOf } from "../delivery/spool/tags.js";
 import type { OtelSettings } from "../otel/settings.js";
 import { Runtime } from "../runtime/runtime.js";
 import { parseDuration } from "../util/checks.js";
@@ -26,49 +30,95 @@ Exits with 0 if everything was delivered, and with 1 if something is left or was
 const say = (text: string): void => console.log(escapeText(text));
 const PROGRESS_MS = 1000;
 
+interface Job {
+  runtime: Runtime;
+  settings: OtelSettings;
+  timeout: number | undefined;
+}
+
 /** Returns whether all was delivered. */
 async function drain(
-  runtime: Runtime,
-  backlog: SpoolSurvey,
+  { runtime, settings, timeout }: Job,
+  folder: string,
   signal: Signal,
-  settings: OtelSettings,
-  timeout: number | undefined,
+  files: SurveyedFile[],
 ): Promise<boolean> {
   const account = runtime.accounts[signal];
   const { destination, batch } = settings[signal];
-  const title = `${basename(backlog.folder)}: ${backlog[signal]} ${account.noun}`;
+  const title = `${basename(folder)}: ${countIn(files)} ${account.noun}`;
   if (!destination) {
     say(`${title} stay, as they have no endpoint: set OTEL_EXPORTER_OTLP_ENDPOINT, and leave their export on`);
     return false;
   }
-  say(`${title} to send to ${shownUrl(destination.url)}`);
-  const before = { ...account.recovered };
-  const figure = (name: keyof Counts): number => account.recovered[name] - before[name];
-  const channel: Channel<never> = new Channel<never>(
-    SharedDeliveryState.of(runtime),
-    signal,
-    { destination, batch, queue: settings.queue, folder: backlog.folder },
-    {
-      encode: () => new Uint8Array(0),
-      // A mistyped token or path must not cost the backlog.
-      keepsRefused: (reason) => {
-        say(`  the endpoint refuses them, so they stay: ${reason}`);
-        setImmediate(() => channel.close());
-        return true;
-      },
-    },
-  );
-  const unhook = runtime.exit.add("output", () => channel.close());
-  const progress = setInterval(() => say(`  ${figure("delivered")} of ${figure("accepted")} delivered`), PROGRESS_MS);
+  say(`${title} to send to ${shownDestination(destination)}`);
+  const before = account.snapshot().recovered;
+  const figure = (name: keyof Counts): number => account.snapshot().recovered[name] - before[name];
+  const { spool, ...queue } = settings.queue;
+  const limits = { maxSize: Number.POSITIVE_INFINITY, maxAge: spool?.maxAge ?? Number.POSITIVE_INFINITY };
+  const place = { folder, ...limits, onlyFiles: files.map(({ id }) => id) };
+  const channel = new Channel(runtime, { destination, batch, queue, spool: place });
+  channel.onRefused = (reason) => {
+    say(`  the endpoint refuses them, so they stay: ${reason}`);
+    channel.onRefused = undefined;
+    channel.close("forGood");
+  };
+  const progress = setInterval(() => say(`  ${figure("delivered")} of ${countIn(files)} delivered`), PROGRESS_MS);
   channel.start();
   await channel.flush(timeout);
-  channel.close();
+  channel.close("forGood");
   clearInterval(progress);
-  unhook();
-  say(
-    `  ${figure("delivered")} delivered, ${figure("rejected")} rejected, ${figure("dropped")} dropped, ${figure("spooled")} left`,
-  );
-  return figure("delivered") >= backlog[signal] && backlog.damaged[signal] === 0;
+  const left = Math.max(0, countIn(files) - figure("delivered") - figure("rejected") - figure("dropped"));
+  say(`  ${figure("delivered")} delivered, ${figure("rejected")} rejected, ${figure("dropped")} dropped, ${left} left`);
+  return figure("delivered") >= countIn(files) && files.every(({ damaged }) => damaged === 0);
+}
+
+/** A program with several processors has several backends, and each must get only its own data. */
+function isForAnotherProcessor({ id, signal }: SurveyedFile, settings: OtelSettings): boolean {
+  const [tag, { destination }] = [tagOf(id), settings[signal]];
+  if (!tag || tag.total === 1 || !destination) return false;
+  const own = destinationTag(destination);
+  return tag.endpoint !== own.endpoint || tag.headers !== own.headers;
+}
+
+/** Returns whether nothing is left. `isNamed` says that `--dir` names this very folder. */
+async function drainFolder(
+  job: Job,
+  { folder, files, isUnreadable }: FolderSurvey,
+  isNamed: boolean,
+): Promise<boolean> {
+  const name = basename(folder);
+  if (isUnreadable) say(`${name}: this user cannot read all of ${folder}`);
+  const live = countIn(files.filter(({ isLive }) => isLive));
+  if (live > 0) say(`${name}: ${live} items are left to the running process that has them`);
+  const free = files.filter(({ isLive }) => !isLive);
+  const foreign = isNamed ? [] : free.filter((file) => isForAnotherProcessor(file, job.settings));
+  if (foreign.length > 0)
+    say(
+      `${name}: ${countIn(foreign)} items stay, as another of the program's endpoints should get them; --dir ${folder} sends them here`,
+    );
+  let isComplete = !isUnreadable && foreign.length === 0;
+  for (const signal of ["logs", "traces"] as const) {
+    const own = free.filter((file) => file.signal === signal && !foreign.includes(file));
+    if (own.some(({ count, damaged }) => count + damaged > 0) && !(await drain(job, folder, signal, own)))
+      isComplete = false;
+  }
+  return isComplete;
+}
+
+/** Splits the folders of a service into those of the deployment that is meant, and those of its others. */
+function foldersOf(surveys: FolderSurvey[], place: SpoolPlace): { own: FolderSurvey[]; others: FolderSurvey[] } {
+  const name = basename(place.folder);
+  const named = (wanted: string): FolderSurvey[] => surveys.filter(({ folder }) => basename(folder) === wanted);
+  if (place.untaggedFolder) {
+    const untagged = named(basename(place.untaggedFolder)).map((each) => ({
+      ...each,
+      files: each.files.filter(({ id }) => !tagOf(id)),
+    }));
+    return { own: [...untagged, ...named(name)], others: [] };
+  }
+  const deployments = surveys.filter(({ folder }) => basename(folder).startsWith(`${name}@`));
+  const isOnlyOne = named(name).length === 0 && new Set(deployments.map(({ folder }) => basename(folder))).size === 1;
+  return isOnlyOne ? { own: deployments, others: [] } : { own: named(name), others: deployments };
 }
 
 export async function run(args: string[]): Promise<number> {
@@ -81,21 +131,26 @@ export async function run(args: string[]): Promise<number> {
   const settings = model.otel;
   const root = values.dir === undefined ? settings.queue.spool?.root : resolve(values.dir);
   if (root === undefined) throw new Error("the spool is off: name its folder with --dir");
-  const service = values.service ?? (settings.resource["service.name"] as string | undefined);
-  const only = service === undefined ? undefined : serviceFolder({ root, shared: false }, service);
-  const backlogs = surveySpool(root).filter(({ folder }) => only === undefined || folder === only || folder === root);
-  const runtime = new Runtime();
-  runtime.exit.watchSignals();
+  const spool = {
+    root,
+    shared: values.dir === undefined && settings.queue.spool?.shared === true,
+    maxSize: 0,
+    maxAge: 0,
+  };
+  const service = values.service ?? settings.resource["service.name"];
+  const place =
+    service === undefined ? undefined : spoolPlace(spool, { ...settings.resource, "service.name": service });
+  const surveys = surveySpool(spool);
+  const inside = surveys.filter(({ folder }) => folder !== root);
+  const { own, others } = place ? foldersOf(inside, place) : { own: inside, others: [] };
+  const backlogs = [...surveys.filter(({ folder }) => folder === root), ...own];
+  const job = { runtime: new Runtime(), settings, timeout };
 
-  let complete = true;
-  for (const backlog of backlogs) {
-    if (backlog.live > 0)
-      say(`${basename(backlog.folder)}: ${backlog.live} items are left to the running process that has them`);
-    for (const signal of ["logs", "traces"] as const) {
-      if (backlog[signal] + backlog.damaged[signal] > 0 && !(await drain(runtime, backlog, signal, settings, timeout)))
-        complete = false;
-    }
-  }
-  if (complete && backlogs.every(({ logs, traces }) => logs + traces === 0)) say(`nothing to send in ${only ?? root}`);
-  return complete ? 0 : 1;
+  let isComplete = others.length === 0;
+  for (const backlog of backlogs) if (!(await drainFolder(job, backlog, backlog.folder === root))) isComplete = false;
+  for (const { folder } of others)
+    say(`${basename(folder)}: this is another environment's data, and stays; --dir ${folder} sends it here`);
+  if (isComplete && backlogs.every(({ files }) => countIn(files.filter(({ isLive }) => !isLive)) === 0))
+    say(`nothing to send in ${place?.folder ?? root}`);
+  return isComplete ? 0 : 1;
 }

@@ -1,16 +1,34 @@
-// `process.reallyExit` is undocumented, and so is the fact that Node calls these methods through `process`.
+// `process.reallyExit` and `process._exiting` are undocumented, and so is the fact that Node calls these methods through
+// `process`.
 
 type Method = (this: unknown, ...args: unknown[]) => unknown;
 
-/** Replaces a method of `process` by `around`, which gets a function that calls the original. */
+/**
+ * Replaces a method of `process` by `around`, which gets a function that calls the original. Returns a function that
+ * undoes this. Under someone else's wrapper ours then stays, and passes calls through.
+ */
 export function wrapProcessMethod(
-  name: "emit" | "reallyExit" | "kill" | "abort",
+  name: "emit" | "exit" | "reallyExit" | "kill" | "abort",
   around: (callOriginal: () => unknown, args: unknown[]) => unknown,
-): void {
+): () => void {
   const methods = process as unknown as Record<string, Method | undefined>;
   const original = methods[name];
-  if (!original) return;
-  methods[name] = function (...args) {
-    return around(() => original.apply(this, args), args);
+  if (!original) return () => {};
+  const wasOwn = Object.hasOwn(process, name);
+  let isActive = true;
+  const wrapper: Method = function (...args) {
+    return isActive ? around(() => original.apply(this, args), args) : original.apply(this, args);
   };
+  methods[name] = wrapper;
+  return () => {
+    isActive = false;
+    if (methods[name] !== wrapper) return;
+    if (wasOwn) methods[name] = original;
+    else delete methods[name];
+  };
+}
+
+/** Whether the `exit` event has begun. */
+export function hasExitBegun(): boolean {
+  return (process as { _exiting?: boolean })._exiting === true;
 }

@@ -1,22 +1,23 @@
 // The options of an OTLP destination, and the `OTEL_EXPORTER_OTLP_*` variables.
 
 import { readFileSync } from "node:fs";
-import type { Destination, Protocol, Signal } from "../delivery/destination.js";
+import type { Destination, HeaderFunction, Protocol, Signal } from "../delivery/destination.js";
 import { basicAuthorization, PROTOCOLS, shownUrl } from "../delivery/destination.js";
 import type { OptionTable, ValueType } from "../model/options.js";
 import { option } from "../model/options.js";
 import { choiceType, DURATION, FLAG, fromNumberText, splitList, TEXT } from "../model/value-types.js";
 import type { Duration } from "../util/checks.js";
 import { badOption, checkText, wholeNumber } from "../util/checks.js";
-import { reasonOf } from "../util/inspect.js";
-import type { Layers } from "./layers.js";
+import { isThenable, reasonOf } from "../util/inspect.js";
+import type { FoundValue, Layers } from "./layers.js";
 
 export interface DestinationConfig {
   /** A base URL, to which HTTP adds `/v1/logs` or `/v1/traces`. Under `logs` or `traces` it is used as given. */
   endpoint?: string | undefined;
   /** Default: `"http/protobuf"`. */
   protocol?: Protocol | undefined;
-  headers?: Record<string, string> | undefined;
+  /** A function is called again from time to time, and after a 401 or 403. */
+  headers?: Record<string, string> | (() => Record<string, string> | Promise<Record<string, string>>) | undefined;
   /** Default: `"none"`. */
   compression?: "gzip" | "none" | undefined;
   /** The deadline of one request; 0 for none. Default: 10 s. */
@@ -26,7 +27,7 @@ export interface DestinationConfig {
   /** Paths of PEM files, for mutual TLS. */
   clientCertificate?: string | undefined;
   clientKey?: string | undefined;
-  /** No TLS, for a gRPC endpoint without a scheme. */
+  /** No TLS, for a gRPC endpoint whose scheme is not http or https. */
   insecure?: boolean | undefined;
 }
 
@@ -61,7 +62,29 @@ function parseHeaders(option: string, value: unknown): Record<string, string> {
   return Object.fromEntries(headers);
 }
 
-function parseEndpoint(option: string, text: string, protocol: Protocol, insecure: boolean): URL {
+/** The strongest come first. */
+const mergeHeaders = (all: readonly Record<string, string>[]): Record<string, string> =>
+  Object.fromEntries(all.toReversed().flatMap((headers) => Object.entries(headers)));
+
+/** Puts what the functions give in their place among the other sources. Returns `undefined` if there is no function. */
+function headerFunction(
+  given: readonly FoundValue<GivenHeaders>[],
+  fixed: Record<string, string>,
+): HeaderFunction | undefined {
+  const source = given.find(({ value }) => typeof value === "function")?.value;
+  if (!source) return undefined;
+  const merge = (results: unknown[]): Record<string, string> =>
+    mergeHeaders([...results.map((result, index) => parseHeaders(`the result of ${given[index]?.by}`, result)), fixed]);
+  const getHeaders = (): ReturnType<HeaderFunction> => {
+    const results = given.map(({ value }) => (typeof value === "function" ? value() : value));
+    return results.some(isThenable) ? Promise.all(results).then(merge) : merge(results);
+  };
+  return Object.assign(getHeaders, { source });
+}
+
+function parseEndpoint(option: string, given: string, protocol: Protocol, insecure: boolean): URL {
+  // As in the official exporter, this scheme says nothing about TLS.
+  const text = protocol === "grpc" ? given.replace(/^grpc:\/\/([^/]+).*/i, "$1") : given;
   const bare = protocol === "grpc" && !/[/\\]./.test(text) && !/^https?:?\/?$/i.test(text);
   const full = bare ? `${insecure ? "http" : "https"}://${text}` : text;
   if (/^https?:\/\/[^\s/\\]\S*$/i.test(full) && URL.canParse(full)) {
@@ -69,7 +92,7 @@ function parseEndpoint(option: string, text: string, protocol: Protocol, insecur
     // The parser takes the start of `http://http://host`, `http://a,b` and `http://${HOST}` for a host's name.
     if (/^([\w.-]+|\[.+\])$/.test(url.hostname) && !/^\w+:\/\/\w+:\/\//.test(full)) return url;
   }
-  throw badOption(option, `a URL such as http://localhost:${protocol === "grpc" ? 4317 : 4318}`, shownUrl(text));
+  throw badOption(option, `a URL such as http://localhost:${protocol === "grpc" ? 4317 : 4318}`, shownUrl(given));
 }
 
 function readPem(option: string, path: unknown): string {
@@ -88,8 +111,10 @@ function readPem(option: string, path: unknown): string {
   throw new TypeError(`${option} must be the path of a PEM file, but ${reason}`);
 }
 
-const HEADERS: ValueType<Record<string, string>> = {
-  parse: parseHeaders,
+type GivenHeaders = Record<string, string> | (() => unknown);
+
+const HEADERS: ValueType<GivenHeaders> = {
+  parse: (option, value) => (typeof value === "function" ? (value as () => unknown) : parseHeaders(option, value)),
   parseText: (name, text) => parseHeaders(name, parsePairs(name, text)),
   file: { kind: "headers" },
 };
@@ -120,7 +145,10 @@ export function destinationOptions(signal: Signal) {
     certificate: option(PEM_FILE, "A PEM file with the certificates to trust.", named("CERTIFICATE")),
     clientCertificate: option(PEM_FILE, "A PEM file with the client's certificate.", named("CLIENT_CERTIFICATE")),
     clientKey: option(PEM_FILE, "A PEM file with the client's key.", named("CLIENT_KEY")),
-    insecure: option(FLAG, "No TLS, for a gRPC endpoint without a scheme.", { ...named("INSECURE"), default: false }),
+    insecure: option(FLAG, "No TLS, for a gRPC endpoint whose scheme is not http or https.", {
+      ...named("INSECURE"),
+      default: false,
+    }),
   } satisfies OptionTable<DestinationConfig>;
 }
 
@@ -137,18 +165,17 @@ export function resolveDestination(layers: Layers, root: string, signal: Signal)
   const paths = [`${root}.${signal}`, root];
   const { endpoint, headers: headersOption, ...others } = destinationOptions(signal);
   const { protocol, insecure, compression, timeout, ...pem } = layers.pickAll(others, ...paths);
-  const headers = { ...layers.merge(headersOption, ...paths.map((path) => `${path}.headers`)) };
+  const givenHeaders = layers.all(headersOption, ...paths.map((path) => `${path}.headers`));
+  const headers = mergeHeaders(givenHeaders.map(({ value }) => (typeof value === "function" ? {} : value)));
+  layers.note(`${paths[0]}.headers`, { ...headers }, givenHeaders.map(({ from }) => from).join(", "));
   const tls = { ca: pem.certificate, cert: pem.clientCertificate, key: pem.clientKey };
 
   const [given] = layers.all(endpoint, ...paths.map((path) => `${path}.endpoint`));
+  const text = given?.value.trim() ?? `http://localhost:${protocol === "grpc" ? 4317 : 4318}`;
+  const socketPath = protocol === "grpc" ? /^unix:(?:\/\/)?(.+)/i.exec(text)?.[1] : undefined;
   let url: URL;
   try {
-    url = parseEndpoint(
-      given?.by ?? "",
-      given?.value.trim() ?? `http://localhost:${protocol === "grpc" ? 4317 : 4318}`,
-      protocol,
-      insecure,
-    );
+    url = parseEndpoint(given?.by ?? "", socketPath ? "localhost" : text, protocol, insecure);
   } catch (thrown) {
     if (!given?.by.startsWith("OTEL_")) throw thrown;
     // Ignoring it would send the data to localhost, which the user did not ask for.
@@ -162,7 +189,9 @@ export function resolveDestination(layers: Layers, root: string, signal: Signal)
     headers.authorization ??= basicAuthorization(url);
     url.username = url.password = "";
   }
-  layers.note(`${root}.${signal}.endpoint`, url.href, given?.from);
-  const destination = { signal, url: url.href, protocol, headers, gzip: compression === "gzip", timeout, tls };
+  layers.note(`${root}.${signal}.endpoint`, socketPath ? text : url.href, given?.from);
+  const getHeaders = headerFunction(givenHeaders, headers);
+  const gzip = compression === "gzip";
+  const destination = { signal, url: url.href, socketPath, protocol, headers, getHeaders, gzip, timeout, tls };
   return { destination, asked: given !== undefined };
 }

@@ -6,7 +6,7 @@ import type { Signal } from "../delivery/destination.js";
 import type { BatchSettings, QueueSettings } from "../delivery/settings.js";
 import type { OptionTable, ValueType } from "../model/options.js";
 import { option } from "../model/options.js";
-import { countType, DURATION, groupType, SIZE, TEXT } from "../model/value-types.js";
+import { countType, DURATION, FLAG, groupType, SIZE, TEXT } from "../model/value-types.js";
 import type { Duration, Size } from "../util/checks.js";
 import type { Layers } from "./layers.js";
 import type { Variables } from "./variables.js";
@@ -25,6 +25,10 @@ export interface QueueConfig {
   maxMemory?: Size | undefined;
   /** Before compression. Default: 1 MiB. */
   maxRequestSize?: Size | undefined;
+  /** How many requests may be under way for each signal. Default: 8. */
+  concurrency?: number | undefined;
+  /** Sends a request that got a 400 again in halves, to find the bad items. OTLP forbids it. Default: `false`. */
+  splitRejected?: boolean | undefined;
   /** `false` keeps everything in memory. */
   spool?: SpoolConfig | false | undefined;
 }
@@ -52,6 +56,8 @@ const SPOOL_FOLDER: ValueType<string | false | undefined> = {
 export const QUEUE_OPTIONS = {
   maxMemory: option(SIZE, "Of the queue.", { default: "32M", variables: ["SPANLOG_MAX_MEMORY"] }),
   maxRequestSize: option(SIZE, "Before compression.", { default: "1M", variables: ["SPANLOG_MAX_REQUEST_SIZE"] }),
+  concurrency: option(countType(1), "How many requests may be under way for each signal.", { default: 8 }),
+  splitRejected: option(FLAG, "Sends a request that got a 400 again in halves.", { default: false }),
   spool: option(SPOOL_FOLDER, "Where data waits on disk; false keeps it in memory.", {
     variables: ["SPANLOG_SPOOL_DIR"],
   }),

@@ -1,20 +1,8 @@
-// What became of every record and span that was accepted for export.
+// What became of every record and span that one thread has accepted for export.
 import type { ErrorReporter } from "../logger/error-reporter.js";
-
-/** `accepted` always equals the sum of the others. */
-export interface Counts {
-  accepted: number;
-  /** Acknowledged by the receiver. */
-  delivered: number;
-  /** Waiting, in memory only. */
-  queued: number;
-  /** Waiting on disk. */
-  spooled: number;
-  /** Refused for good by the receiver. */
-  rejected: number;
-  /** Given up on: no room, too old, or damaged. */
-  dropped: number;
-}
+import type { Clock } from "../util/clock.js";
+import type { Counts } from "./counts.js";
+import { COUNT_NAMES, move, zeroCounts } from "./counts.js";
 
 export interface SignalStats extends Counts {
   lastError: string | undefined;
@@ -27,47 +15,46 @@ export interface Stats {
   spans: SignalStats;
 }
 
-export type State = Exclude<keyof Counts, "accepted">;
+/** @internal */
+export interface Figures {
+  own: Counts;
+  recovered: Counts;
+  lastError: string;
+  lastErrorAt: number;
+}
 
-const zero = (): Counts => ({ accepted: 0, delivered: 0, queued: 0, spooled: 0, rejected: 0, dropped: 0 });
-
-/** @internal Figures only ever move from one state to another, so they add up by construction. */
+/** @internal Counts what stays on this thread, and adds what the sender counts for each durable channel. */
 export class Account {
   readonly noun: string;
-  readonly own: Counts = zero();
-  readonly recovered: Counts = zero();
-  lastError: string | undefined;
-  /** Drops that the backend has not been told of. */
-  untold = 0;
-  #unreported = new Map<string, number>();
+  readonly #own: Counts = zeroCounts();
+  readonly #channels: (() => Figures)[] = [];
   readonly #errors: ErrorReporter;
+  readonly #clock: Clock;
+  #lastError = { lastError: "", lastErrorAt: 0 };
+  #unreported = new Map<string, number>();
 
-  constructor(noun: string, errors: ErrorReporter) {
-    this.#errors = errors;
+  constructor(noun: string, errors: ErrorReporter, clock: Clock) {
     this.noun = noun;
+    this.#errors = errors;
+    this.#clock = clock;
+  }
+
+  include(readFigures: () => Figures): void {
+    this.#channels.push(readFigures);
   }
 
   accept(): void {
-    this.own.accepted++;
-    this.own.queued++;
+    move(this.#own, 1, undefined, "queued");
   }
 
-  recover(count: number): void {
-    this.recovered.accepted += count;
-    this.recovered.spooled += count;
-  }
-
-  move(count: number, from: State, to: State, recovered = false): void {
-    const counts = recovered ? this.recovered : this.own;
-    counts[from] -= count;
-    counts[to] += count;
+  deliver(count: number): void {
+    move(this.#own, count, "queued", "delivered");
   }
 
   /** Counts a loss. `reportDrops` tells the handler later, since a handler that logs must not find a queue half changed. */
-  drop(count: number, from: State, reason: string, recovered = false): void {
-    this.move(count, from, "dropped", recovered);
-    this.untold += count;
-    this.lastError = reason;
+  drop(count: number, reason: string): void {
+    move(this.#own, count, "queued", "dropped");
+    this.#lastError = { lastError: reason, lastErrorAt: this.#clock.epoch() };
     this.#unreported.set(reason, (this.#unreported.get(reason) ?? 0) + count);
   }
 
@@ -75,10 +62,19 @@ export class Account {
     if (this.#unreported.size === 0) return;
     const drops = this.#unreported;
     this.#unreported = new Map();
-    for (const [reason, count] of drops) this.#errors.report(`dropped ${count} ${this.noun}: ${reason}`);
+    for (const [reason, count] of drops) this.#errors.reportLoss(`dropped ${count} ${this.noun}: ${reason}`);
   }
 
   snapshot(): SignalStats {
-    return { ...this.own, lastError: this.lastError, recovered: { ...this.recovered } };
+    const [own, recovered] = [{ ...this.#own }, zeroCounts()];
+    let latest = this.#lastError;
+    for (const figures of this.#channels.map((read) => read())) {
+      for (const name of COUNT_NAMES) {
+        own[name] += figures.own[name];
+        recovered[name] += figures.recovered[name];
+      }
+      if (figures.lastErrorAt > latest.lastErrorAt) latest = figures;
+    }
+    return { ...own, lastError: latest.lastError || undefined, recovered };
   }
 }

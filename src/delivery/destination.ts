@@ -4,13 +4,21 @@ export type Signal = "logs" | "traces";
 export const PROTOCOLS = ["http/protobuf", "http/json", "grpc"] as const;
 export type Protocol = (typeof PROTOCOLS)[number];
 
-/** Plain data, which a worker thread can be sent. */
+type Headers = Record<string, string>;
+
+/** Gives all the headers of a request, checked. `source` is the application's function behind it. */
+export type HeaderFunction = (() => Headers | Promise<Headers>) & { source: unknown };
+
+/** But for `getHeaders` it is plain data, which a worker thread can be sent. */
 export interface Destination {
   signal: Signal;
   /** Without credentials. For gRPC only the origin counts. */
   url: string;
   protocol: Protocol;
-  headers: Record<string, string>;
+  /** A Unix socket to connect to, in place of the URL's host. */
+  socketPath?: string | undefined;
+  headers: Headers;
+  getHeaders?: HeaderFunction | undefined;
   gzip: boolean;
   /** Milliseconds; 0 for none. */
   timeout: number;
@@ -32,3 +40,6 @@ export function basicAuthorization({ username, password }: URL): string {
   );
   return `Basic ${Buffer.from(bytes, "latin1").toString("base64")}`;
 }
+
+export const shownDestination = ({ url, socketPath }: Destination): string =>
+  socketPath ? `unix://${socketPath}` : shownUrl(url);

@@ -11,6 +11,8 @@ export interface SpoolSettings {
 export interface QueueSettings {
   maxMemory: number;
   maxRequestSize: number;
+  concurrency: number;
+  splitRejected: boolean;
   spool: SpoolSettings | undefined;
 }
 

@@ -13,6 +13,10 @@ const ATOMIC_BYTES = process.platform === "linux" ? 4096 : 512;
 /** Linux queues this much on a local socket, which is what Node gives a child for a pipe, as one packet. */
 const ATOMIC_SOCKET_BYTES = process.platform === "linux" ? 32 * 1024 : ATOMIC_BYTES;
 
+/** A write that makes no progress for this long counts as blocked. */
+export const BLOCKED_MS = 100;
+const MID_LINE_MS = 500;
+
 function lockFor(inode: bigint): Lock {
   const cells = sharedMemory("spanlog.descriptorLocks");
   if (cells) return new MemoryLock(cells, Number(inode % BigInt(cells.length)));
@@ -45,18 +49,49 @@ export class Descriptor implements Device {
   }
 
   write(batch: LineBatch, end: number = batch.bytes.length): void {
-    this.#lock?.acquire();
+    if (this.#lock?.tryAcquire?.(BLOCKED_MS) !== true) {
+      if (this.#lock?.tryAcquire) this.#host.setBlocked?.(true);
+      this.#lock?.acquire();
+    }
     try {
-      for (let pause = 0; batch.done < end; ) {
-        const written = this.#writeSome(batch, end);
-        batch.done += written;
-        pause = written > 0 ? 0 : Math.min(pause * 2 || 0.05, 10);
-        if (pause > 0) sleep(pause);
-        else this.#host.progress?.();
-      }
+      if (this.#writeWithin(batch, end, BLOCKED_MS)) return;
+      this.#host.setBlocked?.(true);
+      this.#writeWithin(batch, end, Number.POSITIVE_INFINITY);
+    } finally {
+      this.#lock?.release();
+      this.#host.setBlocked?.(false);
+    }
+  }
+
+  tryWrite(batch: LineBatch, patience: number): boolean {
+    if (!this.#lock?.tryAcquire) this.#lock?.acquire();
+    else if (!this.#lock.tryAcquire(patience)) return false;
+    try {
+      return this.#writeWithin(batch, batch.bytes.length, patience);
     } finally {
       this.#lock?.release();
     }
+  }
+
+  /** Returns `false` once the reader has taken nothing for `patience` milliseconds. */
+  #writeWithin(batch: LineBatch, end: number, patience: number): boolean {
+    const from = batch.done;
+    for (let pause = 0, waited = 0; batch.done < end; ) {
+      const written = this.#writeSome(batch, end);
+      batch.done += written;
+      if (written > 0) {
+        pause = waited = 0;
+        this.#host.progress?.();
+        continue;
+      }
+      // Another writer could get into the middle of a line that is left unfinished.
+      const hasBegunLine = batch.done > from && batch.bytes[batch.done - 1] !== 10;
+      if (waited >= Math.max(patience, hasBegunLine ? MID_LINE_MS : 0)) return false;
+      pause = Math.min(pause * 2 || 0.05, 10);
+      waited += pause;
+      sleep(pause);
+    }
+    return true;
   }
 
   #writeSome({ bytes, done }: LineBatch, end: number): number {

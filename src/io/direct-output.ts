@@ -1,5 +1,6 @@
 // Writes on the calling thread, and sees a destination through a time when it takes nothing. Stream-based packages
 // (sonic-boom, rotating-file-stream) are no base for this: rotation, locking and the drain at exit must be synchronous.
+import { attempt } from "../util/attempt.js";
 import { Backlog } from "../util/backlog.js";
 import type { Timer } from "../util/real-timers.js";
 import { Descriptor } from "./descriptor.js";
@@ -10,6 +11,7 @@ import {
   copyBatch,
   type Device,
   type LineBatch,
+  linesLeft,
   type Output,
   type OutputHost,
   type OutputTarget,
@@ -26,12 +28,6 @@ function deviceFor(target: OutputTarget, host: OutputHost): Device {
   return target.rotation ? new RotatingFile(target.path, target.rotation, host) : new LogFile(target.path, host);
 }
 
-function linesLeft({ bytes, done }: LineBatch): number {
-  let count = 0;
-  for (let at = bytes.indexOf(10, done); at >= 0; at = bytes.indexOf(10, at + 1)) count++;
-  return count;
-}
-
 export class DirectOutput implements Output {
   readonly device: Device;
   readonly #name: string;
@@ -39,6 +35,8 @@ export class DirectOutput implements Output {
   readonly #backlog = new Backlog<LineBatch>(BACKLOG_BYTES, (batch) => batch.bytes.length);
   /** From a failure, which is reported, until all that waits has been written. */
   #failing = false;
+  #hasNoReader = false;
+  #hasReportedAtExit = false;
   #lost = 0;
   #timer: Timer | undefined;
 
@@ -55,6 +53,13 @@ export class DirectOutput implements Output {
       this.#backlog.push(copyBatch(batch));
       this.#retryLater();
     }
+  }
+
+  /** Returns `false` if the reader is too slow. The rest of the batch is then still the caller's. */
+  tryWrite(batch: LineBatch, patience: number): boolean {
+    const isWritten = this.#failing ? undefined : attempt(() => this.device.tryWrite?.(batch, patience));
+    if (isWritten === undefined) this.write(batch);
+    return isWritten ?? true;
   }
 
   flush(): Promise<void> | undefined {
@@ -83,6 +88,12 @@ export class DirectOutput implements Output {
   finish(): void {
     void this.flush();
     this.device.abandon?.();
+    const lost = this.#backlog.takeAll().reduce((sum, batch) => sum + linesLeft(batch), this.#lost);
+    this.#lost = 0;
+    // What a handler logs about the loss is lost in turn, and must not start another round.
+    if (lost === 0 || this.#hasNoReader || this.#hasReportedAtExit) return;
+    this.#hasReportedAtExit = true;
+    this.#host.reportLostLines(lost, `${lost} lines were lost: ${this.#name} still could not be written at the exit`);
   }
 
   #catchUp(): boolean {
@@ -106,8 +117,10 @@ export class DirectOutput implements Output {
   #failed(thrown: unknown): void {
     if (this.#failing) return;
     this.#failing = true;
-    const closed = codeOf(thrown) === "EPIPE" || codeOf(thrown) === "ECONNRESET";
-    const fate = closed ? "its reader is gone" : "1 MiB of lines can wait until it works again, and the rest are lost";
+    this.#hasNoReader = codeOf(thrown) === "EPIPE" || codeOf(thrown) === "ECONNRESET";
+    const fate = this.#hasNoReader
+      ? "its reader is gone"
+      : "1 MiB of lines can wait until it works again, and the rest are lost";
     this.#host.report(`cannot write to ${this.#name} (${fate})`, thrown);
   }
 
@@ -115,7 +128,7 @@ export class DirectOutput implements Output {
     const lost = this.#lost;
     this.#failing = false;
     this.#lost = 0;
-    if (lost > 0) this.#host.report(`writing to ${this.#name} has resumed; ${lost} lines were lost`);
+    if (lost > 0) this.#host.reportLostLines(lost, `writing to ${this.#name} has resumed; ${lost} lines were lost`);
   }
 
   #retryLater(): void {

@@ -1,6 +1,7 @@
 // A sink's end of an output: gathers its records into batches, keeps them in order with those of other sinks on the
 // same destination, and lets hooks and error handlers log in the middle of a write.
 
+import { isMainThread } from "node:worker_threads";
 import type { ErrorHandler, Formatter, LogRecord } from "../model/record.js";
 import { errorHandlerOf } from "../model/record.js";
 import { DirectOutput, targetName } from "./direct-output.js";
@@ -12,6 +13,9 @@ export type FileHooks = Partial<Record<HookName, (path: string, fd: number) => u
 
 /** Deferred work can bring more, as when a hook logs each time a file fails to open. */
 const DEFERRED_ROUNDS = 8;
+/** How many errors get a write of their own: so many at once, and then so many each millisecond. */
+const ERROR_BURST = 1000;
+const ERRORS_PER_MS = 2;
 
 export class LineWriter implements SharingWriter {
   readonly target: OutputTarget;
@@ -29,9 +33,11 @@ export class LineWriter implements SharingWriter {
   readonly #buffer: LineBuffer;
   #ends: number[] = [];
   #times: number[] = [];
-  /** The time of the record being added, which may be drained before it is marksRecords. */
+  /** The time of the record being added, which may be drained before it is marked. */
   #time = Number.NaN;
   #open = false;
+  #errorWrites = ERROR_BURST;
+  #lastErrorAt = 0;
   /** Of the logger that wrote last. */
   #handler: ErrorHandler | undefined;
 
@@ -47,6 +53,12 @@ export class LineWriter implements SharingWriter {
     this.host = {
       clock: runtime.clock,
       report: (what, cause) => this.#whenFree(() => runtime.errors.report(what, cause, this.#handler)),
+      reportLostLines: (count, what) =>
+        this.#whenFree(() => {
+          runtime.errors.onLinesLost?.(count);
+          runtime.errors.reportLoss(what, undefined, this.#handler);
+        }),
+      setBlocked: (isBlocked) => runtime.exit.setBlocked(isBlocked),
       hook: (name, path, fd) => {
         const failed = (thrown: unknown): void => this.host.report(`the ${name} hook failed for ${path}`, thrown);
         try {
@@ -90,11 +102,25 @@ export class LineWriter implements SharingWriter {
       group.buffering?.push();
       group.buffering = this;
     }
+    if (this.marksRecords) this.#addMarked(record, formatter, color);
+    else this.#buffer.add(record, formatter, color);
+    if (this.#writesAtOnce(record)) this.push();
+  }
+
+  /** An error may be the last thing that a thread does before it hangs, and a worker may be terminated at any moment. */
+  #writesAtOnce({ level }: LogRecord): boolean {
+    if (!isMainThread && this.output === this.direct) return true;
+    if (level !== "error" && level !== "critical") return false;
+    const now = this.#runtime.clock.now();
+    this.#errorWrites = Math.min(ERROR_BURST, this.#errorWrites + (now - this.#lastErrorAt) * ERRORS_PER_MS);
+    this.#lastErrorAt = now;
+    if (this.#errorWrites < 1) return false;
+    this.#errorWrites--;
+    return true;
+  }
+
+  #addMarked(record: LogRecord, formatter: Formatter, color: boolean): void {
     const buffer = this.#buffer;
-    if (!this.marksRecords) {
-      buffer.add(record, formatter, color);
-      return;
-    }
     const outer = this.#time;
     this.#time = record.time;
     buffer.add(record, formatter, color);

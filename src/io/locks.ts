@@ -12,6 +12,8 @@ const PATIENCE_MS = 5000;
 
 export interface Lock {
   acquire(): void;
+  /** Waits for `ms` milliseconds at most. */
+  tryAcquire?(ms: number): boolean;
   release(): void;
 }
 
@@ -26,13 +28,20 @@ export class MemoryLock implements Lock {
   }
 
   acquire(): void {
+    this.tryAcquire(Number.POSITIVE_INFINITY);
+  }
+
+  tryAcquire(ms: number): boolean {
     const { id, isThread } = currentOwner();
+    const step = Math.min(ms, 50);
     for (let waited = 0; ; ) {
       const owner = Atomics.compareExchange(this.#cells, this.#index, 0, id);
-      if (owner === 0) return;
-      waited = Atomics.wait(this.#cells, this.#index, owner, 50) === "timed-out" ? waited + 50 : 0;
-      const gone = waited > 0 && (isThread ? !isAlive(owner) : waited >= PATIENCE_MS);
-      if (gone && Atomics.compareExchange(this.#cells, this.#index, owner, id) === owner) return;
+      if (owner === 0) return true;
+      const hasTimedOut = Atomics.wait(this.#cells, this.#index, owner, step) === "timed-out";
+      waited = hasTimedOut ? waited + step : 0;
+      const gone = hasTimedOut && (isThread ? !isAlive(owner) : waited >= PATIENCE_MS);
+      if (gone && Atomics.compareExchange(this.#cells, this.#index, owner, id) === owner) return true;
+      if (hasTimedOut && waited >= ms) return false;
     }
   }
 

@@ -16,6 +16,12 @@ export interface LineBatch {
 
 export const copyBatch = (batch: LineBatch): LineBatch => ({ ...batch, bytes: Buffer.from(batch.bytes) });
 
+export function linesLeft({ bytes, done }: LineBatch): number {
+  let count = 0;
+  for (let at = bytes.indexOf(10, done); at >= 0; at = bytes.indexOf(10, at + 1)) count++;
+  return count;
+}
+
 export const HOOKS = ["beforeOpen", "afterOpen", "beforeClose", "afterClose"] as const;
 export type HookName = (typeof HOOKS)[number];
 
@@ -23,11 +29,15 @@ export type HookName = (typeof HOOKS)[number];
 export interface OutputHost {
   readonly clock: Clock;
   report(what: string, cause?: unknown): void;
+  /** `what` has the count in it. */
+  reportLostLines(count: number, what: string): void;
   hook(name: HookName, path: string, fd?: number): void;
   /** Runs `task` with no other work on the same destination under way. */
   exclusive(task: () => void): void;
   /** Some bytes have left. */
   progress?(): void;
+  /** A write has begun, or has stopped, waiting for a reader that takes nothing. */
+  setBlocked?(isBlocked: boolean): void;
 }
 
 /** Periods of `length` ms on the local clock, which start `phase` ms after its midnight. */
@@ -44,6 +54,8 @@ export interface Rotation {
   maxAge: number;
   schedule: Schedule | undefined;
   gzip: boolean;
+  /** The absolute path with `{pid}` still in it, if it has that. */
+  template?: string | undefined;
 }
 
 /** A destination as plain data, from which either thread can build its device. */
@@ -61,6 +73,8 @@ export interface Device {
   start?(startEmpty: boolean): void;
   /** Advances `batch.done` to the end, or throws. */
   write(batch: LineBatch): void;
+  /** The same, but it returns `false` once the reader has taken nothing for `patience` milliseconds. */
+  tryWrite?(batch: LineBatch, patience: number): boolean;
   /** Opens unless open, or throws. */
   open?(): void;
   /** A later write opens again. `quietly` runs no hooks. */

@@ -12,6 +12,7 @@ const MAX_DEPTH = 32;
 export class Dispatcher {
   readonly #errors: ErrorReporter;
   readonly #loopGuard: LoopGuard;
+  readonly #exit: { afterRecord(): void };
   /** The promises that writes have returned, until they settle. */
   readonly #pendingWrites = new Map<Promise<unknown>, Sink>();
   /** For each `retire` under way, the sinks that it has closed or must not close. */
@@ -19,7 +20,8 @@ export class Dispatcher {
   /** How many calls into sinks are on the stack. */
   #depth = 0;
 
-  constructor(errors: ErrorReporter, loopGuard: LoopGuard) {
+  constructor(errors: ErrorReporter, loopGuard: LoopGuard, exit: { afterRecord(): void }) {
+    this.#exit = exit;
     this.#errors = errors;
     this.#loopGuard = loopGuard;
   }
@@ -36,6 +38,7 @@ export class Dispatcher {
     } finally {
       this.#depth--;
     }
+    if (this.#depth === 0) this.#exit.afterRecord();
   }
 
   /** Never rejects. A sink with no write under way is flushed before this returns. */

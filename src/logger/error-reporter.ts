@@ -20,9 +20,12 @@ export class ErrorReporter {
   configuredHandler: ErrorHandler | undefined;
   /** The reason of an error may quote a URL or a header. */
   redactor: Redactor = Redactor.standard;
+  /** Hears of the lines that console and file sinks lose, so that the backend can be told. */
+  onLinesLost: ((count: number) => void) | undefined;
   readonly #clock: Clock;
   readonly #scopes: Scopes;
-  readonly #printLine: (text: string) => void;
+  /** Writes a line to stderr, with no rate limit. */
+  readonly printAlways: (text: string) => void;
   readonly #warnings = new Set<string>();
   readonly #printedAt = new BoundedMap<string, number>(100);
   #allowance = BURST;
@@ -33,19 +36,27 @@ export class ErrorReporter {
   constructor(clock: Clock, scopes: Scopes, printLine: (text: string) => void) {
     this.#clock = clock;
     this.#scopes = scopes;
-    this.#printLine = printLine;
+    this.printAlways = printLine;
   }
 
   /** Tells the error handler what went wrong, with the reason that `cause` gives. Never throws. */
   report(what: string, cause?: unknown, handler = this.configuredHandler ?? this.installedHandler): void {
+    this.#tell(what, cause, handler, (message) => this.print(message));
+  }
+
+  /** For a report that counts lost data. The counts have to add up, so stderr never leaves one out. */
+  reportLoss(what: string, cause?: unknown, handler = this.configuredHandler ?? this.installedHandler): void {
+    this.#tell(what, cause, handler, this.printAlways);
+  }
+
+  #tell(what: string, cause: unknown, handler: ErrorHandler | undefined, print: (message: string) => void): void {
     const error = cause === undefined ? new Error(what) : new Error(`${what}: ${this.#reasonOf(cause)}`, { cause });
     // An error that a handler causes, at once or later, must not come back to it.
     if (!handler || this.#scopes.current()?.inErrorHandler) {
-      this.print(error.message);
+      print(error.message);
       return;
     }
-    const failed = (thrown: unknown): void =>
-      this.print(`${error.message} (onError failed too: ${this.#reasonOf(thrown)})`);
+    const failed = (thrown: unknown): void => print(`${error.message} (onError failed too: ${this.#reasonOf(thrown)})`);
     try {
       const result = this.#scopes.run({ inErrorHandler: true }, () => handler(error));
       if (result instanceof Promise) result.catch(failed);
@@ -58,7 +69,7 @@ export class ErrorReporter {
   readonly warnOnce = (text: string): void => {
     if (this.#warnings.has(text) || this.#warnings.size >= MAX_WARNINGS) return;
     this.#warnings.add(text);
-    this.#printLine(text);
+    this.printAlways(text);
   };
 
   /** The default handler: five lines at once and then one a second, and the same text once in ten seconds. */
@@ -75,7 +86,7 @@ export class ErrorReporter {
     this.#allowance--;
     this.#suppressed = 0;
     this.#printedAt.set(message, now);
-    this.#printLine(suppressed > 0 ? `${message} (and ${suppressed} faults not shown)` : message);
+    this.printAlways(suppressed > 0 ? `${message} (and ${suppressed} faults not shown)` : message);
   }
 
   #reasonOf(cause: unknown): string {
@@ -89,6 +100,6 @@ export class ErrorReporter {
     if (count === 0) return;
     this.#suppressed = 0;
     const last = this.#printedAt.has(this.#lastSuppressed) ? "" : `, the last: ${this.#lastSuppressed}`;
-    this.#printLine(`${count} more faults not shown${last}`);
+    this.printAlways(`${count} more faults not shown${last}`);
   }
 }

@@ -18,7 +18,7 @@ import { copyAttributes, copyError } from "../model/values.js";
 import { checkOptions, type Duration, oneOf, parseDuration } from "../util/checks.js";
 import { hrTime } from "../util/clock.js";
 import type { Attributes } from "../util/inspect.js";
-import { assign, freeName } from "../util/inspect.js";
+import { assign, freeName, isThenable } from "../util/inspect.js";
 import type { Place } from "../util/open-list.js";
 import { inheritedAttributes, newRecord, submit } from "./call.js";
 import { codeAttributes, eventAttributes, exceptionAttributes } from "./conventions.js";
@@ -199,8 +199,7 @@ export class SpanWatch<Log> extends Stopwatch {
     try {
       result = this.#runtime.scopes.inContext(this.#context, () => fn(this));
       if (isGenerator(result)) return this.#followIteration(result);
-      if (typeof (result as PromiseLike<unknown> | undefined)?.then === "function")
-        return this.#follow(result as PromiseLike<unknown>);
+      if (isThenable(result)) return this.#follow(result as PromiseLike<unknown>);
     } catch (thrown) {
       this.fail(thrown).stop();
       throw thrown;

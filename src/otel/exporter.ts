@@ -1,6 +1,7 @@
 import type { ExportResult } from "@opentelemetry/core";
 import type { Destination } from "../delivery/destination.js";
 import type { Clock } from "../util/clock.js";
+import type { HeaderCache } from "./header-cache.js";
 
 /** What the SDK's exporters of both signals have in common. */
 export interface StandardExporter {
@@ -9,4 +10,4 @@ export interface StandardExporter {
   shutdown(): Promise<void>;
 }
 
-export type CreateExporter = (destination: Destination, clock: Clock) => StandardExporter;
+export type CreateExporter = (destination: Destination, clock: Clock, headers: HeaderCache) => StandardExporter;

@@ -4,12 +4,13 @@
 import { type ExportResult, ExportResultCode } from "@opentelemetry/core";
 import { ProtobufLogsSerializer, ProtobufTraceSerializer } from "@opentelemetry/otlp-transformer";
 import type { Destination } from "../delivery/destination.js";
-import { proxyFor } from "../delivery/transport/proxy.js";
+import { networkSettings } from "../delivery/transport/network-settings.js";
 import { secretsOf, withoutSecrets } from "../delivery/transport/secrets.js";
 import type { Transport } from "../delivery/transport/transport.js";
 import { createTransport } from "../delivery/transport/transport.js";
 import type { Clock } from "../util/clock.js";
 import type { StandardExporter } from "./exporter.js";
+import type { HeaderCache } from "./header-cache.js";
 
 const MAX_RETRIES = 5;
 const FIRST_BACKOFF_MS = 1000;
@@ -18,14 +19,15 @@ const MAX_BACKOFF_MS = 5000;
 class GrpcExporter implements StandardExporter {
   readonly #destination: Destination;
   readonly #clock: Clock;
-  readonly #transport: Transport;
+  readonly #headers: () => Promise<Record<string, string>>;
+  #connection: { transport: Transport; destination: Destination } | undefined;
   /** The transport takes one request at a time. */
   #lastExport: Promise<void> = Promise.resolve();
 
-  constructor(destination: Destination, clock: Clock) {
+  constructor(destination: Destination, clock: Clock, headers: HeaderCache) {
     this.#destination = destination;
     this.#clock = clock;
-    this.#transport = createTransport(destination, proxyFor(destination));
+    this.#headers = () => headers.get();
   }
 
   export(items: unknown[], done: (result: ExportResult) => void): void {
@@ -34,7 +36,7 @@ class GrpcExporter implements StandardExporter {
     const request = serializer.serializeRequest(items as never) as Uint8Array;
     const deadline = this.#clock.now() + (timeout || Number.POSITIVE_INFINITY);
     this.#lastExport = this.#lastExport.then(async () => {
-      const error = await this.#send(request, deadline);
+      const error = await this.#send(request, deadline).catch((thrown: Error) => thrown);
       done(error ? { code: ExportResultCode.FAILED, error } : { code: ExportResultCode.SUCCESS });
     });
   }
@@ -45,24 +47,34 @@ class GrpcExporter implements StandardExporter {
 
   async shutdown(): Promise<void> {
     await this.#lastExport;
-    this.#transport.close();
+    this.#connection?.transport.close();
+  }
+
+  #connect(headers: Record<string, string>): { transport: Transport; destination: Destination } {
+    if (JSON.stringify(this.#connection?.destination.headers) === JSON.stringify(headers) && this.#connection)
+      return this.#connection;
+    this.#connection?.transport.close();
+    const destination = { ...this.#destination, headers };
+    this.#connection = { destination, transport: createTransport(destination, networkSettings(destination)) };
+    return this.#connection;
   }
 
   /** Resolves to the error that ended the attempts, if the request was not delivered. */
   async #send(request: Uint8Array, deadline: number): Promise<Error | undefined> {
     if (this.#clock.now() >= deadline) return new Error("the requests before it used up its timeout");
+    const { transport, destination } = this.#connect(await this.#headers());
     for (let retries = 0; ; retries++) {
-      const { verdict, reason, retryAfter } = await this.#transport.send(request);
+      const { verdict, reason, retryAfter } = await transport.send(request);
       if (verdict === "delivered") return undefined;
       const backoff = Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 1.5 ** retries) * (0.8 + 0.4 * Math.random());
       const delay = retryAfter ?? backoff;
       if (verdict !== "retry" || retries >= MAX_RETRIES || this.#clock.now() + delay >= deadline)
-        return new Error(withoutSecrets(reason, secretsOf(this.#destination)));
+        return new Error(withoutSecrets(reason, secretsOf(destination)));
       await new Promise<void>((resolve) => this.#clock.setTimeout(resolve, delay, true));
     }
   }
 }
 
-export function createExporter(destination: Destination, clock: Clock): StandardExporter {
-  return new GrpcExporter(destination, clock);
+export function createExporter(destination: Destination, clock: Clock, headers: HeaderCache): StandardExporter {
+  return new GrpcExporter(destination, clock, headers);
 }

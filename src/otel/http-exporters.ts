@@ -5,6 +5,7 @@ import { OTLPTraceExporter as ProtobufTraceExporter } from "@opentelemetry/expor
 import type { Destination } from "../delivery/destination.js";
 import { timerDelay } from "../util/clock.js";
 import type { StandardExporter } from "./exporter.js";
+import type { HeaderCache } from "./header-cache.js";
 
 /** The exporters would read the variables again, by rules of their own, and merge what they find with our result. */
 function withoutVariables<T>(create: () => T): T {
@@ -18,7 +19,9 @@ function withoutVariables<T>(create: () => T): T {
 }
 
 /** The official exporter for an HTTP destination. */
-export function createExporter({ signal, protocol, url, headers, gzip, timeout, tls }: Destination): StandardExporter {
+export function createExporter(destination: Destination, _: unknown, cache: HeaderCache): StandardExporter {
+  const { signal, protocol, url, gzip, timeout, tls } = destination;
+  const headers = destination.getHeaders ? () => cache.get() : destination.headers;
   const [Json, Protobuf] =
     signal === "logs" ? [JsonLogExporter, ProtobufLogExporter] : [JsonTraceExporter, ProtobufTraceExporter];
   return withoutVariables(

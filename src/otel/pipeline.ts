@@ -53,7 +53,7 @@ export class Pipeline {
   readonly #rules: ExportRules;
   readonly #logs: LogProcessorList;
   readonly #spans: SpanProcessorList;
-  readonly #exporting: Partial<Record<Signal, { key: string; processor: Exporting }>> = {};
+  readonly #exporting: Partial<Record<Signal, { key: string; headers: unknown; processor: Exporting }>> = {};
   /** Processors that were replaced, and are still sending what they had. */
   readonly #leaving = new Set<Promise<void>>();
   readonly #ended = new WeakSet<Processor>();
@@ -153,11 +153,12 @@ export class Pipeline {
   #exporter(signal: Signal): Exporting[] {
     const { delivery, queue, resource } = this.#settings;
     const { destination, batch } = this.#settings[signal];
-    const settings = destination && { destination, batch, queue, service: String(resource["service.name"] ?? "") };
+    const settings = destination && { destination, batch, queue, identity: resource };
     // A durable processor takes new settings with its queue intact.
     const key = settings && (delivery === "durable" ? delivery : JSON.stringify([destination, batch]));
     const current = this.#exporting[signal];
-    if (settings && current && current.key === key) {
+    const headers = delivery === "durable" ? undefined : destination?.getHeaders?.source;
+    if (settings && current && current.key === key && current.headers === headers) {
       if (current.processor instanceof DurableProcessor) current.processor.configure(settings);
       return [current.processor];
     }
@@ -174,7 +175,7 @@ export class Pipeline {
         delivery === "durable"
           ? new DurableProcessor(this.#runtime, settings, this.resource)
           : new StandardProcessor(this.#runtime, settings.destination, batch);
-      this.#exporting[signal] = { key, processor };
+      this.#exporting[signal] = { key, headers, processor };
       return [processor];
     } catch (thrown) {
       this.#runtime.errors.report(`could not start the export of ${signal}`, thrown);

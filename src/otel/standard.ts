@@ -6,11 +6,13 @@ import { BatchLogRecordProcessor, type ReadWriteLogRecord } from "@opentelemetry
 import { BatchSpanProcessor, type ReadableSpan } from "@opentelemetry/sdk-trace";
 import type { Account } from "../delivery/accounts.js";
 import type { DeliveryRuntime } from "../delivery/delivery-runtime.js";
-import { type Destination, shownUrl } from "../delivery/destination.js";
+import type { Destination } from "../delivery/destination.js";
+import { shownDestination } from "../delivery/destination.js";
 import type { BatchSettings } from "../delivery/settings.js";
 import { timerDelay } from "../util/clock.js";
 import { reasonOf } from "../util/inspect.js";
 import type { CreateExporter, StandardExporter } from "./exporter.js";
+import { HeaderCache } from "./header-cache.js";
 import loadExporters from "./load-exporters.cjs";
 
 export class StandardProcessor {
@@ -18,6 +20,7 @@ export class StandardProcessor {
   readonly #destination: Destination;
   readonly #batch: BatchSettings & { maxQueueSize: number };
   readonly #account: Account;
+  readonly #headers: HeaderCache;
   readonly #createExporter: CreateExporter;
   #official: BatchLogRecordProcessor | BatchSpanProcessor | undefined;
   #removeHooks: (() => void) | undefined;
@@ -31,6 +34,7 @@ export class StandardProcessor {
   constructor(runtime: DeliveryRuntime, destination: Destination, batch: BatchSettings) {
     this.#runtime = runtime;
     this.#destination = destination;
+    this.#headers = new HeaderCache(destination, runtime.clock);
     const maxQueueSize = batch.maxQueueSize ?? 2048;
     this.#batch = {
       ...batch,
@@ -82,7 +86,7 @@ export class StandardProcessor {
       this.#official ??= this.#start();
       return this.#official;
     }
-    this.#account.drop(1, "queued", `standard delivery's queue of ${this.#batch.maxQueueSize} is full`);
+    this.#account.drop(1, `standard delivery's queue of ${this.#batch.maxQueueSize} is full`);
     if (!this.#overflowing) {
       this.#overflowing = true;
       this.#runtime.clock.setImmediate(() => {
@@ -94,7 +98,7 @@ export class StandardProcessor {
   }
 
   #start(): BatchLogRecordProcessor | BatchSpanProcessor {
-    const official = this.#createExporter(this.#destination, this.#runtime.clock);
+    const official = this.#createExporter(this.#destination, this.#runtime.clock, this.#headers);
     const exporter = {
       export: (items: unknown[], done: (result: ExportResult) => void) => this.#export(official, items, done),
       forceFlush: async () => official.forceFlush?.(),
@@ -103,7 +107,7 @@ export class StandardProcessor {
     // Once only: an application that logs in `beforeExit` would never get past it.
     const flushAtEnd = (): void => void (this.#runtime.exit.settings.enabled && this.#waiting > 0 && this.forceFlush());
     process.once("beforeExit", flushAtEnd);
-    const removeTask = this.#runtime.exit.add("output", () => this.#abandon());
+    const removeTask = this.#runtime.exit.add("export", () => this.#abandon());
     this.#removeHooks = () => {
       process.off("beforeExit", flushAtEnd);
       removeTask();
@@ -117,13 +121,13 @@ export class StandardProcessor {
     this.#sending += items.length;
     const finish = (result: ExportResult): void => {
       this.#sending -= items.length;
-      if (result.code === ExportResultCode.SUCCESS) this.#account.move(items.length, "queued", "delivered");
+      if (result.code === ExportResultCode.SUCCESS) this.#account.deliver(items.length);
       else
         this.#account.drop(
           items.length,
-          "queued",
-          `export to ${shownUrl(this.#destination.url)} failed: ${describe(result.error)}`,
+          `export to ${shownDestination(this.#destination)} failed: ${describe(result.error)}`,
         );
+      if (result.code !== ExportResultCode.SUCCESS) this.#headers.clear();
       this.#account.reportDrops();
       done(result);
     };
@@ -137,7 +141,7 @@ export class StandardProcessor {
   #abandon(): void {
     const left = this.#waiting + this.#sending;
     this.#waiting = this.#sending = 0;
-    if (left > 0) this.#account.drop(left, "queued", "the process ended, and standard delivery cannot send at exit");
+    if (left > 0) this.#account.drop(left, "the process ended, and standard delivery cannot send at exit");
     this.#account.reportDrops();
   }
 }

@@ -1,11 +1,13 @@
 // Runs the library's last work, synchronously, however the process ends.
 
 import { isMainThread } from "node:worker_threads";
-import { wrapProcessMethod } from "../compat/node-process.js";
+import { hasExitBegun } from "../compat/node-process.js";
 import type { ErrorReporter } from "../logger/error-reporter.js";
 import type { Clock } from "../util/clock.js";
 import { reasonOf } from "../util/inspect.js";
-import { fatalSignalOf, SignalWatcher } from "./signals.js";
+import type { ExitObserver } from "./exit-events.js";
+import { observeAllEndings, observeExitEvent } from "./exit-events.js";
+import { restoreTerminal, SignalWatcher } from "./signals.js";
 import { askThreadsToFinish, onMainThreadExit } from "./thread-exit.js";
 
 export interface Ending {
@@ -13,6 +15,8 @@ export interface Ending {
   failure: unknown;
   /** The monotonic time by which waiting must stop. */
   deadline: number;
+  /** `mainThread` is for a worker thread, when the whole process is ending. */
+  cause: "exit" | "signal" | "mainThread";
 }
 
 export interface ExitSettings {
@@ -23,23 +27,27 @@ export interface ExitSettings {
   timeout: number;
 }
 
-/** The last records are made, sinks write what they held back, sinks are flushed, and the data leaves the process. */
-type Stage = "records" | "held" | "sinks" | "output";
-/** The last stage may report errors to a handler that logs them, hence the second round. */
-const STAGES: readonly Stage[] = ["records", "held", "sinks", "output", "held", "sinks", "output"];
+/** The last records are made, sinks write what they held back and are flushed, and lines and OTLP leave the process. */
+type Stage = "records" | "held" | "sinks" | "output" | "export";
+const ROUND: readonly Stage[] = ["held", "sinks", "output", "export"];
 type ExitTask = (ending: Ending) => void;
 
-export class ExitHooks {
+/** An exit this soon after SIGTERM or SIGINT is taken for the application's answer to it. */
+const STOP_REQUEST_MS = 60_000;
+
+export class ExitHooks implements ExitObserver {
   readonly #clock: Clock;
   readonly #errors: ErrorReporter;
   readonly #signals = new SignalWatcher();
-  readonly #tasks = new Map(STAGES.map((stage) => [stage, new Set<ExitTask>()]));
+  readonly #tasks = new Map(["records" as Stage, ...ROUND].map((stage) => [stage, new Set<ExitTask>()]));
   #settings: ExitSettings = { enabled: true, signals: true, logUncaught: true, timeout: 2000 };
-  #installed = false;
+  #installed: { isEnabled: boolean; undo: (() => void)[] } | undefined;
   #ending: Ending | undefined;
-  #running = false;
+  #isRunning = false;
   #crash: { error: unknown } | undefined;
-  #inBeforeExit = false;
+  #crashListener: ((error: unknown, origin: string) => void) | undefined;
+  #stopRequestedAt = Number.NEGATIVE_INFINITY;
+  #isInBeforeExit = false;
   #gaveExtraTurn = false;
 
   constructor(clock: Clock, errors: ErrorReporter) {
@@ -54,6 +62,7 @@ export class ExitHooks {
   set settings(settings: ExitSettings) {
     this.#settings = settings;
     this.#signals.allow(settings.enabled && settings.signals);
+    if (this.#installed) this.#install();
   }
 
   /** Whether the last work has begun, after which nothing may wait for the event loop. */
@@ -61,9 +70,14 @@ export class ExitHooks {
     return this.#ending !== undefined;
   }
 
+  /** Whether someone has asked the process to end, so that it must not wait for a reader without limit. */
+  get isUrgent(): boolean {
+    return this.isExiting && this.#clock.now() - this.#stopRequestedAt < STOP_REQUEST_MS;
+  }
+
   /** Whether this code runs from a `beforeExit` listener. */
   get isInBeforeExit(): boolean {
-    return this.#inBeforeExit;
+    return this.#isInBeforeExit;
   }
 
   /** Adds a task, which must be safe to run twice. Returns a function that removes it. */
@@ -74,7 +88,7 @@ export class ExitHooks {
     return () => void tasks.delete(task);
   }
 
-  /** Makes SIGTERM and SIGINT run the tasks. */
+  /** Makes the signals that end a process run the tasks. */
   watchSignals(): void {
     this.#signals.watch();
   }
@@ -84,26 +98,87 @@ export class ExitHooks {
     this.#clock.setImmediate(() => this.watchSignals());
   }
 
+  /** While a write waits for its reader, signals end the process at once. */
+  setBlocked(isBlocked: boolean): void {
+    this.#signals.suspend(isBlocked);
+  }
+
   /** Calls `listener` with an uncaught error or unhandled rejection, and changes nothing about what Node does next. */
   watchCrashes(listener: (error: unknown, origin: string) => void): void {
-    process.on("uncaughtExceptionMonitor", (error, origin) => {
-      if (this.#settings.enabled && this.#settings.logUncaught) listener(error, origin);
-      this.#crash = { error };
-      // This runs only if the application handled the error and lives on.
-      this.#clock.setImmediate(() => {
-        this.#crash = undefined;
-      });
+    this.#crashListener = listener;
+  }
+
+  /** A record that comes after the last work has no later chance to leave, so that work is done again. */
+  afterRecord(): void {
+    if (this.#ending !== undefined && !this.#isRunning) this.#run(this.#ending, [...ROUND, ...ROUND]);
+  }
+
+  onExit(code: unknown): void {
+    this.#finish("exit", this.#crashFailure ?? (code ? `the process exited with code ${code}` : undefined));
+  }
+
+  onAbort(): void {
+    this.#finishUnlessSurviving("exit", this.#crashFailure ?? "the process aborted");
+  }
+
+  onFatalSignal(signal: NodeJS.Signals): void {
+    this.onStopRequest();
+    // The kernel keeps a signal that has no handler from process 1 of a container, whose work then goes on.
+    const survives = process.pid === 1;
+    this.#finishUnlessSurviving("signal", `the process was ended by ${signal}`, survives);
+    if (!survives) restoreTerminal();
+    this.#signals.release(signal);
+  }
+
+  onStopRequest(): void {
+    this.#stopRequestedAt = this.#clock.now();
+  }
+
+  onCrash(error: unknown, origin: string): void {
+    if (this.#settings.logUncaught) this.#crashListener?.(error, origin);
+    this.#crash = { error };
+    // This runs only if the application handled the error and lives on.
+    this.#clock.setImmediate(() => {
+      this.#crash = undefined;
     });
   }
 
-  #finish(failure: unknown): void {
-    if (this.#running) return;
-    this.#running = true;
+  onBeforeExit(emit: () => unknown): unknown {
+    // A signal that came during blocking work is seen only if the loop turns once more, which listeners need not notice.
+    this.#gaveExtraTurn = !this.#gaveExtraTurn && this.#signals.isListening;
+    if (this.#gaveExtraTurn) return void this.#clock.setImmediate(() => {}, true);
+    this.#isInBeforeExit = true;
+    try {
+      return emit();
+    } finally {
+      this.#isInBeforeExit = false;
+    }
+  }
+
+  get #crashFailure(): unknown {
+    return this.#crash && (this.#crash.error ?? "uncaught undefined");
+  }
+
+  #begin(cause: Ending["cause"], failure: unknown): Ending {
+    this.#ending ??= { cause, failure, deadline: this.#clock.now() + this.#settings.timeout };
+    return this.#ending;
+  }
+
+  #finish(cause: Ending["cause"], failure: unknown, survives = false): void {
+    if (this.#isRunning) return;
     const reason = failure === undefined ? undefined : reasonOf(failure);
-    const waitForThreads = this.#ending ? undefined : askThreadsToFinish(reason, this.#clock);
-    this.#ending ??= { failure, deadline: this.#clock.now() + this.#settings.timeout };
-    const ending = this.#ending;
-    for (const stage of STAGES) {
+    const waitForThreads = this.#ending || survives ? undefined : askThreadsToFinish(reason, this.#clock);
+    const ending = this.#begin(cause, failure);
+    this.#run(ending, [...(survives ? [] : ["records" as const]), ...ROUND.slice(0, -1)]);
+    // The last records of worker threads leave with ours.
+    waitForThreads?.(ending.deadline);
+    // A task may report errors to a handler that logs them, hence the second round.
+    this.#run(ending, ["export", ...ROUND]);
+  }
+
+  #run(ending: Ending, stages: readonly Stage[]): void {
+    this.#isRunning = true;
+    for (const stage of stages) {
       for (const task of [...(this.#tasks.get(stage) ?? [])]) {
         try {
           task(ending);
@@ -112,74 +187,28 @@ export class ExitHooks {
         }
       }
     }
-    this.#errors.printSuppressed();
-    waitForThreads?.(ending.deadline);
-    this.#running = false;
+    if (stages.at(-1) === "export") this.#errors.printSuppressed();
+    this.#isRunning = false;
   }
 
-  /** For an end that may not come after all: process 1 of a container survives a signal that has no handler. */
-  #finishUnlessSurviving(failure: unknown): void {
-    this.#finish(failure);
+  /** For an end that may not come after all. */
+  #finishUnlessSurviving(cause: Ending["cause"], failure: unknown, survives = false): void {
+    this.#finish(cause, failure, survives);
     this.#clock.setImmediate(() => {
       this.#ending = undefined;
       this.#signals.update();
     });
   }
 
-  #failureFor(code: unknown): unknown {
-    if (this.#crash) return this.#crash.error ?? "uncaught undefined";
-    return code ? `the process exited with code ${code}` : undefined;
-  }
-
-  #onBeforeExit(emit: () => unknown): unknown {
-    // A signal that came during blocking work is seen only if the loop turns once more, which listeners need not notice.
-    this.#gaveExtraTurn = !this.#gaveExtraTurn && this.#signals.isListening;
-    if (this.#gaveExtraTurn) return void this.#clock.setImmediate(() => {}, true);
-    this.#inBeforeExit = true;
-    try {
-      return emit();
-    } finally {
-      this.#inBeforeExit = false;
-    }
-  }
-
   #install(): void {
-    this.#installed = true;
-    // A listener would run before those added after it and miss what they log, so the event itself is wrapped.
-    wrapProcessMethod("emit", (emit, [event, detail]) => {
-      if (event === "beforeExit" && typeof detail === "number") return this.#onBeforeExit(emit);
-      if (event !== "exit" && event !== "uncaughtException") return emit();
-      try {
-        return emit();
-      } catch (thrown) {
-        // A throw from a listener of an uncaught error ends the process without an `exit` event.
-        if (event !== "exit") this.#finishUnlessSurviving(this.#failureFor(7));
-        throw thrown;
-      } finally {
-        if (event === "exit") this.#finish(this.#failureFor(detail));
-      }
-    });
-    // An exit listener that calls `process.exit` itself gets here without the end of the event.
-    wrapProcessMethod("reallyExit", (exit, [code]) => {
-      this.#finish(this.#failureFor(code));
-      return exit();
-    });
-    if (!isMainThread) {
-      onMainThreadExit((failure) => this.#finishUnlessSurviving(failure));
-      return;
-    }
-    wrapProcessMethod("abort", (abort) => {
-      this.#finish("the process aborted");
-      return abort();
-    });
-    // A signal that the process sends itself or its group, and that nothing handles, ends it before any listener could run.
-    wrapProcessMethod("kill", (kill, [pid, signal]) => {
-      const name = fatalSignalOf(pid, signal);
-      if (name) {
-        this.#finishUnlessSurviving(`the process was ended by ${name}`);
-        this.#signals.release(name);
-      }
-      return kill();
-    });
+    const isEnabled = this.#settings.enabled;
+    const previous = this.#installed;
+    if (previous?.isEnabled === isEnabled) return;
+    for (const undo of previous?.undo ?? []) undo();
+    this.#installed = { isEnabled, undo: isEnabled ? observeAllEndings(this) : observeExitEvent(this) };
+    if (previous) return;
+    if (!isMainThread) onMainThreadExit((failure) => this.#finishUnlessSurviving("mainThread", failure));
+    // spanlog's first use is in an `exit` listener, which is too late for any hook.
+    if (hasExitBegun()) this.#begin("exit", undefined);
   }
 }

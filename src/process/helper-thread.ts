@@ -26,6 +26,7 @@ export class HelperThread<Data, Request, Reply> {
   readonly #port: MessagePort;
   readonly #activity = new Int32Array(new SharedArrayBuffer(4));
   readonly #listener: ThreadListener<Reply>;
+  #seenActivity = 0;
   #stopped = false;
 
   /** Throws where threads are not allowed. */
@@ -79,6 +80,12 @@ export class HelperThread<Data, Request, Reply> {
     this.poll();
   }
 
+  /** Blocks until the thread has replied or noted activity since the last such wait, or for `ms` milliseconds. */
+  waitForActivity(ms: number): void {
+    Atomics.wait(this.#activity, 0, this.#seenActivity, ms);
+    this.#seenActivity = this.activity;
+  }
+
   /** Closes the port, after which the thread has nothing left to wait for. */
   stop(): void {
     this.#stopped = true;
@@ -104,14 +111,17 @@ export interface ThreadOwner<Data, Request, Reply> {
 /** The thread's end. */
 export function connectToOwner<Data, Request, Reply>(): ThreadOwner<Data, Request, Reply> {
   const { data, port, activity } = workerData as ThreadSetup<Data>;
+  const noteActivity = (): void => {
+    Atomics.add(activity, 0, 1);
+    Atomics.notify(activity, 0);
+  };
   return {
     data,
     onRequest: (listener) => void port.on("message", listener),
     reply(reply) {
       port.postMessage(reply);
-      Atomics.add(activity, 0, 1);
-      Atomics.notify(activity, 0);
+      noteActivity();
     },
-    noteActivity: () => void Atomics.add(activity, 0, 1),
+    noteActivity,
   };
 }

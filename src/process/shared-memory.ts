@@ -2,7 +2,7 @@
 import { getEnvironmentData, isMainThread, setEnvironmentData } from "node:worker_threads";
 
 /** The name and the number of cells of each block. */
-const BLOCKS = { "spanlog.threadExit": 3, "spanlog.descriptorLocks": 64 };
+const BLOCKS = { "spanlog.threadExit": 3, "spanlog.descriptorLocks": 64, "spanlog.sender": 2 };
 
 /** Must run before the application creates its first worker thread. */
 export function createSharedMemory(): void {

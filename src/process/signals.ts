@@ -1,11 +1,23 @@
 // Listens for the signals that end a process, for as long as the application does not.
 
-import { constants } from "node:os";
 import { isMainThread } from "node:worker_threads";
+import { attempt, once } from "../util/attempt.js";
 import { defer } from "../util/clock.js";
 
-const SIGNALS = ["SIGTERM", "SIGINT"] as const;
-export type EndingSignal = (typeof SIGNALS)[number];
+/**
+ * All that end a process by default, but for those that report a fault of the running code, such as SIGSEGV and SIGTRAP,
+ * and those that Node uses or ignores: SIGUSR1, SIGPROF, SIGPIPE and SIGXFSZ.
+ */
+const NAMES = "SIGTERM SIGINT SIGHUP SIGQUIT SIGUSR2 SIGABRT SIGALRM SIGVTALRM SIGXCPU SIGBREAK".split(" ");
+/** Other systems ignore SIGIO by default. */
+const LINUX_NAMES = ["SIGIO", "SIGPWR", "SIGSTKFLT"];
+
+/** The number of each ending signal that this system has. */
+const numbers = once((): ReadonlyMap<NodeJS.Signals, number> => {
+  const names = process.platform === "linux" ? [...NAMES, ...LINUX_NAMES] : NAMES;
+  const all = Object.entries(process.getBuiltinModule("node:os").constants.signals) as [NodeJS.Signals, number][];
+  return new Map(all.filter(([name]) => names.includes(name)));
+});
 
 /** Marks the listeners of every copy of this library. */
 const OURS = Symbol.for("spanlog.signalListener");
@@ -14,9 +26,17 @@ const othersListen = (signal: NodeJS.Signals): boolean =>
   process.listeners(signal).some((listener) => !(OURS in listener));
 
 /** The signal that these arguments of `process.kill` send to this process, if no listener keeps it from ending it. */
-export function fatalSignalOf(pid: unknown, signal: unknown = "SIGTERM"): EndingSignal | undefined {
-  const name = SIGNALS.find((known) => known === signal || constants.signals[known] === signal);
-  return name && [process.pid, -process.pid, 0].includes(pid as number) && !othersListen(name) ? name : undefined;
+export function fatalSignalOf(pid: unknown, signal: unknown = "SIGTERM"): NodeJS.Signals | undefined {
+  if (![process.pid, -process.pid, 0].includes(pid as number)) return undefined;
+  const [name] = [...numbers()].find((known) => known.includes(signal as number)) ?? [];
+  return name && !othersListen(name) ? name : undefined;
+}
+
+/** Node's own handlers of SIGINT and SIGTERM do this, and a listener removes them for good. */
+export function restoreTerminal(): void {
+  attempt(() => {
+    if (process.getBuiltinModule("node:tty").isatty(0) && process.stdin.isRaw) process.stdin.setRawMode(false);
+  });
 }
 
 /**
@@ -24,54 +44,75 @@ export function fatalSignalOf(pid: unknown, signal: unknown = "SIGTERM"): Ending
  * acts only as the sole listener, as signal-exit does, never waits for us while we wait for it.
  */
 export class SignalWatcher {
-  #wanted = false;
-  #allowed = true;
+  #isWanted = false;
+  #isAllowed = true;
+  #isSuspended = false;
+  #followsOthers = false;
 
   /** Sends the signal again through `process.kill`, where the exit hooks see it. */
   readonly #listener = Object.assign(
-    // Only a real signal comes with its number: `process.emit("SIGINT")` ends nothing.
+    // Only a real signal comes with its number, except on Deno: `process.emit("SIGINT")` ends nothing.
     (signal: NodeJS.Signals, number?: unknown): void => {
-      if (typeof number === "number" && !othersListen(signal)) process.kill(process.pid, signal);
+      const isReal = typeof number === "number" || process.versions.deno !== undefined;
+      if (isReal && !othersListen(signal)) process.kill(process.pid, signal);
     },
     { [OURS]: true },
   );
 
+  /** `newListener` comes before the listener is added, and Node stops watching a signal that has none. */
+  readonly #onNewListener = (event: string | symbol, listener: object): void => {
+    if (numbers().has(event as NodeJS.Signals) && !(OURS in listener)) defer(() => this.update());
+  };
+
+  readonly #onRemoveListener = (event: string | symbol, listener: object): void => {
+    if (numbers().has(event as NodeJS.Signals) && !(OURS in listener)) this.update();
+  };
+
   get isListening(): boolean {
-    return SIGNALS.some((signal) => process.listeners(signal).includes(this.#listener));
+    return (
+      this.#followsOthers && [...numbers().keys()].some((signal) => process.listeners(signal).includes(this.#listener))
+    );
   }
 
-  allow(allowed: boolean): void {
-    this.#allowed = allowed;
+  allow(isAllowed: boolean): void {
+    this.#isAllowed = isAllowed;
+    this.update();
+  }
+
+  /** While the thread is blocked no listener can run, so signals get their default action back. */
+  suspend(isSuspended: boolean): void {
+    if (isSuspended === this.#isSuspended) return;
+    this.#isSuspended = isSuspended;
     this.update();
   }
 
   /** Only what holds records for longer than a tick asks for this, since a listener lets no signal end a busy loop. */
   watch(): void {
-    if (this.#wanted || !isMainThread) return;
-    this.#wanted = true;
-    const concerns = (event: string | symbol, listener: object): boolean =>
-      SIGNALS.some((signal) => signal === event) && !(OURS in listener);
-    // `newListener` comes before the listener is added, and Node stops watching a signal that has none.
-    process.on("newListener", (event: string | symbol, listener: object) => {
-      if (concerns(event, listener)) defer(() => this.update());
-    });
-    process.on("removeListener", (event: string | symbol, listener: object) => {
-      if (concerns(event, listener)) this.update();
-    });
+    if (this.#isWanted || !isMainThread) return;
+    this.#isWanted = true;
     this.update();
   }
 
   /** Lets the signal take its default action. */
-  release(signal: EndingSignal): void {
+  release(signal: NodeJS.Signals): void {
     process.removeListener(signal, this.#listener);
   }
 
   update(): void {
-    for (const signal of SIGNALS) {
-      const wanted = this.#wanted && this.#allowed && !othersListen(signal);
-      const listening = process.listeners(signal).includes(this.#listener);
-      if (wanted && !listening) process.on(signal, this.#listener);
-      else if (!wanted && listening) this.release(signal);
+    const isActive = this.#isWanted && this.#isAllowed && !this.#isSuspended;
+    if (!isActive && !this.#followsOthers) return;
+    if (isActive !== this.#followsOthers) {
+      const method = isActive ? "on" : "off";
+      process[method]("newListener", this.#onNewListener);
+      process[method]("removeListener", this.#onRemoveListener);
+      this.#followsOthers = isActive;
+    }
+    for (const signal of numbers().keys()) {
+      const isWanted = isActive && !othersListen(signal);
+      const isListening = process.listeners(signal).includes(this.#listener);
+      // Windows, Bun and Deno refuse some of the signals.
+      if (isWanted && !isListening) attempt(() => process.on(signal, this.#listener));
+      else if (!isWanted && isListening) this.release(signal);
     }
   }
 }

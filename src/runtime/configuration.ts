@@ -44,7 +44,7 @@ export class Configuration implements SettingsSource {
   readonly #startup: StartupVariables;
   readonly #sinks: SinkLists;
   readonly #redactors = new BoundedMap<string, Redactor>(256);
-  #started = false;
+  isStarted = false;
   #code: Layer = { name: "code", values: {} };
   #file: Layer | undefined;
   #model: Model | undefined;
@@ -73,8 +73,8 @@ export class Configuration implements SettingsSource {
   }
 
   start(): void {
-    if (this.#started) return;
-    this.#started = true;
+    if (this.isStarted) return;
+    this.isStarted = true;
     this.#startup.start();
     this.#runtime.exit.add("records", () => this.#startup.checkLate());
     this.#events.onStart();

@@ -47,7 +47,8 @@ abstract class DurableBase {
     OPTION_KEYS.parse(owner, options);
     const { destination } = resolveDestination(layers, owner, signal);
     const service = layers.pick(OTEL_OPTIONS.serviceName, `${owner}.serviceName`);
-    const settings = { queue: resolveQueue(layers, owner), batch: layers.pickAll(batchOptions(signal)), service };
+    const identity = { ...layers.merge(OTEL_OPTIONS.resource, `${owner}.resource`), "service.name": service };
+    const settings = { queue: resolveQueue(layers, owner), batch: layers.pickAll(batchOptions(signal)), identity };
     this.inner = destination && new (load() as typeof Durable).DurableProcessor(runtime, { ...settings, destination });
   }
 

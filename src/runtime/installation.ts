@@ -1,6 +1,7 @@
 // Lets every copy of the package in one thread use one runtime: nested installs, the CommonJS and ES module builds, and
 // the copies that bundlers make. The first copy installs its runtime and its exports, and the others hand those on, so
 // only one version of the code ever touches the runtime.
+import { awaitWorkers } from "../delivery/host-cells.js";
 
 import { createSharedMemory } from "../process/shared-memory.js";
 import { once } from "../util/attempt.js";
@@ -42,6 +43,7 @@ const installation = once((): Installation => {
   if (usable) return usable;
   createSharedMemory();
   const own = { revision: REVISION, runtime: new Runtime() };
+  awaitWorkers(new WeakRef(own.runtime));
   if (all.push(own) > 1) own.runtime.errors.warnOnce(SEPARATE_COPY_WARNING);
   return own;
 });

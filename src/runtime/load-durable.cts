@@ -1,2 +1,2 @@
-// The serializers bring the whole SDK with them. See `../otel/load.cts`.
+// Only a program that exports needs durable delivery. See `../otel/load.cts`.
 export = (): unknown => require("../delivery/durable.js");

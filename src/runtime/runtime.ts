@@ -3,7 +3,9 @@
 import { Variables } from "../config/variables.js";
 import type { Stats } from "../delivery/accounts.js";
 import { Account } from "../delivery/accounts.js";
+import { NOUNS } from "../delivery/counts.js";
 import type { Signal } from "../delivery/destination.js";
+import type * as Durable from "../delivery/durable.js";
 import { Outputs } from "../io/outputs.js";
 import { Dispatcher } from "../logger/dispatcher.js";
 import { ErrorReporter } from "../logger/error-reporter.js";
@@ -29,6 +31,7 @@ import { ConfigFile } from "./config-file/config-file.js";
 import { Configuration } from "./configuration.js";
 import { ConsoleForwarder } from "./console-forwarder.js";
 import { warnOfFirstRelease } from "./copies.js";
+import loadDurable from "./load-durable.cjs";
 import { Registry } from "./registry.js";
 import { SinksInUse } from "./sinks-in-use.js";
 
@@ -66,11 +69,14 @@ export class Runtime implements LoggerRuntime, SinkRuntime, OtelRuntime {
     this.clock = clock;
     this.errors = new ErrorReporter(clock, this.scopes, (text) => this.#printError(text));
     this.loopGuard = new LoopGuard(this.scopes, this.errors);
-    this.dispatcher = new Dispatcher(this.errors, this.loopGuard);
     this.exit = new ExitHooks(clock, this.errors);
+    this.dispatcher = new Dispatcher(this.errors, this.loopGuard, this.exit);
     this.outputs = new Outputs(this, this.scopes);
     this.sinkContext = this.#createSinkContext();
-    this.accounts = { logs: new Account("log records", this.errors), traces: new Account("spans", this.errors) };
+    this.accounts = {
+      logs: new Account(NOUNS.logs, this.errors, clock),
+      traces: new Account(NOUNS.traces, this.errors, clock),
+    };
     this.otel = new OtelBridge(this);
     this.sinksInUse = new SinksInUse(this);
     const variables = new Variables(this.errors.warnOnce, env);
@@ -85,6 +91,16 @@ export class Runtime implements LoggerRuntime, SinkRuntime, OtelRuntime {
 
   flushEvery(period: number, sinks: readonly Sink[]): void {
     this.sinksInUse.flushEvery(period, sinks);
+  }
+
+  startSenderForWorkers(exitTimeout: number): void {
+    // A main thread that has only imported spanlog has read no settings.
+    if (!this.configuration.isStarted) this.exit.settings = { ...this.exit.settings, timeout: exitTimeout };
+    try {
+      (loadDurable() as typeof Durable).SenderConnection.of(this).start();
+    } catch (thrown) {
+      this.errors.report("could not start the sender for worker threads", thrown);
+    }
   }
 
   stats(): Stats {

@@ -2,7 +2,9 @@
 
 import type { Dispatcher } from "../logger/dispatcher.js";
 import type { Sink } from "../model/sink.js";
+import { withInnerSinks } from "../model/sink.js";
 import type { ExitHooks } from "../process/exit.js";
+import { BaseSink } from "../sinks/base/base-sink.js";
 import type { Clock } from "../util/clock.js";
 import { repeat } from "../util/clock.js";
 
@@ -12,6 +14,10 @@ interface FlushingRuntime {
   readonly exit: ExitHooks;
   readonly configuration: { readonly version: number };
 }
+
+/** The built-in sinks ask for signals themselves, when they hold something. */
+const mayHoldRecords = (sink: Sink): boolean =>
+  !(sink instanceof BaseSink && sink.sinkTraits.neverLogs) && (sink.flush ?? sink.startFlush) !== undefined;
 
 export class SinksInUse {
   readonly #runtime: FlushingRuntime;
@@ -35,6 +41,7 @@ export class SinksInUse {
         reference = new WeakRef(sink);
         this.#references.set(sink, reference);
         this.#collected.register(sink, reference);
+        if ([...withInnerSinks([sink])].some(mayHoldRecords)) this.#runtime.exit.watchSignalsSoon();
       }
       this.#tracked.add(reference);
     }

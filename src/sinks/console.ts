@@ -53,7 +53,7 @@ function newWriter(runtime: SinkRuntime, fd: 1 | 2): LineWriter {
   // After `2>&1` the two streams are one destination, with one order.
   const writer = new LineWriter(runtime, `${stats?.dev}:${stats?.ino}`, { fd });
   if (isMainThread && (stats?.isFIFO() || stats?.isSocket()))
-    writer.output = new SharedPipeOutput(fd, writer.output, writer.host, runtime.exit);
+    writer.output = new SharedPipeOutput(fd, writer.direct, writer.host, runtime.exit);
   return writer;
 }
 

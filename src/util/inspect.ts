@@ -88,3 +88,7 @@ export function read(source: object, key: string | number): unknown {
     return unreadable(thrown);
   }
 }
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as { then?: unknown } | null | undefined)?.then === "function";
+}

@@ -3,7 +3,8 @@ import { escapeText } from "./escape.js";
 
 /** Whether something has replaced the stream's `write`, as PM2, spinners and test spies do. */
 export function hasReplacedWrite(stream: NodeJS.WriteStream): boolean {
-  return stream.write !== stream.constructor.prototype.write;
+  const isBuns = process.versions.bun !== undefined && stream.write.name === "writeFast";
+  return stream.write !== stream.constructor.prototype.write && !isBuns;
 }
 
 /** Writes one line of spanlog's own to the descriptor of stderr, past any buffer or replaced `write`. */

@@ -3,9 +3,11 @@ import { describe, expect, test } from "vitest";
 import manifest from "../../package.json" with { type: "json" };
 import { jsonLines, run } from "../support/process.ts";
 import { PROTOCOLS } from "../support/receiver.ts";
-import { distinct, expectExactly, numbers, PRELUDE, range, setting } from "./support.ts";
+import { distinct, expectExactly, noticed, numbers, PRELUDE, range, setting, sorted } from "./support.ts";
 
 const FLUSHED = (body) => `${PRELUDE} ${body}; print(await flush({ timeout: "40s" }));`;
+
+const SPLIT = "setUp({ otel: { splitRejected: true } });";
 
 describe.each(PROTOCOLS)("over %s", (protocol) => {
   test("retries what OTLP says to retry, and waits as long as it is asked to", async () => {
@@ -17,12 +19,15 @@ describe.each(PROTOCOLS)("over %s", (protocol) => {
     expect(receiver.requests[3].time - receiver.requests[2].time).toBeGreaterThanOrEqual(990);
   });
 
-  test.each([401, 500])("takes %i as final, and shows the server's reason as text", async (status) => {
-    const { receiver, env } = await setting({ protocol, respond: () => ({ status, message: "bad \x1b[2Jtoken" }) });
+  test("sends a request that got a 400 once, counts it, and shows the server's reason as text", async () => {
+    const respond = ({ items }) =>
+      numbers(items).includes(7) ? { status: 400, message: "bad \x1b[2Jrecord" } : undefined;
+    const { receiver, env } = await setting({ protocol, respond });
     const { stdout, stderr } = await run(FLUSHED("emitLogs(0, 10)"), { env });
-    expect(JSON.parse(stdout).logs).toMatchObject({ rejected: 10, lastError: expect.stringContaining("token") });
-    expect(receiver.requests).toHaveLength(1);
-    expect(stderr).toMatch(/rejected 10 log records: .*bad \\u001b\[2Jtoken/);
+    expect(JSON.parse(stdout).logs).toMatchObject({ rejected: 10, lastError: expect.stringContaining("record") });
+    expect(stderr).toMatch(/rejected 10 log records: .*bad \\u001b\[2Jrecord/);
+    expect(receiver.requests.map(({ count }) => count)).toEqual([10, 1]);
+    expect(noticed(receiver, "spanlog.rejected.logs")).toBe(10);
   });
 
   test("counts a partial success, and does not resend", async () => {
@@ -32,7 +37,7 @@ describe.each(PROTOCOLS)("over %s", (protocol) => {
       logs: { delivered: 7, rejected: 3 },
       spans: { delivered: 7, rejected: 3 },
     });
-    expect(receiver.requests).toHaveLength(2);
+    expect(receiver.requests.filter(({ count }) => count > 1)).toHaveLength(2);
     expect(stderr).toContain("rejected 3 spans: too old");
   });
 
@@ -43,17 +48,17 @@ describe.each(PROTOCOLS)("over %s", (protocol) => {
       env,
     });
     expect(JSON.parse(stdout).logs).toMatchObject({ delivered: 2000, rejected: 1 });
-    expect(numbers(receiver.logs)).toEqual(range(0, 2000));
+    expect(sorted(receiver.logs)).toEqual(range(0, 2000));
   });
 
-  test("finds the invalid records in a request, and delivers the rest", async () => {
+  test("with splitRejected, finds the invalid records in a request, and delivers the rest", async () => {
     const bad = [0, 777, 778, 1999];
     const respond = ({ items }) =>
       numbers(items).some((n) => bad.includes(n)) ? { status: 400, message: "bad record" } : undefined;
     const { receiver, env } = await setting({ protocol, respond });
-    const { stdout } = await run(FLUSHED("emit(0, 2000)"), { env });
+    const { stdout } = await run(FLUSHED(`${SPLIT} emit(0, 2000)`), { env });
     expect(JSON.parse(stdout)).toMatchObject({ logs: { rejected: 4 }, spans: { rejected: 4 } });
-    expect(numbers(receiver.logs)).toEqual(range(0, 2000).filter((n) => !bad.includes(n)));
+    expect(sorted(receiver.logs)).toEqual(range(0, 2000).filter((n) => !bad.includes(n)));
     expect(receiver.requests.length).toBeLessThan(300);
   });
 
@@ -82,7 +87,7 @@ describe.each(PROTOCOLS)("over %s", (protocol) => {
       OTEL_EXPORTER_OTLP_COMPRESSION: "gzip",
       OTEL_EXPORTER_OTLP_HEADERS: "x-key=a%20b",
     };
-    await run(FLUSHED("emitLogs(0, 3000)"), { env: { ...env, ...more } });
+    await run(FLUSHED("setUp({ otel: { concurrency: 1 } }); emitLogs(0, 3000)"), { env: { ...env, ...more } });
     expect(numbers(receiver.logs)).toEqual(range(0, 3000));
     for (const { size, headers } of receiver.requests) {
       expect(size).toBeLessThanOrEqual(16 * 1024);
@@ -110,13 +115,13 @@ test("a record that the receiver keeps failing on does not hold up the others", 
 
 test("a receiver that calls everything invalid gets a bounded number of requests", async () => {
   const { receiver, env } = await setting({ respond: () => ({ status: 400 }) });
-  const { stdout } = await run(FLUSHED("emitLogs(0, 20000)"), { env });
+  const { stdout } = await run(FLUSHED(`${SPLIT} emitLogs(0, 20000)`), { env });
   expect(JSON.parse(stdout).logs.rejected).toBe(20_000);
   expect(receiver.requests.length).toBeLessThan(150);
 });
 
 test("an error handler that logs each refusal does not feed itself", async () => {
-  const { env } = await setting({ respond: () => ({ status: 401 }) });
+  const { env } = await setting({ respond: () => ({ status: 400 }) });
   const { stdout } = await run(
     FLUSHED("setUp({ onError: (error) => log.error(error) }); emitLogs(0, 1); await flush(); await sleep(700)"),
     { env },
@@ -148,7 +153,7 @@ test("requests grow again after a passing refusal of their size", async () => {
   const answers = [{ status: 413 }];
   const { receiver, env } = await setting({ respond: () => answers.shift() });
   await run(FLUSHED("emitLogs(0, 2); await flush(); emitLogs(2, 5000)"), { env });
-  expect(numbers(receiver.logs)).toEqual(range(0, 5000));
+  expect(sorted(receiver.logs)).toEqual(range(0, 5000));
   expect(receiver.requests.length).toBeLessThan(40);
 });
 
@@ -156,7 +161,7 @@ test("a header that the server echoes is not shown", async () => {
   const { env } = await setting({
     respond: ({ headers }) => ({ status: 401, message: `bad ${headers.authorization}` }),
   });
-  const { stdout, stderr } = await run(FLUSHED("emitLogs(0, 1)"), {
+  const { stdout, stderr } = await run(`${PRELUDE} emitLogs(0, 1); print(await flush({ timeout: 500 }));`, {
     env: { ...env, OTEL_EXPORTER_OTLP_HEADERS: "authorization=Bearer%20s3cret" },
   });
   expect(stderr).toContain("HTTP 401: bad ***");

@@ -1,8 +1,9 @@
-import { JsonLogsSerializer, ProtobufLogsSerializer } from "@opentelemetry/otlp-transformer";
+import { JsonLogsSerializer, ProtobufLogsSerializer, ProtobufTraceSerializer } from "@opentelemetry/otlp-transformer";
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { encodeRequest, encodeResource, writeLogRecord, writeSpan } from "../../src/delivery/encode/items.ts";
 import { decode } from "../../src/delivery/encode/otlp-json.ts";
-import { sliceRequest } from "../../src/delivery/encode/protobuf.ts";
+import { joinRequests, sliceRequest } from "../../src/delivery/encode/protobuf.ts";
 import { run } from "../support/process.ts";
 import { itemsOf, PROTOCOLS } from "../support/receiver.ts";
 import { PRELUDE, setting } from "./support.ts";
@@ -47,12 +48,81 @@ test("decoding the official protobuf gives what the official JSON holds", () => 
   fc.assert(property, { seed: 3, numRuns: 150 });
 });
 
+const anyValue = fc.oneof(
+  value,
+  fc.double(),
+  fc.constantFrom(null, undefined, 2 ** 31, -1, -(2 ** 63), 2 ** 63, 2 ** 62, "a\ud800"),
+  fc.nat(20_000).map((length) => "x".repeat(length)),
+  fc.nat(200).map((length) => "é".repeat(length)),
+);
+const attributes = fc.dictionary(fc.string({ unit: "grapheme" }), anyValue, { maxKeys: 4 });
+const time = fc.tuple(fc.nat(), fc.nat(999_999_999));
+const hex = (length) => fc.stringMatching(new RegExp(`^[0-9a-fA-F]{${length}}$`));
+const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined });
+const spanContext = fc.record({
+  traceId: hex(32),
+  spanId: hex(16),
+  traceFlags: fc.nat(3),
+  isRemote: maybe(fc.boolean()),
+  traceState: maybe(fc.constant({ serialize: () => "a=b" })),
+});
+const common = {
+  attributes,
+  droppedAttributesCount: fc.nat(300),
+  resource: fc.record({ attributes, schemaUrl: maybe(fc.webUrl()) }),
+  instrumentationScope: fc.record({
+    name: fc.string(),
+    version: maybe(fc.string()),
+    schemaUrl: maybe(fc.webUrl()),
+    attributes,
+  }),
+};
+const anyRecord = fc.record({
+  ...{ ...common, hrTime: time, hrTimeObserved: time, body: anyValue, spanContext: maybe(spanContext) },
+  ...{ severityNumber: maybe(fc.nat(24)), severityText: maybe(fc.string()), eventName: maybe(fc.string()) },
+});
+const anySpan = fc.record({
+  ...{ ...common, name: fc.string(), kind: fc.nat(4), startTime: time, endTime: time },
+  spanContext: spanContext.map((context) => () => context),
+  parentSpanContext: maybe(spanContext),
+  status: fc.record({ code: fc.nat(2), message: maybe(fc.string()) }),
+  events: fc.array(fc.record({ time, name: fc.string(), attributes, droppedAttributesCount: fc.nat(1) }), {
+    maxLength: 2,
+  }),
+  links: fc.array(fc.record({ context: spanContext, attributes, droppedAttributesCount: fc.nat(1) }), { maxLength: 2 }),
+  ...{ droppedEventsCount: fc.nat(1), droppedLinksCount: fc.nat(1) },
+});
+
+test.each([
+  ["LogsRequest", anyRecord, writeLogRecord, ProtobufLogsSerializer],
+  ["TracesRequest", anySpan, writeSpan, ProtobufTraceSerializer],
+])("our encoder gives the same %s as the official one", (message, anyItem, write, official) => {
+  const property = fc.property(anyItem, (item) => {
+    const ours = encodeRequest(encodeResource(item.resource), item.instrumentationScope, (writer) =>
+      write(writer, item),
+    );
+    expect(decode(message, ours)).toEqual(decode(message, official.serializeRequest([item])));
+  });
+  fc.assert(property, { seed: 6, numRuns: 300 });
+});
+
 test("a slice of a request has just those items, under their own resources and scopes", () => {
   const property = fc.property(records, fc.nat(12), fc.nat(12), (given, from, length) => {
     const bytes = ProtobufLogsSerializer.serializeRequest(given);
     expect(itemsIn(sliceRequest(bytes, from, from + length))).toEqual(itemsIn(bytes).slice(from, from + length));
   });
   fc.assert(property, { seed: 4, numRuns: 150 });
+});
+
+test("joined requests have all the items, and neighbours share their resource", () => {
+  const property = fc.property(fc.array(records, { maxLength: 4 }), (all) => {
+    const requests = all.map((given) => ProtobufLogsSerializer.serializeRequest(given));
+    expect(itemsIn(Buffer.concat(joinRequests(requests)))).toEqual(requests.flatMap(itemsIn));
+    const [first] = all.flat();
+    const one = first && ProtobufLogsSerializer.serializeRequest([first]);
+    if (one) expect(decode("LogsRequest", Buffer.concat(joinRequests([one, one]))).resourceLogs).toHaveLength(1);
+  });
+  fc.assert(property, { seed: 7, numRuns: 100 });
 });
 
 test("any bytes either decode or are called malformed", () => {

@@ -8,18 +8,12 @@ import { run, start, startCommand, tempDir, tempProject, until } from "../suppor
 import { PROTOCOLS } from "../support/receiver.ts";
 import { expectExactly, numbers, PRELUDE, setting, spoolFiles } from "./support.ts";
 
-/** A deadline that a loaded machine keeps too. */
-async function patient(options) {
-  const given = await setting(options);
-  return { ...given, env: { ...given.env, SPANLOG_EXIT_TIMEOUT: "20s" } };
-}
-
 test.each([
   ["a natural end", "", 0],
   ["process.exit", "process.exit(3);", 3],
   ["a listener that exits itself", "process.on('exit', () => process.exit(4));", 4],
 ])("records from the application's exit listeners arrive, at %s", async (_, ending, code) => {
-  const { receiver, env } = await patient();
+  const { receiver, env } = await setting();
   const result = await run(
     `${PRELUDE} emit(0, 5); await sleep(10); process.on("exit", () => emit(5, 1000)); ${ending}`,
     { env },
@@ -29,13 +23,13 @@ test.each([
 });
 
 test("a first record made in an exit listener arrives", async () => {
-  const { receiver, env } = await patient();
+  const { receiver, env } = await setting();
   await run(`${PRELUDE} process.on("exit", () => emit(0, 1)); process.exit();`, { env });
   expectExactly(receiver, 1);
 });
 
 test("a request under way at exit is awaited, not repeated", async () => {
-  const { receiver, env } = await patient({ respond: () => new Promise((resolve) => setTimeout(resolve, 500)) });
+  const { receiver, env } = await setting({ respond: () => new Promise((resolve) => setTimeout(resolve, 500)) });
   const app = start(`${PRELUDE} emit(0, 10); process.stdin.on("data", () => process.exit());`, { env });
   await until(() => receiver.requests.length > 0);
   app.child.stdin.write("x");
@@ -57,7 +51,7 @@ test.each([
   ],
   ["uses signal-exit", `(await import("signal-exit")).onExit(() => emit(1, 3));`, { signal: "SIGTERM" }],
 ])("an application that handles SIGTERM and %s keeps control", async (_, handler, ending) => {
-  const { receiver, env } = await patient();
+  const { receiver, env } = await setting();
   const app = start(`${PRELUDE} const timer = stayAlive(); emit(0, 1); ${handler} print("ready");`, {
     env,
     packages: ["signal-exit"],
@@ -69,7 +63,7 @@ test.each([
 });
 
 test("a crash shows in its trace: the error as critical, and open stopwatches as failed", async () => {
-  const { receiver, env } = await patient();
+  const { receiver, env } = await setting();
   const script = `${PRELUDE}
     log.time("request", async (sw) => {
       sw.log.stopwatch("query");
@@ -94,7 +88,7 @@ test("a crash shows in its trace: the error as critical, and open stopwatches as
 });
 
 test("an uncaught error that the application handles ends no stopwatch", async () => {
-  const { receiver, env } = await patient();
+  const { receiver, env } = await setting();
   const script = `${PRELUDE}
     process.on("uncaughtException", () => {});
     setTimeout(() => { throw new Error("boom"); });
@@ -116,7 +110,7 @@ test("what a hanging receiver does not take by the deadline is spooled, and the 
   expect(code).toBe(0);
   expect(stderr).toContain(`100 log records wait in ${join(spool, "svc")}`);
   receiver.respond = undefined;
-  await run(PRELUDE, { env: { ...env, SPANLOG_EXIT_TIMEOUT: "20s" } });
+  await run(PRELUDE, { env });
   expectExactly(receiver, 100);
   expect(spoolFiles(spool)).toEqual([]);
 });
@@ -131,13 +125,13 @@ test("exit: false installs no signal listener, sends nothing, and says what was 
 });
 
 test("records after shutdown() are still delivered", async () => {
-  const { receiver, env } = await patient();
+  const { receiver, env } = await setting();
   await run(`${PRELUDE} emit(0, 2); await shutdown(); emit(2, 4);`, { env });
   expectExactly(receiver, 4);
 });
 
 test("a worker thread delivers when it ends", async () => {
-  const { receiver, env } = await patient();
+  const { receiver, env } = await setting();
   const script = `${PRELUDE}
     import { isMainThread, Worker } from "node:worker_threads";
     if (isMainThread) new Worker(new URL(import.meta.url)); else emit(0, 50);`;
@@ -146,7 +140,7 @@ test("a worker thread delivers when it ends", async () => {
 });
 
 test("where threads are not permitted, the main thread sends", async () => {
-  const { receiver, env } = await patient();
+  const { receiver, env } = await setting();
   const nodeArgs = ["--permission", "--allow-fs-read=*", "--allow-fs-write=*"];
   const { stderr } = await run(`${PRELUDE} emit(0, 5); await flush();`, { env, nodeArgs });
   expect(stderr).not.toContain("spanlog:");
@@ -171,7 +165,7 @@ test.each(["esm", "cjs"])(
     });
     expect(warnings).toEqual([]);
     for (const protocol of PROTOCOLS) {
-      const { receiver, env } = await patient({ protocol });
+      const { receiver, env } = await setting({ protocol });
       expect(await startCommand(process.execPath, [outfile], { env, cwd: dir }).done).toMatchObject({
         code: 5,
         stderr: "",
@@ -190,13 +184,13 @@ test.each([
   ],
   ["process.abort", "emit(0, 3); process.abort();", { signal: "SIGABRT" }],
 ])("records arrive at %s", async (_, ending, expected) => {
-  const { receiver, env } = await patient();
+  const { receiver, env } = await setting();
   expect(await run(`${PRELUDE} ${ending}`, { env })).toMatchObject(expected);
   expectExactly(receiver, 3);
 });
 
 test("a signal to the process's own group delivers first", async () => {
-  const { receiver, env } = await patient();
+  const { receiver, env } = await setting();
   const dir = tempProject();
   writeFileSync(join(dir, "app.mjs"), `${PRELUDE} emit(0, 3); process.kill(0, "SIGTERM");`);
   // A group of its own keeps the signal from the test.
@@ -211,7 +205,7 @@ test("a signal to the process's own group delivers first", async () => {
 });
 
 test("a signal during the last, blocking work still ends the process, and a made-up one does not", async () => {
-  const { receiver, env } = await patient();
+  const { receiver, env } = await setting();
   const script = `${PRELUDE}
     emit(0, 3);
     await flush();
@@ -233,7 +227,7 @@ test("beforeExit comes once, and a flush there does not keep a process going thr
 });
 
 test("a worker thread delivers when the main thread exits", async () => {
-  const { receiver, env } = await patient();
+  const { receiver, env } = await setting();
   const script = `${PRELUDE}
     import { isMainThread, parentPort, Worker } from "node:worker_threads";
     if (isMainThread) new Worker(new URL(import.meta.url)).on("message", () => process.exit(0));
@@ -243,7 +237,7 @@ test("a worker thread delivers when the main thread exits", async () => {
 });
 
 test("what is logged while shutdown() runs is delivered too", async () => {
-  const { receiver, env } = await patient({ respond: () => new Promise((resolve) => setTimeout(resolve, 30)) });
+  const { receiver, env } = await setting({ respond: () => new Promise((resolve) => setTimeout(resolve, 30)) });
   const script = `${PRELUDE}
     let n = 0;
     const timer = setInterval(() => emit(n, ++n), 1);

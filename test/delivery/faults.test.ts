@@ -2,7 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { run, start, until } from "../support/process.ts";
 import { PROTOCOLS } from "../support/receiver.ts";
-import { distinct, expectExactly, PRELUDE, range, setting, spoolFiles } from "./support.ts";
+import { distinct, expectExactly, PRELUDE, range, setting, sorted, spoolFiles } from "./support.ts";
 
 const keep = ({ attributes }) => ({ attributes });
 
@@ -16,7 +16,7 @@ describe.each(PROTOCOLS)("over %s", (protocol) => {
     expect(stderr).toBe("");
     expect(JSON.parse(stdout)).toMatchObject({ logs: { delivered: 100_000 }, spans: { delivered: 20_000 } });
     expect(receiver.logs.length).toBe(100_000);
-    expect(receiver.logs.every((record, index) => record.attributes.n === index)).toBe(true);
+    expect(sorted(receiver.logs).every((n, index) => n === index)).toBe(true);
     expect(receiver.spans.length).toBe(20_000);
     expect(spoolFiles(spool)).toEqual([]);
   });
@@ -28,7 +28,7 @@ describe.each(PROTOCOLS)("over %s", (protocol) => {
     ["an unhandled rejection", "Promise.reject(new Error('boom'));", 1],
   ])("1,000 records, then %s", async (_, ending, code) => {
     const { receiver, env, spool } = await setting({ protocol });
-    const result = await run(`${PRELUDE} emit(0, 1000); ${ending}`, { env: { ...env, SPANLOG_EXIT_TIMEOUT: "20s" } });
+    const result = await run(`${PRELUDE} emit(0, 1000); ${ending}`, { env });
     expect(result.code).toBe(code);
     expectExactly(receiver, 1000);
     expect(spoolFiles(spool)).toEqual([]);
@@ -36,9 +36,7 @@ describe.each(PROTOCOLS)("over %s", (protocol) => {
 
   test.each(["SIGTERM", "SIGINT"])("1,000 records, then %s", async (signal) => {
     const { receiver, env } = await setting({ protocol });
-    const app = start(`${PRELUDE} emit(0, 1000); print("ready"); stayAlive();`, {
-      env: { ...env, SPANLOG_EXIT_TIMEOUT: "20s" },
-    });
+    const app = start(`${PRELUDE} emit(0, 1000); print("ready"); stayAlive();`, { env });
     await app.printed("ready");
     app.child.kill(signal);
     expect(await app.done).toMatchObject({ code: null, signal, stderr: "" });

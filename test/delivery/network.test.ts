@@ -5,7 +5,7 @@ import http from "node:http";
 import net from "node:net";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { run, tempDir } from "../support/process.ts";
+import { cli, run, startCommand, tempDir } from "../support/process.ts";
 import { PROTOCOLS } from "../support/receiver.ts";
 import { expectExactly, PRELUDE, setting } from "./support.ts";
 
@@ -167,4 +167,99 @@ test.each([
   });
   expect(receiver.spans.map(({ name }) => name)).toEqual(["work"]);
   for (const { headers } of receiver.requests) expect(headers).not.toHaveProperty("traceparent");
+});
+
+describe("Node's own settings reach the sender", () => {
+  test.each([
+    ["--use-system-ca", { NODE_OPTIONS: "--use-system-ca" }],
+    ["NODE_USE_SYSTEM_CA", { NODE_USE_SYSTEM_CA: "1" }],
+    ["--use-openssl-ca", { NODE_OPTIONS: "--use-openssl-ca" }],
+  ])("%s, for spanlog doctor too", async (_, more) => {
+    const { server, trust } = certificates();
+    const { receiver, env } = await setting({ tls: server });
+    const all = { ...env, ...more, SSL_CERT_FILE: trust.OTEL_EXPORTER_OTLP_CERTIFICATE };
+    expect((await run(SEND, { env: all })).stderr).toBe("");
+    expectExactly(receiver, 3);
+    expect((await startCommand(process.execPath, [cli, "doctor"], { env: all }).done).code).toBe(0);
+  });
+
+  test("tls.setDefaultCACertificates, called after export has started", async () => {
+    const { server, ca } = certificates();
+    const { receiver, env } = await setting({ tls: server });
+    const trust = `(await import("node:tls")).setDefaultCACertificates([${JSON.stringify(ca)}]);`;
+    await run(`${PRELUDE} emit(0, 1); await sleep(300); ${trust} emit(1, 3); await flush();`, { env });
+    expectExactly(receiver, 3);
+  });
+
+  test("the flags for TLS versions, for spanlog doctor too", async () => {
+    const { server, trust } = certificates();
+    const { receiver, env } = await setting({ tls: { ...server, maxVersion: "TLSv1.2" } });
+    const all = { ...env, ...trust, NODE_OPTIONS: "--tls-min-v1.3", SPANLOG_EXIT_TIMEOUT: "0" };
+    expect(JSON.parse((await run(TRY, { env: all })).stdout).logs.lastError).toMatch(/PROTOCOL_VERSION/);
+    expect((await startCommand(process.execPath, [cli, "doctor"], { env: all }).done).stdout).toMatch(
+      /FAULT.*PROTOCOL_VERSION/,
+    );
+    expect(receiver.requests).toEqual([]);
+  });
+
+  test("the DNS order", async () => {
+    const script = `
+      import dns from "node:dns";
+      const { postMessage } = MessagePort.prototype;
+      MessagePort.prototype.postMessage = function (message, ...rest) {
+        if (message?.setup?.access) print(message.setup.access.network.dns.order);
+        return postMessage.call(this, message, ...rest);
+      };
+      dns.setDefaultResultOrder("ipv4first");
+      ${SEND}`;
+    const { receiver, env } = await setting();
+    const endpoint = { OTEL_EXPORTER_OTLP_ENDPOINT: receiver.url.replace("127.0.0.1", "localhost") };
+    const { stdout } = await run(script, { env: { ...env, ...endpoint } });
+    expect(stdout).toBe('"ipv4first"\n"ipv4first"\n');
+    expectExactly(receiver, 3);
+  });
+});
+
+describe.each(["durable", "standard"])("%s delivery over gRPC", (delivery) => {
+  const insecure = { OTEL_EXPORTER_OTLP_INSECURE: "true", SPANLOG_DELIVERY: delivery };
+
+  test("takes a unix:// endpoint, past any proxy", async () => {
+    const socketPath = join(tempDir(), "otlp.sock");
+    const { receiver, env } = await setting({ protocol: "grpc", socketPath });
+    const proxy = await startProxy(0);
+    await run(SEND, {
+      env: { ...env, ...insecure, OTEL_EXPORTER_OTLP_ENDPOINT: `unix://${socketPath}`, HTTPS_PROXY: proxy.url },
+    });
+    expectExactly(receiver, 3);
+    expect(proxy.seen).toEqual([]);
+  });
+
+  test.each([false, true])("takes a grpc:// endpoint, with TLS unless it is insecure: %s", async (isSecure) => {
+    const { server, trust } = certificates();
+    const { receiver, env } = await setting({ protocol: "grpc", tls: isSecure ? server : undefined });
+    const endpoint = { OTEL_EXPORTER_OTLP_ENDPOINT: `grpc://127.0.0.1:${receiver.port}` };
+    await run(SEND, {
+      env: { ...env, ...insecure, ...endpoint, ...(isSecure && { ...trust, OTEL_EXPORTER_OTLP_INSECURE: "" }) },
+    });
+    expectExactly(receiver, 3);
+  });
+});
+
+test.each([
+  ["at once", undefined],
+  ["by the next run", () => ({ status: 401 })],
+])("attributes that a detector gives later are on every item that is sent %s", async (_, respond) => {
+  const { receiver, env } = await setting({ respond });
+  const script = `
+    import { setTimeout as sleep } from "node:timers/promises";
+    import { detectResources } from "@opentelemetry/resources";
+    import { LoggerProvider } from "@opentelemetry/sdk-logs";
+    import { DurableLogRecordProcessor } from "spanlog";
+    const resource = detectResources({ detectors: [{ detect: () => ({ attributes: { "container.id": sleep(600, "c1") } }) }] });
+    const logger = new LoggerProvider({ resource, processors: [new DurableLogRecordProcessor()] }).getLogger("lib");
+    for (let n = 0; n < 10; n++, await sleep(100)) logger.emit({ attributes: { n } });`;
+  await run(script, { env });
+  receiver.respond = undefined;
+  await run(PRELUDE, { env });
+  expect(receiver.logs.map(({ resource }) => resource["container.id"])).toEqual(Array(10).fill("c1"));
 });

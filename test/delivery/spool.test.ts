@@ -2,13 +2,20 @@ import { cpSync, mkdirSync, readFileSync, renameSync, statSync, utimesSync, writ
 import { basename, dirname, join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { encodeFrame, HEADER_SIZE, payloadOf, scanFrames } from "../../src/delivery/spool/format.ts";
+import { encodeFrame, FrameScanner, HEADER_SIZE, payloadOf } from "../../src/delivery/spool/format.ts";
 import { cli, jsonLines, root, run, start, startCommand, tempDir, tempProject, until } from "../support/process.ts";
 import { distinct, expectBalanced, expectExactly, numbers, PRELUDE, range, setting, spoolFiles } from "./support.ts";
 
 const NO_WAIT = { SPANLOG_EXIT_TIMEOUT: "0" };
 const RESTART = `${PRELUDE} print(await flush({ timeout: "30s" }));`;
 const drain = (env, ...args) => startCommand(process.execPath, [cli, "drain", ...args], { env }).done;
+
+function scanFrames(bytes) {
+  const scanner = new FrameScanner((offset, length) => bytes.subarray(offset, offset + length), 0, bytes.length);
+  const frames = [];
+  for (let frame = scanner.next(); frame; frame = scanner.next()) frames.push(frame);
+  return { frames };
+}
 
 /** A setting whose spool holds what `body` emitted during an outage. */
 async function afterOutage(body, more = {}) {

@@ -1,5 +1,6 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
 import { expect } from "vitest";
 import { tempDir } from "../support/process.ts";
 import { startReceiver } from "../support/receiver.ts";
@@ -26,8 +27,10 @@ export async function setting(options = {}) {
   return { receiver, spool, env: { ...receiver.env, SPANLOG_SPOOL_DIR: spool, OTEL_SERVICE_NAME: "svc" } };
 }
 
+export const sleep = setTimeout;
 export const range = (from, to) => Array.from({ length: to - from }, (_, index) => from + index);
 export const numbers = (items) => items.map((item) => item.attributes.n).filter((n) => n !== undefined);
+export const sorted = (items) => numbers(items).sort((a, b) => a - b);
 export const distinct = (items) => [...new Set(numbers(items))].sort((a, b) => a - b);
 
 export const spoolFiles = (spool) =>
@@ -41,6 +44,14 @@ export function expectExactly(receiver, count) {
   expect(numbers(receiver.logs)).toEqual(range(0, count));
   expect(numbers(receiver.spans)).toEqual(range(0, count));
 }
+
+/** The sum of the counts in the reports that start with `verb`. */
+export const reported = (text, verb, noun = "log records") =>
+  [...text.matchAll(new RegExp(`${verb} (\\d+) ${noun}`, "g"))].reduce((sum, [, count]) => sum + Number(count), 0);
+
+/** The sum of one attribute of the notices that the backend got. */
+export const noticed = (receiver, key) =>
+  receiver.logs.reduce((sum, { scope, attributes }) => sum + (scope === "spanlog" ? (attributes[key] ?? 0) : 0), 0);
 
 export function expectBalanced(figures) {
   for (const counts of [figures.logs, figures.logs.recovered, figures.spans, figures.spans.recovered]) {

@@ -405,3 +405,51 @@ test("a path that is a link rotates the file behind it", async () => {
   expect(fs.readdirSync(dir)).toEqual(["app.log"]);
   expect(["real.1.log", "real.log"].map((name) => fs.readFileSync(join(volume, name), "utf8"))).toEqual(["b\n", "c\n"]);
 });
+
+test("one record under a clock that is a year ahead neither stops daily rotation nor deletes archives", async () => {
+  const dir = tempDir();
+  const script = `
+    import { mock } from "node:test";
+    import { Logger, PatternFormatter, RotatingFileSink } from "spanlog";
+    mock.timers.enable({ apis: ["Date"], now: Date.parse("2026-03-01T12:00Z") });
+    const options = { path: ${JSON.stringify(join(dir, "app.log"))}, daily: true, maxAge: "30d", formatter: new PatternFormatter("%v") };
+    const log = new Logger({ sinks: [new RotatingFileSink(options)] });
+    for (const day of ["2026-03-01", "2026-03-02", "2027-03-02", "2026-03-02", "2026-03-03"]) {
+      mock.timers.setTime(Date.parse(day + "T12:00Z"));
+      await new Promise((resolve) => setTimeout(resolve, 5));
+      log.info(day);
+      await log.flush();
+    }`;
+  await run(script, { env: { TZ: "UTC" } });
+  expect(contents(dir)).toEqual({
+    "app_2026-03-01.log": "2026-03-01\n",
+    "app_2026-03-02.log": "2026-03-02\n2026-03-02\n",
+    "app_2026-03-03.log": "2026-03-03\n",
+    "app_2027-03-02.log": "2027-03-02\n",
+  });
+});
+
+test.each([
+  ["app-{pid}.log", { maxSize: "1M" }],
+  ["{pid}/app-{thread}.log", { daily: true }],
+])("the files of ended processes under %s count against maxFiles and maxAge", async (name, policy) => {
+  const dir = tempDir();
+  const files = () => fs.readdirSync(dir, { recursive: true }).filter((path) => path.endsWith(".log"));
+  const texts = () =>
+    files()
+      .map((path) => fs.readFileSync(join(dir, path), "utf8").trim())
+      .sort();
+  const runOnce = (message, limits) =>
+    run(`import { Logger, PatternFormatter, RotatingFileSink } from "spanlog";
+      const options = ${JSON.stringify({ path: join(dir, name), ...policy, ...limits })};
+      new Logger({ sinks: [new RotatingFileSink({ ...options, formatter: new PatternFormatter("%v") })] }).info("${message}");`);
+  const live = open(dir, policy, name);
+  live.write(record("live", Date.now()));
+  await live.close();
+  seed(dir, { "app-notes.log": "other" });
+  for (const message of ["1", "2", "3", "4", "5"]) await runOnce(message, { maxFiles: 2 });
+  expect(texts()).toEqual(["3", "4", "5", "live", "other"]);
+  for (const path of files()) fs.utimesSync(join(dir, path), Date.now() / 1000 - 7200, Date.now() / 1000 - 7200);
+  await runOnce("6", { maxAge: "1h" });
+  expect(texts()).toEqual(["6", "live", "other"]);
+});

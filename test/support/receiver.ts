@@ -43,14 +43,33 @@ export function itemsOf(request) {
 const field = (number, bytes) => Buffer.concat([Buffer.from([(number << 3) | 2, bytes.length]), Buffer.from(bytes)]);
 const partialSuccess = ({ rejected, message = "" }) =>
   rejected === undefined ? Buffer.alloc(0) : field(1, Buffer.concat([Buffer.from([8, rejected]), field(2, message)]));
-const GRPC_CODES = { 400: 3, 401: 16, 403: 7, 404: 12, 413: 8, 429: 8, 500: 13, 502: 14, 503: 14, 504: 4 };
+const GRPC_CODES = {
+  400: 3,
+  401: 16,
+  403: 7,
+  404: 12,
+  408: 4,
+  413: 8,
+  507: 8,
+  429: 8,
+  500: 13,
+  502: 14,
+  503: 14,
+  504: 4,
+};
 
 /**
  * `receiver.respond(request)` may return, or resolve to, "hang", "reset", or `{ status, message, retryAfter, rejected }`
  * with an HTTP status, which gRPC translates. Only what is answered with success is added to `logs` and `spans`.
  * `tls` is `{ key, cert }`, with `ca` to demand a client certificate.
  */
-export async function startReceiver({ protocol = "http/protobuf", respond, tls, keep = (item) => item } = {}) {
+export async function startReceiver({
+  protocol = "http/protobuf",
+  respond,
+  tls,
+  socketPath,
+  keep = (item) => item,
+} = {}) {
   const receiver = { logs: [], spans: [], requests: [], respond, port: 0, connections: 0 };
 
   async function take(request, bytes) {
@@ -135,7 +154,7 @@ export async function startReceiver({ protocol = "http/protobuf", respond, tls, 
       ? grpc.ServerCredentials.createSsl(tls.ca ? Buffer.from(tls.ca) : null, pair, Boolean(tls.ca))
       : grpc.ServerCredentials.createInsecure();
     receiver.port = await new Promise((resolve, reject) =>
-      server.bindAsync(`127.0.0.1:${receiver.port}`, credentials, (error, port) =>
+      server.bindAsync(socketPath ? `unix:${socketPath}` : `127.0.0.1:${receiver.port}`, credentials, (error, port) =>
         error ? reject(error) : resolve(port),
       ),
     );

@@ -1,5 +1,7 @@
 // Puts the receiver's answer to the test data into words.
+
 import type { Signal } from "../../delivery/destination.js";
+import { isUnauthorized } from "../../delivery/transport/outcome.js";
 import { proxyFor } from "../../delivery/transport/proxy.js";
 import type { Probe } from "./probe.js";
 
@@ -94,7 +96,7 @@ function explainUnsupported({ destination: { url, signal, protocol } }: Probe, o
 
 function explainAnswer(probe: Probe, otherArrived: boolean): Explanation {
   const { verdict, httpStatus, grpcStatus, code = "" } = probe.outcome;
-  if (httpStatus === 401 || httpStatus === 403 || grpcStatus === 16 || grpcStatus === 7) {
+  if (isUnauthorized(probe.outcome)) {
     const sent = Object.keys(probe.destination.headers).join(", ");
     const state = sent
       ? `does not accept the credentials in the headers sent (${sent})`

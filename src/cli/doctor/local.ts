@@ -1,12 +1,17 @@
 // What can be told without sending anything.
-import { basename, resolve } from "node:path";
+
+import { basename, dirname, resolve } from "node:path";
 import { configWithStubSinks, writablePath } from "../../config/file/plan.js";
 import { configFileNotice } from "../../config/otel.js";
-import { serviceFolder, surveySpool } from "../../delivery/spool/files.js";
+import type { Signal } from "../../delivery/destination.js";
+import { spoolPlace } from "../../delivery/spool/folders.js";
+import { countIn, surveySpool } from "../../delivery/spool/survey.js";
 import { hasOtelSink } from "../../model/sink.js";
 import { reasonOf } from "../../util/inspect.js";
 import { type Finding, fault, note, ok } from "./finding.js";
 import type { Situation } from "./situation.js";
+
+const RECENT_MS = 1000;
 
 function checkOtelSinks({ model, document }: Situation): Finding[] {
   if (!document || !model.otel.logs.destination) return [];
@@ -47,27 +52,42 @@ export function checkSpool({ model, document }: Situation): Finding[] {
   if (!queue.spool) return [];
   const mask = (path: string): string => document?.mask(path) ?? path;
   const service = resource["service.name"] as string | undefined;
-  const own = serviceFolder(queue.spool, service);
-  const findings = surveySpool(queue.spool.root).flatMap(({ folder, logs, traces, live, bytes }) => {
-    if (logs + traces + live === 0) return [];
+  const place = spoolPlace(queue.spool, resource);
+  const own = [place.folder, place.fallback, place.untaggedFolder];
+  const findings = surveySpool(queue.spool).flatMap(({ folder, files, isUnreadable }) => {
+    const isOurs =
+      own.includes(folder) ||
+      folder === queue.spool?.root ||
+      (!service && (!queue.spool?.shared || basename(folder).startsWith("unknown_service")));
+    if (isUnreadable)
+      return [
+        (isOurs ? fault : note)(
+          "spool-unreadable",
+          `this user cannot read the spool at ${mask(folder)}: run "spanlog drain" as its owner`,
+        ),
+      ];
+    const waiting = (signal: Signal): number => countIn(files.filter((file) => !file.isLive && file.signal === signal));
+    const [logs, traces, live] = [waiting("logs"), waiting("traces"), countIn(files.filter(({ isLive }) => isLive))];
+    const bytes = files.reduce((sum, file) => sum + file.bytes, 0);
+    // A service that is running has its newest data in the spool for a moment.
+    if (logs + traces === 0 && files.every(({ oldestTime }) => Date.now() - oldestTime < RECENT_MS)) return [];
     const parts = [
       logs + traces > 0 &&
         `${logs} log records and ${traces} spans wait for the service's next start or "spanlog drain"`,
       live > 0 && `a running process has ${live} that it could not send yet`,
     ];
     const message = `a backlog of ${Math.ceil(bytes / 1024)} KiB is in the spool at ${mask(folder)}: ${parts.filter(Boolean).join("; ")}`;
-    const isOurs = service ? folder === own : !queue.spool?.shared || basename(folder).startsWith("unknown_service");
     return [(isOurs ? fault : note)("spool-backlog", message)];
   });
   if (delivery !== "durable") return findings;
   try {
-    writablePath(resolve(own, "any.spool"));
+    writablePath(resolve(place.folder, "any.spool"));
   } catch {
     return [
       ...findings,
       note(
         "spool-unwritable",
-        `the spool at ${mask(queue.spool.root)} cannot be written, so an outage has only memory: set SPANLOG_SPOOL_DIR`,
+        `the spool at ${mask(queue.spool.root)} cannot be written, so ${place.fallback ? `the service uses ${dirname(place.fallback)}, which may not outlast a restart` : "an outage has only memory"}: set SPANLOG_SPOOL_DIR`,
       ),
     ];
   }

@@ -1,13 +1,17 @@
 // Sends a test record and span the way the service would, past its queue and spool.
+
 import { ROOT_CONTEXT, SeverityNumber, trace } from "@opentelemetry/api";
 import { ProtobufLogsSerializer, ProtobufTraceSerializer } from "@opentelemetry/otlp-transformer";
 import { defaultResource, resourceFromAttributes } from "@opentelemetry/resources";
 import { LoggerProvider, type ReadableLogRecord } from "@opentelemetry/sdk-logs";
 import { AlwaysOnSampler, type ReadableSpan, TracerProvider } from "@opentelemetry/sdk-trace";
 import type { Destination, Signal } from "../../delivery/destination.js";
+import { SenderConnection } from "../../delivery/sender-connection.js";
+import { networkSettings } from "../../delivery/transport/network-settings.js";
 import type { Outcome } from "../../delivery/transport/outcome.js";
-import { proxyFor } from "../../delivery/transport/proxy.js";
-import { createTransport } from "../../delivery/transport/transport.js";
+import { Runtime } from "../../runtime/runtime.js";
+
+export const newSender = (): SenderConnection => SenderConnection.of(new Runtime());
 
 export function testRequests(attributes: Record<string, unknown>): Record<Signal, Uint8Array> & { traceId: string } {
   const resource = defaultResource().merge(resourceFromAttributes({ "service.name": "spanlog-doctor", ...attributes }));
@@ -33,13 +37,24 @@ export function testRequests(attributes: Record<string, unknown>): Record<Signal
   };
 }
 
-async function send(destination: Destination, request: Uint8Array, way: Destination = destination): Promise<Outcome> {
-  const transport = createTransport(destination, proxyFor(way));
-  try {
-    return await transport.send(request);
-  } finally {
-    transport.close();
-  }
+/** The answer comes from the sender's thread, as the service's would. */
+function send(
+  sender: SenderConnection,
+  destination: Destination,
+  request: Uint8Array,
+  way: Destination = destination,
+): Promise<Outcome> {
+  const access = {
+    headers: destination.headers,
+    network: { ...networkSettings(destination), proxy: networkSettings(way).proxy },
+  };
+  // The sender keeps no process alive.
+  const keepAlive = setInterval(() => {}, 1000);
+  return new Promise<Outcome>((resolve) => {
+    const ticket = sender.expect(({ outcome }) => resolve(outcome as Outcome));
+    sender.start();
+    sender.post({ type: "probe", ticket, destination, access, request });
+  }).finally(() => clearInterval(keepAlive));
 }
 
 export interface Probe {
@@ -52,8 +67,8 @@ export interface Probe {
 const answered = ({ httpStatus, grpcStatus }: Outcome): boolean => httpStatus !== undefined || grpcStatus !== undefined;
 
 /** After a failure that another protocol would explain, asks the same host and port, with no data and no headers. */
-export async function probe(destination: Destination, request: Uint8Array): Promise<Probe> {
-  const outcome = await send(destination, request);
+export async function probe(sender: SenderConnection, destination: Destination, request: Uint8Array): Promise<Probe> {
+  const outcome = await send(sender, destination, request);
   const result = { destination, outcome };
   const confused = answered(outcome)
     ? [400, 404, 405, 415, 505].includes(outcome.httpStatus ?? 0)
@@ -64,7 +79,7 @@ export async function probe(destination: Destination, request: Uint8Array): Prom
   const ask = (prefix: string, protocol: Destination["protocol"]): Promise<Outcome> => {
     const url = `${prefix}//${hostname}:${port || (scheme === "https:" ? 443 : 80)}/v1/${destination.signal}`;
     const timeout = Math.min(destination.timeout, 3000);
-    return send({ ...destination, url, protocol, headers: {}, timeout }, new Uint8Array(), destination);
+    return send(sender, { ...destination, url, protocol, headers: {}, timeout }, new Uint8Array(), destination);
   };
   const isGrpc = destination.protocol === "grpc";
   const other = await ask(scheme, isGrpc ? "http/protobuf" : "grpc");

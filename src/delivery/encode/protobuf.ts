@@ -1,6 +1,8 @@
 // Protobuf's wire format. The official serializers can neither read nor split a request, and protobufjs, at 3 MB,
 // would have to travel inside the sender's inline source.
 
+import { attempt } from "../../util/attempt.js";
+
 export const VARINT = 0;
 export const FIXED64 = 1;
 export const BYTES = 2;
@@ -65,11 +67,21 @@ export class FieldReader {
   }
 }
 
-function wrapField(number: number, parts: Uint8Array[]): Buffer {
+function fieldHead(number: number, size: number): Uint8Array {
   const head = [(number << 3) | BYTES];
-  let length = parts.reduce((sum, part) => sum + part.length, 0);
-  for (; length > 127; length >>>= 7) head.push((length & 127) | 128);
-  return Buffer.concat([Uint8Array.from([...head, length]), ...parts]);
+  let rest = size;
+  for (; rest > 127; rest >>>= 7) head.push((rest & 127) | 128);
+  return Uint8Array.from([...head, rest]);
+}
+
+function wrapField(number: number, parts: Uint8Array[]): Buffer {
+  return Buffer.concat([
+    fieldHead(
+      number,
+      parts.reduce((sum, part) => sum + part.length, 0),
+    ),
+    ...parts,
+  ]);
 }
 
 /** The field that leads on, at each level from a request down to its items. It is the same for logs and for spans. */
@@ -95,4 +107,47 @@ export function sliceRequest(request: Uint8Array, from: number, to: number): Buf
     return found ? parts : undefined;
   };
   return Buffer.concat(keep(new FieldReader(request), 0) ?? []);
+}
+
+/** Gives a request that has one resource another. `resource` is all of the new one's fields but its scopes. */
+export function replaceResource(request: Uint8Array, resource: Uint8Array): Buffer {
+  const outer = new FieldReader(request);
+  outer.next();
+  const parts = [resource];
+  for (const fields = outer.inside(); fields.next(); )
+    if (fields.number === TO_ITEMS[1]) parts.push(fields.bytes.subarray(fields.head, fields.end));
+  return wrapField(outer.number, parts);
+}
+
+/** The fields of a request's only resource: those before its first scope, and the rest. */
+function splitAtScopes(request: Uint8Array): [head: Buffer, scopes: Buffer] | undefined {
+  const outer = new FieldReader(request);
+  if (!outer.next() || outer.number !== TO_ITEMS[0] || outer.end < request.length) return undefined;
+  for (const fields = outer.inside(); fields.next(); )
+    if (fields.number === TO_ITEMS[1])
+      return [outer.bytes.subarray(outer.start, fields.head), outer.bytes.subarray(fields.head)];
+  return undefined;
+}
+
+/** Returns the pieces of one request with the items of all. Neighbours that have the same resource share it. */
+export function joinRequests(requests: readonly Uint8Array[]): Uint8Array[] {
+  const pieces: Uint8Array[] = [];
+  let open: { head: Buffer; index: number; size: number } | undefined;
+  const closeResource = (): void => {
+    if (open) pieces[open.index] = fieldHead(TO_ITEMS[0] as number, open.size);
+    open = undefined;
+  };
+  for (const request of requests) {
+    const [head, scopes] = attempt(() => splitAtScopes(request)) ?? [];
+    if (!head || !open?.head.equals(head)) closeResource();
+    if (!head || !scopes) {
+      pieces.push(request);
+      continue;
+    }
+    open ??= { head, index: pieces.push(head, head) - 2, size: head.length };
+    open.size += scopes.length;
+    pieces.push(scopes);
+  }
+  closeResource();
+  return pieces;
 }

@@ -1,4 +1,5 @@
 // The bytes of a spool file, format 1. docs/spool.md describes them; a change needs a new version and a migration.
+import { readSync } from "node:fs";
 import { crc32 } from "node:zlib";
 
 const MAGIC = Buffer.from("SPL\x01", "latin1");
@@ -42,30 +43,78 @@ export function payloadOf(frame: Buffer): Buffer | undefined {
   return headerAt(frame, 0)?.size === payload.length && crc32(payload) === frame.readUInt32LE(24) ? payload : undefined;
 }
 
-/**
- * The frames that still wait, and how many bytes belong to no frame. A frame with a damaged payload is listed, and
- * found out when it is read. After any damage the search goes on from the next sound header.
- */
-export function scanFrames(bytes: Buffer): { frames: FrameHeader[]; damaged: number } {
-  const frames: FrameHeader[] = [];
-  let damaged = 0;
-  const nextHeader = (from: number): number => {
-    let at = bytes.indexOf(MAGIC, from);
-    while (at >= 0 && !headerAt(bytes, at)) at = bytes.indexOf(MAGIC, at + 1);
-    return at < 0 ? bytes.length : at;
-  };
-  for (let at = 0; at < bytes.length; ) {
-    const header = headerAt(bytes, at);
-    if (!header) {
-      const next = nextHeader(at + 1);
-      damaged += next - at;
-      at = next;
-      continue;
+/** Returns up to `length` bytes of a file, from `offset` on. */
+export type ReadAt = (offset: number, length: number) => Buffer;
+
+const WINDOW_SIZE = 256 * 1024;
+
+/** Reads a file a window at a time. What it has returned stays valid. */
+export function windowOn(descriptor: number, fileSize: number): ReadAt {
+  let window: Buffer = Buffer.alloc(0);
+  let start = 0;
+  return (offset, length) => {
+    if (offset < start || Math.min(offset + length, fileSize) > start + window.length) {
+      const bytes = Buffer.allocUnsafe(Math.max(0, Math.min(Math.max(length, WINDOW_SIZE), fileSize - offset)));
+      window = bytes.subarray(0, bytes.length && readSync(descriptor, bytes, 0, bytes.length, offset));
+      start = offset;
     }
-    if (bytes[at + MARK_AT] !== SETTLED) frames.push(header);
-    const end = at + HEADER_SIZE + header.size;
-    const whole = end === bytes.length || headerAt(bytes, end) || payloadOf(bytes.subarray(at, end));
-    at = whole ? end : nextHeader(at + HEADER_SIZE);
+    return window.subarray(offset - start, offset - start + length);
+  };
+}
+
+/**
+ * Steps through the frames that still wait. A frame with a damaged payload is among them, and is found out when it is
+ * read. After any damage the search goes on from the next sound header.
+ */
+export class FrameScanner {
+  at: number;
+  /** Bytes that belong to no frame. */
+  damaged = 0;
+  readonly #read: ReadAt;
+  readonly #end: number;
+
+  constructor(read: ReadAt, from: number, end: number) {
+    this.#read = read;
+    this.at = from;
+    this.#end = end;
   }
-  return { frames, damaged };
+
+  next(): FrameHeader | undefined {
+    while (this.at < this.#end) {
+      const { at } = this;
+      const header = this.#headerAt(at);
+      if (!header) {
+        this.at = this.#nextHeader(at + 1);
+        this.damaged += this.at - at;
+        continue;
+      }
+      const isSettled = this.#read(at + MARK_AT, 1)[0] === SETTLED;
+      const end = at + HEADER_SIZE + header.size;
+      const isWhole = end === this.#end || (end < this.#end && (this.#headerAt(end) || this.payloadOf(header)));
+      this.at = isWhole ? end : this.#nextHeader(at + HEADER_SIZE);
+      if (!isSettled) return header;
+    }
+    return undefined;
+  }
+
+  payloadOf({ offset, size }: FrameHeader): Buffer | undefined {
+    return payloadOf(this.#read(offset, HEADER_SIZE + size));
+  }
+
+  #headerAt(offset: number): FrameHeader | undefined {
+    const header = headerAt(this.#read(offset, HEADER_SIZE), 0);
+    if (header) header.offset = offset;
+    return header;
+  }
+
+  #nextHeader(from: number): number {
+    for (let at = from; at + HEADER_SIZE <= this.#end; ) {
+      const bytes = this.#read(at, 4096);
+      if (bytes.length < HEADER_SIZE) break;
+      const found = bytes.indexOf(MAGIC);
+      if (found >= 0 && this.#headerAt(at + found)) return at + found;
+      at += found >= 0 ? found + 1 : bytes.length - MAGIC.length;
+    }
+    return this.#end;
+  }
 }

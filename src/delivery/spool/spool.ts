@@ -1,234 +1,213 @@
-// One signal's batches on disk.
+// One lane's files: makes them, takes over those that others have left, and lets go of them.
 
-import {
-  chmodSync,
-  closeSync,
-  existsSync,
-  ftruncateSync,
-  mkdirSync,
-  openSync,
-  readFileSync,
-  readSync,
-  renameSync,
-  rmSync,
-  statSync,
-  utimesSync,
-  writeSync,
-  writevSync,
-} from "node:fs";
+import { accessSync, constants, existsSync, renameSync, utimesSync } from "node:fs";
+import { dirname } from "node:path";
 import { attempt } from "../../util/attempt.js";
 import type { Clock } from "../../util/clock.js";
 import { reasonOf } from "../../util/inspect.js";
+import type { Counts } from "../counts.js";
 import type { Signal } from "../destination.js";
-import { FREE, isLive, listFiles, newFile, ownerName, pathOf, type SpoolFile, sizeOf } from "./files.js";
-import { encodeFrame, type FrameHeader, HEADER_SIZE, MARK_AT, payloadOf, SETTLED, scanFrames } from "./format.js";
-
-/** A file that this process owns. */
-export interface Segment {
-  file: SpoolFile;
-  size: number;
-  /** Frames not settled yet. The file goes with the last of them. */
-  waiting: number;
-}
-
-export interface Frame extends FrameHeader {
-  segment: Segment;
-}
+import type { SpoolFile } from "./files.js";
+import { isLive, isUnreadable, listFiles, newFileId, pathOf, setFree, sizeOf } from "./files.js";
+import type { SpoolPlace } from "./folders.js";
+import { isOwnFolder, makePrivate } from "./folders.js";
+import { HEADER_SIZE } from "./format.js";
+import type { Descriptors, Frame } from "./segment.js";
+import { isOutOfDescriptors, Segment } from "./segment.js";
+import { tagOf } from "./tags.js";
 
 const MAX_SEGMENT = 4 * 2 ** 20;
 const RETRY_DISK_MS = 10_000;
+const RETRY_DESCRIPTORS_MS = 200;
 
-/** What the spools of both signals know about their folders. */
-export interface SpoolFolders {
-  /** Bytes by folder: measured for each new file, and kept up between by this process's own writes. */
-  usage: Map<string, number>;
-  /** The folders whose failure was reported. */
-  warned: Set<string>;
-}
-
-function makePrivate(folder: string): void {
-  mkdirSync(folder, { recursive: true, mode: 0o700 });
-  const { uid, mode } = statSync(folder);
-  if (process.getuid && uid !== process.getuid()) throw new Error("it belongs to another user");
-  if (mode & 0o077) chmodSync(folder, mode & 0o700);
+/** What the spools of one sender have in common. */
+export interface SpoolGroup {
+  readonly clock: Clock;
+  readonly owner: string;
+  readonly spools: Set<Spool>;
+  /** The bytes of other processes' files, by folder, as measured for the last new file. */
+  readonly foreignBytes: Map<string, number>;
+  /** Reports a fault of a folder, unless it has been reported. */
+  warnOnce(text: string): void;
 }
 
 /** Its upkeep may fail without loss: at worst a batch is sent twice, or a file waits for its lease to end. */
 export class Spool {
-  /** Where new frames go; `undefined` for nowhere. Frames already written stay where they are. */
-  folder: string | undefined;
-  maxSize = 0;
-  readonly #clock: Clock;
-  readonly #folders: SpoolFolders;
-  readonly #signal: Signal;
-  readonly #warn: (message: string) => void;
+  /** Ends the ids of new files. */
+  tag = "";
+  /** Why the last write failed. */
+  fault: string | undefined;
   /** Oldest first. */
-  readonly #segments = new Set<Segment>();
-  #writing: Segment | undefined;
-  /** At most two: the file being written and the one being sent. */
-  readonly #descriptors = new Map<Segment, number>();
+  segments: Segment[] = [];
+  readonly #group: SpoolGroup;
+  readonly #signal: Signal;
+  readonly #descriptors: Descriptors = new Map();
+  /** The file that takes new frames, for each set of figures. */
+  readonly #writing = new Map<Counts, Segment>();
+  /** The figures that still count the items of a released file, should it come back. */
+  readonly #released = new Map<string, { counts: Counts; wasCounted: boolean }>();
+  #place: SpoolPlace | undefined;
+  #usesFallback = false;
   #brokenUntil = 0;
   #filesMade = 0;
 
-  constructor(clock: Clock, folders: SpoolFolders, signal: Signal, warn: (message: string) => void) {
-    this.#clock = clock;
-    this.#folders = folders;
+  constructor(group: SpoolGroup, signal: Signal) {
+    this.#group = group;
     this.#signal = signal;
-    this.#warn = warn;
   }
 
-  get usable(): boolean {
-    return this.folder !== undefined && this.#clock.now() >= this.#brokenUntil;
+  get place(): SpoolPlace | undefined {
+    return this.#place;
   }
 
-  get oldest(): Segment | undefined {
-    return this.#segments.values().next().value;
+  /** Frames that are written already stay where they are. */
+  set place(place: SpoolPlace | undefined) {
+    if (place?.folder !== this.#place?.folder) [this.#usesFallback, this.#brokenUntil] = [false, 0];
+    this.#place = place;
+    this.#writing.clear();
   }
 
-  /** Returns `"full"` at the size limit, and `undefined` if there is no disk to write to. */
-  append(payload: Uint8Array, count: number, time: number): Frame | "full" | undefined {
+  /** Where new frames go. */
+  get folder(): string | undefined {
+    return this.#usesFallback ? this.#place?.fallback : this.#place?.folder;
+  }
+
+  get isUsable(): boolean {
+    return this.#place !== undefined && this.#group.clock.now() >= this.#brokenUntil;
+  }
+
+  /** Whether a payload fits the size limit. However much other processes hold, this one may have one file. */
+  hasRoomFor(size: number): boolean {
     const { folder } = this;
-    if (!folder || !this.usable) return undefined;
-    const size = HEADER_SIZE + payload.length;
-    let segment = this.#writing;
+    let own = HEADER_SIZE + size;
+    for (const spool of this.#group.spools)
+      for (const segment of spool.segments) if (segment.file.folder === folder) own += segment.size;
+    const foreign = this.#group.foreignBytes.get(folder ?? "") ?? 0;
+    return own + foreign <= (this.#place?.maxSize ?? 0) || own <= this.#segmentSize;
+  }
+
+  /** Returns `undefined` if there is no disk to write to. The caller sees to the size limit. */
+  append(payload: Uint8Array, count: number, time: number, counts: Counts): Frame | undefined {
+    if (!this.isUsable) return undefined;
+    let segment = this.#writing.get(counts);
     try {
-      const fits = segment?.file.folder === folder && segment.size + size <= Math.min(MAX_SEGMENT, this.maxSize / 8);
+      const fits = segment && segment.size + HEADER_SIZE + payload.length <= this.#segmentSize;
       // A file may be deleted, or taken over while this process was suspended.
-      if (!segment || !fits || !existsSync(pathOf(segment.file))) {
-        segment = this.#writing = undefined;
-        this.#folders.usage.set(
-          folder,
-          listFiles(folder).reduce((sum, file) => sum + sizeOf(file), 0),
-        );
+      if (!segment || !fits || !existsSync(pathOf(segment.file))) segment = this.#create(counts);
+      const frame = segment.append(payload, count, time);
+      this.fault = undefined;
+      return frame;
+    } catch (thrown) {
+      if (segment?.isEmpty) this.remove(segment);
+      if (this.#place?.fallback && !this.#usesFallback && !isOutOfDescriptors(thrown)) {
+        this.#usesFallback = true;
+        this.#writing.clear();
+        return this.append(payload, count, time, counts);
       }
-      if ((this.#folders.usage.get(folder) ?? 0) + size > this.maxSize) return "full";
-      segment ??= this.#create(folder);
-      const written = writevSync(this.#open(segment), encodeFrame(payload, count, time), segment.size);
-      if (written < size) throw new Error("the disk is full");
-    } catch (thrown) {
-      this.#failed(folder, segment, thrown);
-      return undefined;
-    }
-    const frame = { segment, offset: segment.size, size: payload.length, count, time };
-    segment.size += size;
-    segment.waiting++;
-    this.#addUsage(folder, size);
-    return frame;
-  }
-
-  /** `undefined` if the frame is damaged or gone. Throws for a fault that may pass, such as too many open files. */
-  read({ segment, offset, size }: Frame): Buffer | undefined {
-    if (!this.#segments.has(segment) || offset + HEADER_SIZE + size > segment.size) return undefined;
-    const bytes = Buffer.allocUnsafe(HEADER_SIZE + size);
-    try {
-      return payloadOf(bytes.subarray(0, readSync(this.#open(segment), bytes, 0, bytes.length, offset)));
-    } catch (thrown) {
-      if (/^E[MN]FILE$/.test((thrown as NodeJS.ErrnoException).code ?? "")) throw thrown;
+      this.#usesFallback &&= isOutOfDescriptors(thrown);
+      this.#brokenUntil = this.#group.clock.now() + (isOutOfDescriptors(thrown) ? RETRY_DESCRIPTORS_MS : RETRY_DISK_MS);
+      this.fault = `cannot use the spool at ${this.folder}, so data waits in memory alone (SPANLOG_SPOOL_DIR moves it): ${reasonOf(thrown)}`;
       return undefined;
     }
   }
 
-  /** Makes sure that no later run sends the frame. */
-  settle({ segment, offset }: Frame): void {
-    if (!this.#segments.has(segment)) return;
-    if (--segment.waiting === 0) this.remove(segment);
-    else attempt(() => writeSync(this.#open(segment), Uint8Array.of(SETTLED), 0, 1, offset + MARK_AT));
+  startNewFile(): void {
+    this.#writing.clear();
   }
 
   remove(segment: Segment): void {
-    this.#forget(segment);
-    this.#addUsage(segment.file.folder, -segment.size);
-    attempt(() => rmSync(pathOf(segment.file)));
+    segment.delete();
+    this.segments = this.segments.filter((other) => other !== segment);
+    if (this.#writing.get(segment.counts) === segment) this.#writing.delete(segment.counts);
+    if (this.segments.length === 0) this.#group.spools.delete(this);
   }
 
-  /** Takes over the files that no running process owns, and returns their waiting frames, oldest first. */
-  adopt(): Frame[] {
-    const files = this.folder ? listFiles(this.folder) : [];
-    return files.filter((file) => file.signal === this.#signal && !isLive(file)).flatMap((file) => this.#claim(file));
+  /** The files of this signal that no running process owns. */
+  listOrphans(): SpoolFile[] {
+    if (!this.#place) return [];
+    const { folder, fallback, untaggedFolder, onlyFiles } = this.#place;
+    for (const each of [folder, untaggedFolder]) if (each && isUnreadable(each)) this.#warnUnreadable(each);
+    const files = [
+      ...(untaggedFolder ? listFiles(untaggedFolder).filter(({ id }) => !tagOf(id)) : []),
+      ...listFiles(folder),
+      ...(fallback && isOwnFolder(dirname(fallback)) ? listFiles(fallback) : []),
+    ];
+    return files.filter(
+      (file) => file.signal === this.#signal && (onlyFiles?.includes(file.id) ?? true) && !isLive(file),
+    );
   }
 
-  /** Renews the lease on our files. */
-  touch(): void {
-    const now = this.#clock.epoch() / 1000;
-    for (const { file } of this.#segments) attempt(() => utimesSync(pathOf(file), now, now));
+  /** Whether this spool has released the file, and so should have it back whatever its tag says. */
+  hasReleased({ id }: SpoolFile): boolean {
+    return this.#released.has(id);
   }
 
-  /** Leaves our files to whoever comes next. */
-  release(): void {
-    for (const segment of this.#segments) {
-      this.#forget(segment);
-      attempt(() => renameSync(pathOf(segment.file), pathOf({ ...segment.file, owner: FREE })));
-    }
-  }
-
-  #claim(found: SpoolFile): Frame[] {
-    const file = { ...found, owner: ownerName() };
-    let bytes: Buffer;
+  /** Takes a file over, and says whether its items are among the segment's figures already. */
+  adopt(found: SpoolFile, recovered: Counts): { segment: Segment; wasCounted: boolean } | undefined {
+    const file = { ...found, owner: this.#group.owner };
     try {
+      accessSync(pathOf(found), constants.R_OK | constants.W_OK);
       // Of several processes only one can rename it.
       renameSync(pathOf(found), pathOf(file));
-      utimesSync(pathOf(file), this.#clock.epoch() / 1000, this.#clock.epoch() / 1000);
-      bytes = readFileSync(pathOf(file));
     } catch (thrown) {
-      attempt(() => renameSync(pathOf(file), pathOf(found)));
-      if ((thrown as NodeJS.ErrnoException).code !== "ENOENT") this.#warnOnce(found.folder, thrown);
-      return [];
+      if ((thrown as NodeJS.ErrnoException).code !== "ENOENT") this.#warnUnreadable(found.folder);
+      return undefined;
     }
-    const { frames, damaged } = scanFrames(bytes);
-    if (damaged > 0) this.#warn(`skipped ${damaged} damaged bytes of the spool file ${pathOf(found)}`);
-    const segment = { file, size: bytes.length, waiting: frames.length };
-    if (frames.length === 0) this.remove(segment);
-    else this.#segments.add(segment);
-    return frames.map((frame) => ({ ...frame, segment }));
+    const { counts = recovered, wasCounted = false } = this.#released.get(file.id) ?? {};
+    this.#released.delete(file.id);
+    const segment = new Segment(file, counts, sizeOf(file), this.#descriptors);
+    this.#touch(segment);
+    const later = this.segments.findIndex((other) => other.file.id > file.id);
+    this.segments.splice(later < 0 ? this.segments.length : later, 0, segment);
+    this.#group.spools.add(this);
+    return { segment, wasCounted };
   }
 
-  #create(folder: string): Segment {
-    makePrivate(folder);
-    const segment = { file: newFile(folder, this.#signal, this.#filesMade++), size: 0, waiting: 0 };
-    this.#open(segment, "wx+");
-    this.#segments.add(segment);
-    this.#writing = segment;
+  renewLeases(): void {
+    for (const segment of this.segments) this.#touch(segment);
+  }
+
+  /** Leaves all files to whoever comes next. */
+  release(): void {
+    for (const segment of this.segments.splice(0)) {
+      segment.close();
+      setFree(segment.file);
+      this.#released.set(segment.file.id, { counts: segment.counts, wasCounted: segment.diskOnly > 0 });
+    }
+    this.#writing.clear();
+    this.#group.spools.delete(this);
+  }
+
+  get #segmentSize(): number {
+    return Math.min(MAX_SEGMENT, (this.#place?.maxSize ?? 0) / 8);
+  }
+
+  #create(counts: Counts): Segment {
+    const folder = this.folder as string;
+    const { owner, foreignBytes, spools } = this.#group;
+    makePrivate(folder, this.#usesFallback);
+    const foreign = listFiles(folder).filter((file) => file.owner !== owner);
+    foreignBytes.set(
+      folder,
+      foreign.reduce((sum, file) => sum + sizeOf(file), 0),
+    );
+    const file = { folder, signal: this.#signal, id: newFileId(this.#filesMade++, this.tag), owner };
+    const segment = new Segment(file, counts, 0, this.#descriptors);
+    segment.create();
+    this.segments.push(segment);
+    this.#writing.set(counts, segment);
+    spools.add(this);
     return segment;
   }
 
-  #open(segment: Segment, flags = "r+"): number {
-    let descriptor = this.#descriptors.get(segment);
-    if (descriptor !== undefined) return descriptor;
-    for (const other of this.#descriptors.keys()) if (other !== this.#writing) this.#close(other);
-    descriptor = openSync(pathOf(segment.file), flags, 0o600);
-    this.#descriptors.set(segment, descriptor);
-    return descriptor;
+  #touch({ file }: Segment): void {
+    const now = this.#group.clock.epoch() / 1000;
+    attempt(() => utimesSync(pathOf(file), now, now));
   }
 
-  #close(segment: Segment): void {
-    const descriptor = this.#descriptors.get(segment);
-    this.#descriptors.delete(segment);
-    if (descriptor !== undefined) attempt(() => closeSync(descriptor));
-  }
-
-  #forget(segment: Segment): void {
-    this.#close(segment);
-    this.#segments.delete(segment);
-    if (this.#writing === segment) this.#writing = undefined;
-  }
-
-  #failed(folder: string, segment: Segment | undefined, thrown: unknown): void {
-    if (segment?.waiting === 0) this.remove(segment);
-    else if (segment) attempt(() => ftruncateSync(this.#open(segment), segment.size));
-    this.#brokenUntil = this.#clock.now() + RETRY_DISK_MS;
-    this.#warnOnce(folder, thrown);
-  }
-
-  #addUsage(folder: string, bytes: number): void {
-    const { usage } = this.#folders;
-    usage.set(folder, Math.max(0, (usage.get(folder) ?? 0) + bytes));
-  }
-
-  #warnOnce(folder: string, thrown: unknown): void {
-    if (this.#folders.warned.has(folder)) return;
-    this.#folders.warned.add(folder);
-    this.#warn(
-      `cannot use the spool at ${folder}, so data waits in memory alone (SPANLOG_SPOOL_DIR moves it): ${reasonOf(thrown)}`,
+  #warnUnreadable(folder: string): void {
+    this.#group.warnOnce(
+      `this user cannot read or change the spool at ${folder}, so what waits there is not sent: run "spanlog drain" as its owner`,
     );
   }
 }

@@ -2,47 +2,88 @@
 // Node 22.15 nor HTTP/2, which gRPC needs.
 
 import http from "node:http";
-import https from "node:https";
 import net from "node:net";
-import tls from "node:tls";
+import type { ConnectionOptions } from "node:tls";
 import type { Destination } from "../destination.js";
+import type { NetworkSettings } from "./network-settings.js";
 import type { ProxyServer } from "./proxy.js";
+
+export type Endpoint = Pick<Destination, "url" | "tls" | "socketPath">;
 
 const hostOf = (url: URL): string => url.hostname.replace(/^\[|\]$/g, "");
 const portOf = (url: URL): number => Number(url.port || (url.protocol === "https:" ? 443 : 80));
 
-function tunnel(proxy: ProxyServer, target: URL, signal: AbortSignal): Promise<net.Socket> {
+function dnsOptions({ dns }: NetworkSettings): Partial<net.TcpNetConnectOpts> {
+  if (!dns) return {};
+  return {
+    autoSelectFamily: dns.triesBothFamilies,
+    autoSelectFamilyAttemptTimeout: dns.attemptTimeout,
+    lookup: (host, options, done) =>
+      process.getBuiltinModule("node:dns").lookup(host, { ...options, order: dns.order }, done),
+  };
+}
+
+function tlsOptions({ ca, cert, key }: Destination["tls"], { tls, trusted }: NetworkSettings): ConnectionOptions {
+  // An equal list is left out, since with `--use-openssl-ca` Node trusts more than it lists.
+  const own = trusted && process.getBuiltinModule("node:tls").getCACertificates("default");
+  const isSame = own?.length === trusted?.length && own?.every((each, index) => each === trusted?.[index]);
+  return { ...tls, ca: ca ?? (isSame ? undefined : trusted), cert, key };
+}
+
+async function tunnel(
+  proxy: ProxyServer,
+  target: URL,
+  network: NetworkSettings,
+  signal: AbortSignal,
+): Promise<net.Socket> {
+  const socket = await connectToProxy(proxy, network, signal);
   const path = `${target.hostname}:${portOf(target)}`;
-  const options = { method: "CONNECT", path, headers: { host: path, ...proxy.headers }, agent: false, signal };
+  const headers = { host: path, ...proxy.headers };
   return new Promise((resolve, reject) => {
-    (proxy.url.startsWith("https:") ? https : http)
-      .request(proxy.url, options)
+    http
+      .request({ method: "CONNECT", path, headers, signal, createConnection: () => socket })
       .on("error", reject)
-      .on("connect", ({ statusCode }, socket, head) => {
-        if (head.length > 0) socket.unshift(head);
-        if (statusCode === 200) return resolve(socket);
-        socket.destroy();
+      .on("connect", ({ statusCode }, tunnelled, head) => {
+        if (head.length > 0) tunnelled.unshift(head);
+        if (statusCode === 200) return resolve(tunnelled);
+        tunnelled.destroy();
         reject(new Error(`the proxy answered HTTP ${statusCode}`));
       })
       .end();
   });
 }
 
+export function connectToProxy(
+  { url }: ProxyServer,
+  network: NetworkSettings,
+  signal: AbortSignal,
+): Promise<net.Socket> {
+  return connect({ url, tls: {} }, { ...network, proxy: undefined }, "http/1.1", signal);
+}
+
 /** Resolves once the handshakes are done. `signal` gives up on them. */
 export async function connect(
-  url: URL,
-  certificates: Destination["tls"],
-  proxy: ProxyServer | undefined,
+  endpoint: Endpoint,
+  network: NetworkSettings,
   alpn: "h2" | "http/1.1",
   signal: AbortSignal,
 ): Promise<net.Socket> {
-  const [host, port, secure] = [hostOf(url), portOf(url), url.protocol === "https:"];
-  const tunnelled = proxy && (await tunnel(proxy, url, signal));
+  const url = new URL(endpoint.url);
+  const [host, secure] = [hostOf(url), url.protocol === "https:"];
+  const tunnelled = network.proxy && (await tunnel(network.proxy, url, network, signal));
   if (tunnelled && !secure) return tunnelled;
-  const servername = net.isIP(host) ? undefined : host;
+  const address = endpoint.socketPath
+    ? { path: endpoint.socketPath }
+    : { host, port: portOf(url), ...dnsOptions(network) };
   const socket = secure
-    ? tls.connect({ ...certificates, host, port, servername, socket: tunnelled, ALPNProtocols: [alpn] })
-    : net.connect({ host, port });
+    ? process.getBuiltinModule("node:tls").connect({
+        ...tlsOptions(endpoint.tls, network),
+        ...address,
+        servername: net.isIP(host) ? undefined : host,
+        socket: tunnelled,
+        ALPNProtocols: [alpn],
+      })
+    : net.connect(address as net.NetConnectOpts);
   return new Promise((resolve, reject) => {
     const abort = (): void => void socket.destroy(signal.reason);
     signal.addEventListener("abort", abort);

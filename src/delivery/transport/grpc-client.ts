@@ -1,11 +1,12 @@
 // OTLP/gRPC, which is one unary call over HTTP/2. grpc-js takes 90 ms to load, and at 4.7 MB cannot travel inside
 // the sender's inline source.
-import http2 from "node:http2";
+
+import type http2 from "node:http2";
 import { gunzipSync } from "node:zlib";
 import type { Destination } from "../destination.js";
 import { connect } from "./connect.js";
+import type { NetworkSettings } from "./network-settings.js";
 import { grpcOutcome, httpOutcome, MAX_RESPONSE, networkOutcome, type Outcome, oversizeOutcome } from "./outcome.js";
-import type { ProxyServer } from "./proxy.js";
 
 const PATHS = {
   logs: "/opentelemetry.proto.collector.logs.v1.LogsService/Export",
@@ -36,12 +37,12 @@ function outcomeOf(headers: http2.IncomingHttpHeaders, body: Buffer): Outcome | 
 
 export class GrpcClient {
   readonly #destination: Destination;
-  readonly #proxy: ProxyServer | undefined;
+  readonly #network: NetworkSettings;
   #session: http2.ClientHttp2Session | undefined;
 
-  constructor(destination: Destination, proxy: ProxyServer | undefined) {
+  constructor(destination: Destination, network: NetworkSettings) {
     this.#destination = destination;
-    this.#proxy = proxy;
+    this.#network = network;
   }
 
   async send(body: Uint8Array, headers: Record<string, string>, signal: AbortSignal): Promise<Outcome> {
@@ -67,9 +68,12 @@ export class GrpcClient {
   async #open(signal: AbortSignal): Promise<http2.ClientHttp2Session> {
     if (this.#session && !this.#session.closed && !this.#session.destroyed) return this.#session;
     const url = new URL(this.#destination.url);
-    const socket = await connect(url, this.#destination.tls, this.#proxy, "h2", signal);
+    const socket = await connect(this.#destination, this.#network, "h2", signal);
     // A session's errors reach the call under way.
-    this.#session = http2.connect(url.origin, { createConnection: () => socket }).on("error", () => {});
+    this.#session = process
+      .getBuiltinModule("node:http2")
+      .connect(url.origin, { createConnection: () => socket })
+      .on("error", () => {});
     return this.#session;
   }
 

@@ -1,8 +1,10 @@
 // OTLP/HTTP. The official exporter cannot serve here: it retries by itself, and hides the status and `Retry-After`.
+
 import http from "node:http";
 import type { Socket } from "node:net";
 import type { Destination } from "../destination.js";
-import { connect } from "./connect.js";
+import { connect, connectToProxy } from "./connect.js";
+import type { NetworkSettings } from "./network-settings.js";
 import { httpOutcome, MAX_RESPONSE, networkOutcome, type Outcome, oversizeOutcome } from "./outcome.js";
 import type { ProxyServer } from "./proxy.js";
 
@@ -15,7 +17,8 @@ export class HttpClient {
   #signal: AbortSignal | undefined;
   #reached = false;
 
-  constructor(destination: Destination, proxy: ProxyServer | undefined) {
+  constructor(destination: Destination, network: NetworkSettings) {
+    const { proxy } = network;
     this.#destination = destination;
     const url = new URL(destination.url);
     // A proxy forwards plain HTTP, and tunnels TLS.
@@ -24,10 +27,10 @@ export class HttpClient {
     this.#proxy = forwarded ? proxy : undefined;
     const createConnection = (_: unknown, done: (error: Error | null, socket?: Socket) => void): void => {
       const signal = this.#signal as AbortSignal;
-      (forwarded
-        ? connect(new URL(proxy.url), {}, undefined, "http/1.1", signal)
-        : connect(url, destination.tls, proxy, "http/1.1", signal)
-      ).then((socket) => done(null, socket), done);
+      (forwarded ? connectToProxy(proxy, network, signal) : connect(destination, network, "http/1.1", signal)).then(
+        (socket) => done(null, socket),
+        done,
+      );
     };
     Object.assign(this.#agent, { createConnection });
   }

@@ -1,4 +1,4 @@
-// What OTLP says to do about each answer to a request.
+// What each answer to a request means. docs/delivery.md says where this departs from OTLP, and why.
 
 import { attempt } from "../../util/attempt.js";
 import { systemClock } from "../../util/clock.js";
@@ -6,13 +6,15 @@ import { decode } from "../encode/otlp-json.js";
 
 export type Verdict =
   | "delivered"
+  /** OTLP asks for a retry. */
   | "retry"
   /** A smaller request may pass. */
   | "tooLarge"
   /** Some of the data is bad, and the rest may pass without it. */
   | "invalid"
-  /** The receiver does not take this signal. */
+  /** The receiver may not take this signal. */
   | "unsupported"
+  /** OTLP would have the data dropped, but the answer says nothing against it. */
   | "refused";
 
 export interface Outcome {
@@ -32,6 +34,9 @@ export interface Outcome {
 }
 
 export const MAX_RESPONSE = 4 * 2 ** 20;
+
+export const isUnauthorized = ({ httpStatus, grpcStatus }: Outcome): boolean =>
+  httpStatus === 401 || httpStatus === 403 || grpcStatus === 16 || grpcStatus === 7;
 
 const excerpt = (text: unknown): string =>
   typeof text === "string" ? text.replace(/\s+/g, " ").trim().slice(0, 500) : "";
@@ -70,6 +75,7 @@ function success(reply: Reply | undefined): Outcome {
 const HTTP_VERDICTS: Record<number, Verdict> = {
   400: "invalid",
   404: "unsupported",
+  409: "invalid",
   413: "tooLarge",
   422: "invalid",
   429: "retry",
@@ -102,7 +108,9 @@ export function httpOutcome(
         contentType.includes("json") ? JSON.parse(body.toString()) : decode(ok ? "Response" : "Status", body),
       );
   // A web page in answer, as from Jaeger's UI port, means that nothing took the data.
-  if (ok && contentType.startsWith("text/html") && /^\s*</.test(body.toString("latin1", 0, 200))) {
+  const start = body.toString("latin1", 0, 200);
+  const isWebPage = contentType.startsWith("text/html") && /^\s*</.test(start);
+  if (isWebPage && (ok || status === 400)) {
     return {
       verdict: "refused",
       reason: `HTTP ${status} with a web page, not an OTLP answer`,
@@ -116,7 +124,8 @@ export function httpOutcome(
     (contentType.includes("protobuf") && reply ? "" : excerpt(body.toString("utf8", 0, 2000)));
   const redirect = status >= 300 && status < 400 ? " (a redirect, which is not followed)" : "";
   return {
-    verdict: HTTP_VERDICTS[status] ?? "refused",
+    // Go's servers answer 400 to plain HTTP on a TLS port.
+    verdict: (start.includes("HTTP request to an HTTPS server") ? undefined : HTTP_VERDICTS[status]) ?? "refused",
     reason: withWords(`HTTP ${status}${redirect}`, words),
     reached: true,
     httpStatus: status,
@@ -131,9 +140,9 @@ const GRPC_STATUSES: [name: string, verdict: Verdict][] = [
   ["INVALID_ARGUMENT", "invalid"],
   ["DEADLINE_EXCEEDED", "retry"],
   ["NOT_FOUND", "refused"],
-  ["ALREADY_EXISTS", "refused"],
+  ["ALREADY_EXISTS", "invalid"],
   ["PERMISSION_DENIED", "refused"],
-  ["RESOURCE_EXHAUSTED", "invalid"],
+  ["RESOURCE_EXHAUSTED", "refused"],
   ["FAILED_PRECONDITION", "refused"],
   ["ABORTED", "retry"],
   ["OUT_OF_RANGE", "retry"],

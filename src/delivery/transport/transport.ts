@@ -6,8 +6,8 @@ import type { Destination } from "../destination.js";
 import { decode } from "../encode/otlp-json.js";
 import { GrpcClient } from "./grpc-client.js";
 import { HttpClient } from "./http-client.js";
+import type { NetworkSettings } from "./network-settings.js";
 import { networkOutcome, type Outcome } from "./outcome.js";
-import type { ProxyServer } from "./proxy.js";
 
 export interface Transport {
   /** Takes a protobuf request, whatever the protocol. Never rejects. */
@@ -24,9 +24,8 @@ function encode({ protocol, signal, gzip }: Destination, request: Uint8Array): U
   return gzip ? gzipSync(body) : body;
 }
 
-/** `proxy` comes from `proxyFor`. */
-export function createTransport(destination: Destination, proxy?: ProxyServer): Transport {
-  const client = new (destination.protocol === "grpc" ? GrpcClient : HttpClient)(destination, proxy);
+export function createTransport(destination: Destination, network: NetworkSettings): Transport {
+  const client = new (destination.protocol === "grpc" ? GrpcClient : HttpClient)(destination, network);
   const headers = { "user-agent": USER_AGENT, ...destination.headers };
   const { timeout } = destination;
   let controller: AbortController | undefined;

@@ -27,4 +27,5 @@ export type WriterReply =
   | { kind: "done" }
   | { kind: "settled"; id: number }
   | { kind: "fault"; what: string; cause: { message: string; code: unknown } | undefined }
+  | { kind: "lostLines"; count: number; what: string }
   | { kind: "hook"; name: HookName; path: string; fd: number | undefined };

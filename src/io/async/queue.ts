@@ -2,6 +2,7 @@
 // without a lock; the thread takes all of it as one job whenever it is free.
 
 import type { Timer } from "../../util/real-timers.js";
+import { BLOCKED_MS } from "../descriptor.js";
 import { targetName } from "../direct-output.js";
 import { FlushWaiters, STALL_MS } from "../flush-waiters.js";
 import type { LineWriter } from "../line-writer.js";
@@ -79,8 +80,13 @@ export class AsyncQueue implements Output {
         steps.addRecords(batch, at, to);
         at = to;
         this.#feed();
-      } else if (overflow === "block") this.#thread.wait();
-      else if (overflow === "discardNew") {
+      } else if (overflow === "block" && !this.#runtime.exit.isUrgent) this.#waitForThread();
+      else if (overflow === "block") {
+        this.finish();
+        if (!this.#job) continue;
+        this.#drop(count - at);
+        break;
+      } else if (overflow === "discardNew") {
         this.#drop(count - at);
         break;
       } else {
@@ -91,6 +97,7 @@ export class AsyncQueue implements Output {
         at = count - kept;
       }
     }
+    this.#runtime.exit.setBlocked(false);
     if (this.#runtime.exit.isExiting && !this.#inHook) this.finish();
   }
 
@@ -116,7 +123,8 @@ export class AsyncQueue implements Output {
     // If a hook has called `process.exit`, the thread still waits for it.
     if (this.#inHook) this.#thread?.endHook();
     this.#inHook = false;
-    while (this.#job && this.#runtime.clock.now() - this.#lastProgressAt() <= STALL_MS) this.#thread?.wait();
+    while (this.#job && this.#runtime.clock.now() - this.#lastProgressAt() <= STALL_MS) this.#waitForThread();
+    this.#runtime.exit.setBlocked(false);
     if (this.#job) this.dropped += recordsIn(this.#steps.take()) + recordsIn(this.#job.splice(0));
     this.#reportDrops();
     this.#local.finish();
@@ -147,9 +155,15 @@ export class AsyncQueue implements Output {
     return this.#waiters.wait(id).then(() => local);
   }
 
-  /** Under the policy `block`, a wait for the destination has no end. */
+  #waitForThread(): void {
+    const { clock, exit } = this.#runtime;
+    if (clock.now() - (this.#thread?.lastActiveAt() ?? clock.now()) > BLOCKED_MS) exit.setBlocked(true);
+    this.#thread?.wait();
+  }
+
+  /** Under the policy `block`, a wait for the destination has no end, unless the process was told to end. */
   #lastProgressAt(): number {
-    const mayStall = this.policy.overflow !== "block" && this.#job !== undefined;
+    const mayStall = (this.policy.overflow !== "block" || this.#runtime.exit.isUrgent) && this.#job !== undefined;
     return mayStall && this.#thread ? this.#thread.lastActiveAt() : this.#runtime.clock.now();
   }
 
@@ -170,7 +184,8 @@ export class AsyncQueue implements Output {
     direct.device.close?.(true);
     if (reply.kind === "fault") {
       host.report(reply.what, reply.cause && Object.assign(new Error(reply.cause.message), { code: reply.cause.code }));
-    } else if (reply.kind === "hook") {
+    } else if (reply.kind === "lostLines") host.reportLostLines(reply.count, reply.what);
+    else if (reply.kind === "hook") {
       this.#inHook = true;
       host.exclusive(() => host.hook(reply.name, reply.path, reply.fd));
       this.#inHook = false;
@@ -215,7 +230,8 @@ export class AsyncQueue implements Output {
     if (count === 0) return;
     const { target, host } = this.#writer;
     const records = `${count} ${count === 1 ? "record" : "records"}`;
-    host.report(
+    host.reportLostLines(
+      count,
       `AsyncSink dropped ${records} that ${targetName(target)} could not take in time (${this.dropped} in all)`,
     );
   }

@@ -16,6 +16,7 @@ const host: OutputHost = {
       thrown === undefined ? undefined : { message: String((thrown as Error).message), code: codeOf(thrown) };
     reply({ kind: "fault", what, cause });
   },
+  reportLostLines: (count, what) => reply({ kind: "lostLines", count, what }),
   hook(name, path, fd) {
     if (!hooks.includes(name)) return;
     Atomics.store(cells, CELL.hookDone, 0);

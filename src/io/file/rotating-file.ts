@@ -1,17 +1,24 @@
 // Decides, record by record, which file gets it. Nothing is remembered that the folder does not also say, so several
 // sinks, threads and processes can share one path: they rotate under a lock, and write under it once they have met.
+
 import fs from "node:fs";
 import { join } from "node:path";
 import { FileLock } from "../locks.js";
 import type { Device, LineBatch, OpenFile, OutputHost, Rotation } from "../types.js";
 import { Archives } from "./archives.js";
 import { Compressor } from "./compressor.js";
+import { pruneEndedWriters } from "./ended-writers.js";
 import { LogFile } from "./log-file.js";
-import { MINUTE, periodAt } from "./schedule.js";
+import { DAY, HOUR, localClock, MINUTE, periodAt } from "./schedule.js";
 
 /** How long every write takes the lock: after the start, when others may be starting too, and after a sign of them. */
 const WARY_MS = { start: 1000, shared: 10 * MINUTE };
 const RETRY_MS = 1000;
+/** The most that a local clock is put back on purpose. */
+const CLOCK_CHANGE_MS = 2 * HOUR;
+/** A step of more than this is likely a fault of the clock. Retention then waits a while for it to be corrected. */
+const LEAP_MS = 60 * DAY;
+const DISTRUST_MS = HOUR;
 
 export class RotatingFile implements Device {
   readonly #rotation: Rotation;
@@ -25,10 +32,13 @@ export class RotatingFile implements Device {
   #period = 0;
   /** Records before this time belong to the current period, or are late. */
   #until: number;
+  /** A record before this time may show that the clock was ahead when the period began. */
+  #since = Number.NEGATIVE_INFINITY;
   /** Until a record has come, the period is only the wall clock's guess. */
   #guessed = true;
   /** When retention is next due. It waits for a write to succeed, so that a full disk costs no archive. */
   #tidyAt = 0;
+  #trustsClockAt = 0;
   #retryAt = 0;
   readonly #failing = new Set<string>();
 
@@ -104,7 +114,7 @@ export class RotatingFile implements Device {
     for (let index = 0, start = 0; index < ends.length; start = ends[index++] as number) {
       const time = times[index] as number;
       if (start < batch.done || Number.isNaN(time)) continue;
-      const period = time >= this.#until ? this.#nextPeriod(time) : undefined;
+      const period = time >= this.#until || time < this.#since ? this.#nextPeriod(time) : undefined;
       if (period !== undefined) {
         this.#appendUpTo(batch, start, followed);
         this.#turnTo(period);
@@ -146,14 +156,23 @@ export class RotatingFile implements Device {
     this.#file.follow();
   }
 
-  /** The period to turn to, if `time` calls for it. Periods only go forward: a late record joins the live file. */
+  /** The period to turn to, if `time` calls for it. A late record joins the live file. */
   #nextPeriod(time: number): number | undefined {
     const { schedule } = this.#rotation;
     if (!schedule) return undefined;
     const { period, until } = periodAt(schedule, time);
     if (period > this.#period || (this.#guessed && period < this.#period)) return period;
-    if (!Number.isNaN(period)) [this.#until, this.#guessed] = [until, false];
+    if (period < this.#period && this.#wasClockAhead(time)) return period;
+    if (Number.isNaN(period)) return undefined;
+    [this.#until, this.#guessed] = [until, false];
+    this.#since = time - (localClock(time) - this.#period) - CLOCK_CHANGE_MS;
     return undefined;
+  }
+
+  /** The live period has not begun by the present clock, or `time` is too far before it for a late record. */
+  #wasClockAhead(time: number): boolean {
+    const lead = (instant: number): number => this.#period - localClock(instant);
+    return lead(time) > (lead(this.#host.clock.wallTime()) > CLOCK_CHANGE_MS ? CLOCK_CHANGE_MS : LEAP_MS);
   }
 
   #turnTo(period: number): void {
@@ -164,7 +183,10 @@ export class RotatingFile implements Device {
       const stats = fs.lstatSync(file.path, { throwIfNoEntry: false });
       if (stats?.isFile() && stats.size === 0) fs.unlinkSync(file.path);
     });
-    [this.#period, this.#guessed, this.#tidyAt] = [period, false, 0];
+    const isLeap = period - this.#period > LEAP_MS + (this.#rotation.schedule?.length ?? 0);
+    // If the clock is wrong, every archive looks too old.
+    this.#trustsClockAt = isLeap ? this.#host.clock.now() + DISTRUST_MS : 0;
+    [this.#period, this.#guessed, this.#tidyAt, this.#until] = [period, false, 0, Number.NEGATIVE_INFINITY];
     file.path = this.#archives.pathOf(period);
   }
 
@@ -184,9 +206,13 @@ export class RotatingFile implements Device {
     this.#tidyAt = this.#host.clock.now() + Math.min(MINUTE, Math.max(this.#rotation.maxAge / 10, 100));
     if (this.#file.isSpecial) return;
     this.#hold();
-    this.#attempt(`could not delete old logs in ${this.#archives.folder}`, () =>
-      this.#archives.prune(this.#period, time, this.#host.clock.epoch()),
-    );
+    const { clock } = this.#host;
+    const { template } = this.#rotation;
+    this.#attempt(`could not delete old logs in ${this.#archives.folder}`, () => {
+      if (clock.now() < this.#trustsClockAt) return;
+      this.#archives.prune(this.#period, time, clock.epoch());
+      if (template) pruneEndedWriters(template, this.#rotation, clock.epoch());
+    });
     this.#compressor?.wake();
   }
 

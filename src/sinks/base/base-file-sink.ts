@@ -61,7 +61,10 @@ export abstract class BaseFileSink extends TextSink {
     this.path = resolve(path.replaceAll("{pid}", String(process.pid)).replaceAll("{thread}", String(threadId)));
     const hooks: FileHooks = {};
     for (const name of HOOKS) if (settings[name]) hooks[name] = settings[name];
-    const target = rotation ? { path: behindLinks(this.path), rotation } : { path: this.path };
+    const template = path.includes("{pid}") ? resolve(path) : undefined;
+    const target = rotation
+      ? { path: behindLinks(this.path), rotation: { ...rotation, template } }
+      : { path: this.path };
     this.#writer = new LineWriter(runtime, target.path, target, hooks);
     try {
       this.#writer.start(startEmpty);

@@ -10,20 +10,18 @@ export class BufferPool {
   readonly #lent = new WeakSet<ArrayBufferLike>();
   #idleBytes = 0;
 
-  /** A copy of `bytes`, to be given back with `recycle`. */
-  copy(bytes: Uint8Array): Uint8Array {
-    if (bytes.length < STEP) return new Uint8Array(bytes);
-    const size = Math.ceil(bytes.length / STEP) * STEP;
+  /** Memory that is to be given back with `recycle`. */
+  allocate(length: number): Buffer {
+    if (length < STEP) return Buffer.allocUnsafeSlow(length);
+    const size = Math.ceil(length / STEP) * STEP;
     let buffer = this.#idle.get(size)?.pop();
     if (buffer) this.#idleBytes -= size;
     else buffer = new ArrayBuffer(size);
     this.#lent.add(buffer);
-    const copy = new Uint8Array(buffer, 0, bytes.length);
-    copy.set(bytes);
-    return copy;
+    return Buffer.from(buffer, 0, length);
   }
 
-  /** Ignores memory that did not come from `copy`. */
+  /** Ignores memory that did not come from `allocate`. */
   recycle({ buffer }: Uint8Array): void {
     if (!this.#lent.delete(buffer)) return;
     if (this.#idleBytes + buffer.byteLength > MAX_IDLE) {

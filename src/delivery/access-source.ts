@@ -1,0 +1,77 @@
+// Works out, on the application's thread, the headers and network settings that the sender asks for.
+
+import { isThenable } from "../util/inspect.js";
+import type { Timer } from "../util/real-timers.js";
+import type { DeliveryRuntime } from "./delivery-runtime.js";
+import type { Destination } from "./destination.js";
+import type { Access } from "./handoff/messages.js";
+import { outsideAnyTrace } from "./links.js";
+import { networkSettings } from "./transport/network-settings.js";
+
+const HEADERS_TIMEOUT_MS = 10_000;
+const REPEAT_MS = 60_000;
+
+export class AccessSource {
+  readonly #runtime: DeliveryRuntime;
+  readonly #destination: Destination;
+  readonly #send: (access: Access | undefined) => void;
+  /** The deadline of the call that is under way. */
+  #pending: Timer | undefined;
+  #reportedAt = Number.NEGATIVE_INFINITY;
+
+  constructor(runtime: DeliveryRuntime, destination: Destination, send: (access: Access | undefined) => void) {
+    this.#runtime = runtime;
+    this.#destination = destination;
+    this.#send = send;
+  }
+
+  /** It is `undefined` if the headers come from a function, which must not run in the middle of a log call. */
+  get immediate(): Access | undefined {
+    return this.#destination.getHeaders ? undefined : this.#accessWith(this.#destination.headers);
+  }
+
+  /** Sends the present values, at once or when the function has given its headers. */
+  refresh(): void {
+    const { getHeaders } = this.#destination;
+    if (!getHeaders) this.#send(this.immediate);
+    else if (!this.#pending) this.#call(getHeaders);
+    // No promise settles during an exit.
+    if (this.#pending && this.#runtime.exit.isExiting) this.#send(undefined);
+  }
+
+  #call(getHeaders: NonNullable<Destination["getHeaders"]>): void {
+    const fail = (thrown: unknown): void => {
+      const { clock, errors } = this.#runtime;
+      this.#send(undefined);
+      if (clock.now() - this.#reportedAt < REPEAT_MS) return;
+      this.#reportedAt = clock.now();
+      errors.report("the function for the OTLP headers failed, and is called again", thrown);
+    };
+    let result: ReturnType<typeof getHeaders>;
+    try {
+      result = outsideAnyTrace(this.#runtime, getHeaders);
+    } catch (thrown) {
+      fail(thrown);
+      return;
+    }
+    if (!isThenable(result)) {
+      this.#send(this.#accessWith(result));
+      return;
+    }
+    const timer = this.#runtime.clock.setTimeout(() => {
+      this.#pending = undefined;
+      fail(`it gave no result within ${HEADERS_TIMEOUT_MS / 1000} s`);
+    }, HEADERS_TIMEOUT_MS);
+    this.#pending = timer;
+    void Promise.resolve(result)
+      .finally(() => {
+        timer.cancel();
+        if (this.#pending === timer) this.#pending = undefined;
+      })
+      .then((headers) => this.#send(this.#accessWith(headers)), fail);
+  }
+
+  #accessWith(headers: Record<string, string>): Access {
+    return { headers, network: networkSettings(this.#destination) };
+  }
+}

@@ -1,0 +1,30 @@
+// How worker threads find the process's sender. A thread ends with the thread that started it, so only one that the main
+// thread has started can outlive a worker.
+
+import { isMainThread } from "node:worker_threads";
+import { sharedMemory } from "../process/shared-memory.js";
+
+export const HOST_CELL = {
+  /** The id of the sender's thread, once that is ready. */
+  senderId: 0,
+  /** Set by a worker that needs the sender, to one more than its exit timeout. */
+  wanted: 1,
+} as const;
+
+/** Returns `undefined` if the main thread has not loaded spanlog, and on runtimes whose threads work differently. */
+export function hostCells(): Int32Array | undefined {
+  return process.versions.bun || process.versions.deno ? undefined : sharedMemory("spanlog.sender");
+}
+
+export interface SenderStarter {
+  startSenderForWorkers(exitTimeout: number): void;
+}
+
+/** On the main thread, waits for a worker to ask for the sender. The wait keeps neither the process nor `starter` alive. */
+export function awaitWorkers(starter: WeakRef<SenderStarter>): void {
+  const cells = isMainThread ? hostCells() : undefined;
+  if (!cells) return;
+  void Promise.resolve(Atomics.waitAsync(cells, HOST_CELL.wanted, 0).value).then(() =>
+    starter.deref()?.startSenderForWorkers(Atomics.load(cells, HOST_CELL.wanted) - 1),
+  );
+}

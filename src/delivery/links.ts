@@ -1,0 +1,137 @@
+// The three ways in which an application thread reaches a sender.
+
+import { closeSync, openSync } from "node:fs";
+import { devNull } from "node:os";
+import { BroadcastChannel, type MessagePort, receiveMessageOnPort, threadId } from "node:worker_threads";
+import { ROOT_CONTEXT } from "@opentelemetry/api";
+import { SUPPRESS_TRACING } from "../compat/otel-context.js";
+import { HelperThread } from "../process/helper-thread.js";
+import { currentOwner } from "../process/owner.js";
+import type { DeliveryRuntime } from "./delivery-runtime.js";
+import type { Command, Hello, Reply, SenderSetup } from "./handoff/messages.js";
+import { CLIENT_CELL, inboxName } from "./handoff/messages.js";
+import { HOST_CELL } from "./host-cells.js";
+import loadSender from "./load-sender.cjs";
+import type * as Local from "./sender/sender.js";
+import { source } from "./sender/sender.source.js";
+import { isOutOfDescriptors } from "./spool/segment.js";
+
+export interface Link {
+  /** `own` is a thread that this one started, `shared` that of the main thread, and `inline` no thread at all. */
+  readonly kind: "own" | "shared" | "inline";
+  post(command: Command): void;
+  /** Handles the replies that have come. */
+  poll(): void;
+  /** Blocks until the sender has done something, or for `ms`. It handles no reply. */
+  wait(ms: number): void;
+  isLost?(): boolean;
+}
+
+export interface LinkEvents {
+  onReply(reply: Reply): void;
+  onLost(cause: unknown): void;
+}
+
+/** Our own requests are not traced, and nothing of ours holds on to the request that happened to start it. */
+export function outsideAnyTrace<T>({ scopes }: DeliveryRuntime, work: () => T): T {
+  return scopes.inContext(ROOT_CONTEXT.setValue(SUPPRESS_TRACING, true), work);
+}
+
+/** A thread needs descriptors for its event loop, and Node may abort if it gets only some of them. */
+function checkDescriptors(): void {
+  const open: number[] = [];
+  try {
+    while (open.length < 8) open.push(openSync(devNull, "r"));
+  } catch (thrown) {
+    if (isOutOfDescriptors(thrown)) throw thrown;
+  } finally {
+    for (const descriptor of open) closeSync(descriptor);
+  }
+}
+
+/** Throws where threads are not allowed, and while no file descriptor is free. */
+export function ownThreadLink(runtime: DeliveryRuntime, setup: SenderSetup, events: LinkEvents): Link {
+  checkDescriptors();
+  // Without this variable the thread would list other default certificates than it trusts.
+  const { NODE_EXTRA_CA_CERTS = "" } = process.env;
+  const options = { env: { NODE_EXTRA_CA_CERTS }, resourceLimits: { maxYoungGenerationSizeMb: 8 } };
+  const thread = outsideAnyTrace(
+    runtime,
+    () => new HelperThread<SenderSetup, Command, Reply>(source, setup, events, options),
+  );
+  return {
+    kind: "own",
+    post: (command) => thread.post(command),
+    poll: () => void thread.poll(),
+    wait: (ms) => thread.waitForActivity(ms),
+  };
+}
+
+/** For a main thread that is blocked, and so cannot start the sender. */
+const HOST_PATIENCE_MS = 1000;
+
+/** For a worker thread. Returns `undefined` if the main thread does not provide a sender in time. */
+export function sharedLink(runtime: DeliveryRuntime, host: Int32Array, events: LinkEvents): Link | undefined {
+  Atomics.compareExchange(host, HOST_CELL.wanted, 0, Math.min(runtime.exit.settings.timeout, 2 ** 30) + 1);
+  Atomics.notify(host, HOST_CELL.wanted);
+  Atomics.wait(host, HOST_CELL.senderId, 0, HOST_PATIENCE_MS);
+  const senderId = Atomics.load(host, HOST_CELL.senderId);
+  if (senderId <= 0) return undefined;
+
+  const channelName = `${inboxName(senderId)}.${threadId}.${Math.random()}`;
+  const channel = outsideAnyTrace(runtime, () => new BroadcastChannel(channelName));
+  const cells = new Int32Array(new SharedArrayBuffer(8));
+  const { id, isThread } = currentOwner();
+  const inbox = new BroadcastChannel(inboxName(senderId));
+  inbox.postMessage({ channelName, cells, systemId: isThread ? id : undefined } satisfies Hello);
+  inbox.close();
+  // A message reaches only the channels that are open when it is sent, so the sender has to open its end first.
+  if (Atomics.wait(cells, CLIENT_CELL.activity, 0, 5 * HOST_PATIENCE_MS) === "timed-out") {
+    channel.close();
+    return undefined;
+  }
+  const receive = (reply: Reply): void => {
+    const serial = reply.type === "report" ? reply.serial : undefined;
+    if (serial === undefined || Atomics.compareExchange(cells, CLIENT_CELL.reported, serial - 1, serial) === serial - 1)
+      events.onReply(reply);
+  };
+  channel.onmessage = (event) => receive((event as { data: Reply }).data);
+  channel.unref();
+  let seen = 0;
+  return {
+    kind: "shared",
+    post: (command) => channel.postMessage(command),
+    poll() {
+      const port = channel as unknown as MessagePort;
+      for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port))
+        receive(next.message as Reply);
+    },
+    wait(ms) {
+      Atomics.wait(cells, CLIENT_CELL.activity, seen, ms);
+      seen = Atomics.load(cells, CLIENT_CELL.activity);
+    },
+    isLost: () => Atomics.load(host, HOST_CELL.senderId) !== senderId,
+  };
+}
+
+/** Runs the sender on this thread. Its replies wait, so that an error handler which logs never finds it at work. */
+export function inlineLink(runtime: DeliveryRuntime, setup: SenderSetup, events: LinkEvents): Link {
+  const { Sender } = loadSender() as typeof Local;
+  const replies: Reply[] = [];
+  const poll = (): void => {
+    for (let reply = replies.shift(); reply; reply = replies.shift()) events.onReply(reply);
+  };
+  const port = {
+    reply(reply: Reply): void {
+      if (replies.push(reply) === 1) runtime.clock.setImmediate(poll, true);
+    },
+    noteActivity(): void {},
+  };
+  const sender = outsideAnyTrace(runtime, () => new Sender(runtime.clock, port, setup));
+  return {
+    kind: "inline",
+    post: (command) => outsideAnyTrace(runtime, () => sender.handle(sender.mainClient, command)),
+    poll,
+    wait(): void {},
+  };
+}

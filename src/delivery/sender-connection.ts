@@ -1,0 +1,209 @@
+// One runtime's connection to its sender. It starts the sender, replaces one that is lost, and sees the exit through.
+
+import { isMainThread, threadId } from "node:worker_threads";
+import type { Ending } from "../process/exit.js";
+import { reasonOf } from "../util/inspect.js";
+import type { Timer } from "../util/real-timers.js";
+import type { DeliveryRuntime } from "./delivery-runtime.js";
+import type { Command, Reply } from "./handoff/messages.js";
+import { HOST_CELL, hostCells } from "./host-cells.js";
+import type { Link, LinkEvents } from "./links.js";
+import { inlineLink, ownThreadLink, sharedLink } from "./links.js";
+import { isOutOfDescriptors } from "./spool/segment.js";
+
+const RETRY_MS = 200;
+/** After this many threads have stopped, the application's thread sends. */
+const MAX_LOST_THREADS = 3;
+/** How long a sender may take to start and to spool, beyond any wait for the receiver. */
+export const SPOOL_PATIENCE_MS = 5000;
+
+export interface ConnectedChannel {
+  /** How many items it has taken. */
+  readonly accepted: number;
+  /** Tells a new sender all that it needs. */
+  announce(): void;
+  onReply(reply: Reply & { lane: number }): void;
+  /** Reports the drops on this thread, and tells the sender of them. */
+  reportDrops(): void;
+  /** `reason` says why what is in memory alone is lost. It is `undefined` if the sender has seen to everything. */
+  afterExit(reason: string | undefined): void;
+}
+
+type Done = Reply & { type: "done" };
+
+export class SenderConnection implements LinkEvents {
+  readonly #runtime: DeliveryRuntime;
+  readonly #channels = new Map<number, ConnectedChannel>();
+  readonly #awaited = new Map<number, (reply: Done) => void>();
+  #link: Link | undefined;
+  #retry: Timer | undefined;
+  #lostThreads = 0;
+  #lastId = 0;
+  /** The last exit, and how many items the channels had taken by then. */
+  #finished: { ending: Ending; accepted: number } | undefined;
+  #isFinishingAgain = false;
+
+  private constructor(runtime: DeliveryRuntime) {
+    this.#runtime = runtime;
+    runtime.exit.add("export", this.#finish);
+    runtime.exit.watchSignals();
+    runtime.errors.onLinesLost = (count) => {
+      this.#finished = undefined;
+      this.post({ type: "lostLines", count });
+    };
+  }
+
+  static of(runtime: DeliveryRuntime): SenderConnection {
+    runtime.durable ??= new SenderConnection(runtime);
+    return runtime.durable as SenderConnection;
+  }
+
+  get hasSender(): boolean {
+    return this.#link !== undefined;
+  }
+
+  /** Whether `worker.terminate()` on this thread would end the sender too. */
+  get endsWithThread(): boolean {
+    return !isMainThread && this.#link?.kind !== "shared";
+  }
+
+  newId(): number {
+    return ++this.#lastId;
+  }
+
+  add(id: number, channel: ConnectedChannel): void {
+    this.#channels.set(id, channel);
+    if (this.#link) channel.announce();
+    else this.start();
+  }
+
+  remove(id: number): void {
+    this.#channels.delete(id);
+  }
+
+  /** Never throws. If there can be no sender now, it tries again later, and items wait in shared memory. */
+  start(): void {
+    if (this.#link) return;
+    this.#retry?.cancel();
+    try {
+      this.#link = this.#connect();
+    } catch (thrown) {
+      if (!this.#retry) this.#runtime.errors.report("cannot start the export yet, so data waits in memory", thrown);
+      this.#retry = this.#runtime.clock.setTimeout(() => this.start(), RETRY_MS);
+      return;
+    }
+    this.#retry = undefined;
+    for (const channel of this.#channels.values()) channel.announce();
+  }
+
+  /** With no sender the command is dropped: `announce` tells the next one all that still matters. */
+  post(command: Command): void {
+    if (this.#link?.isLost?.()) {
+      this.#link = undefined;
+      this.start();
+    }
+    this.#link?.post(command);
+  }
+
+  /** Returns a ticket, whose reply goes to `listener`. */
+  expect(listener: (reply: Done) => void): number {
+    const ticket = this.newId();
+    this.#awaited.set(ticket, listener);
+    return ticket;
+  }
+
+  forget(ticket: number): void {
+    this.#awaited.delete(ticket);
+  }
+
+  /** Blocks until `test` passes, or for `ms`. It runs none of the application's code, so a log call may use it. */
+  waitUntil(test: () => boolean, ms: number): boolean {
+    const { clock } = this.#runtime;
+    for (const end = clock.now() + ms; !test(); this.#link.wait(Math.min(20, end - clock.now())))
+      if (!this.#link || this.#link.kind === "inline" || clock.now() >= end) return false;
+    return true;
+  }
+
+  /** Sends a command and blocks until its reply, or for `ms`. */
+  call(command: (ticket: number) => Command, ms: number): boolean {
+    let isDone = false;
+    const ticket = this.expect(() => {
+      isDone = true;
+    });
+    this.post(command(ticket));
+    this.waitUntil(() => {
+      this.#link?.poll();
+      return isDone;
+    }, ms);
+    this.forget(ticket);
+    return isDone;
+  }
+
+  onReply(reply: Reply): void {
+    const { errors } = this.#runtime;
+    if (reply.type === "done") {
+      const listener = this.#awaited.get(reply.ticket);
+      this.forget(reply.ticket);
+      listener?.(reply);
+    } else if (reply.type !== "report") this.#channels.get(reply.lane)?.onReply(reply);
+    // What a handler logged now would need yet another round.
+    else if (this.#isFinishingAgain) errors.printAlways(reply.text);
+    else if (reply.isLoss) errors.reportLoss(reply.text);
+    else errors.report(reply.text);
+  }
+
+  onLost(cause: unknown): void {
+    this.#link = undefined;
+    const cells = isMainThread ? hostCells() : undefined;
+    if (cells) Atomics.store(cells, HOST_CELL.senderId, 0);
+    if (!/E[MN]FILE/.test(reasonOf(cause))) this.#lostThreads++;
+    this.#retry = this.#runtime.clock.setTimeout(() => this.start(), RETRY_MS);
+    this.#runtime.errors.report("the sending thread stopped, and is started again", cause);
+  }
+
+  #connect(): Link {
+    const runtime = this.#runtime;
+    const cells = hostCells();
+    const shared = cells && !isMainThread ? sharedLink(runtime, cells, this) : undefined;
+    if (shared) return shared;
+    const setup = { hostCells: isMainThread ? cells : undefined, threadId, isRestart: this.#lostThreads > 0 };
+    try {
+      if (this.#lostThreads < MAX_LOST_THREADS) return ownThreadLink(runtime, setup, this);
+    } catch (thrown) {
+      // At exit there is no later time to try again.
+      if (isOutOfDescriptors(thrown) && !runtime.exit.isExiting) throw thrown;
+    }
+    return inlineLink(runtime, setup, this);
+  }
+
+  readonly #finish = (ending: Ending): void => {
+    const channels = [...this.#channels.values()];
+    for (const channel of channels) channel.reportDrops();
+    const accepted = channels.reduce((sum, channel) => sum + channel.accepted, 0);
+    this.#isFinishingAgain = this.#finished?.ending === ending;
+    if (!this.#isFinishingAgain || this.#finished?.accepted !== accepted) {
+      this.#finished = { ending, accepted };
+      const reason = this.#deliverAtExit(ending);
+      for (const channel of channels) channel.afterExit(reason);
+    }
+    this.#isFinishingAgain = false;
+  };
+
+  /** Returns why what is in memory alone is lost, if it is. */
+  #deliverAtExit({ deadline, cause }: Ending): string | undefined {
+    const { clock, exit } = this.#runtime;
+    this.#link?.poll();
+    if (this.#link?.kind === "shared") {
+      if (cause === "exit") this.post({ type: "leave" });
+      return undefined;
+    }
+    if (!exit.settings.enabled) return "the process ended, and exit is false";
+    this.start();
+    const wait = this.#link?.kind === "inline" ? 0 : Math.max(0, deadline - clock.now());
+    const isDone = this.call(
+      (ticket) => ({ type: "finish", ticket, deadline: clock.epoch() + wait }),
+      wait + SPOOL_PATIENCE_MS,
+    );
+    return isDone ? undefined : "the process ended, and the sender could not be reached";
+  }
+}

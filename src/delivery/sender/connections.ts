@@ -1,0 +1,87 @@
+// The connections to one destination, each with one request at a time.
+
+import type { Clock } from "../../util/clock.js";
+import type { Timer } from "../../util/real-timers.js";
+import type { Destination } from "../destination.js";
+import { joinRequests } from "../encode/protobuf.js";
+import type { Access } from "../handoff/messages.js";
+import type { Outcome } from "../transport/outcome.js";
+import { secretsOf, withoutSecrets } from "../transport/secrets.js";
+import type * as Transports from "../transport/transport.js";
+import loadTransports from "./load-transports.cjs";
+
+/** Balancers and firewalls forget an idle connection without a word, most of them after a minute or more. */
+const IDLE_MS = 30_000;
+
+interface Connection {
+  transport: Transports.Transport;
+  /** Holds the body of each request, so that sending leaves no garbage. */
+  body: Buffer;
+  idleTimer?: Timer;
+}
+
+export class Connections {
+  readonly #clock: Clock;
+  readonly #destination: Destination;
+  readonly #network: Access["network"];
+  readonly #idle: Connection[] = [];
+  /** Each with whether it may be used again. */
+  readonly #busy = new Map<Connection, boolean>();
+
+  constructor(clock: Clock, destination: Destination, { headers, network }: Access) {
+    this.#clock = clock;
+    this.#destination = { ...destination, headers };
+    this.#network = network;
+  }
+
+  /** Sends the requests as one. They are copied before this returns. */
+  async send(requests: readonly Uint8Array[]): Promise<Outcome> {
+    const parts = joinRequests(requests);
+    const connection = this.#idle.pop() ?? this.#open();
+    connection.idleTimer?.cancel();
+    this.#busy.set(connection, true);
+    const size = parts.reduce((sum, part) => sum + part.length, 0);
+    if (size > connection.body.length) connection.body = Buffer.allocUnsafeSlow(2 ** Math.ceil(Math.log2(size)));
+    let at = 0;
+    for (const part of parts) {
+      connection.body.set(part, at);
+      at += part.length;
+    }
+    const outcome = await connection.transport.send(connection.body.subarray(0, size));
+    // Behind a TCP balancer, only a new connection can lead to another receiver.
+    if (outcome.verdict === "retry" || outcome.verdict === "refused" || outcome.verdict === "unsupported")
+      this.retire();
+    if (this.#busy.get(connection)) this.#keep(connection);
+    else connection.transport.close();
+    this.#busy.delete(connection);
+    return { ...outcome, reason: outcome.reason && withoutSecrets(outcome.reason, secretsOf(this.#destination)) };
+  }
+
+  /** Closes each connection as soon as it is idle. */
+  retire(): void {
+    for (const connection of this.#busy.keys()) this.#busy.set(connection, false);
+    for (const { transport, idleTimer } of this.#idle.splice(0)) {
+      idleTimer?.cancel();
+      transport.close();
+    }
+  }
+
+  /** Gives up the requests under way too. */
+  close(): void {
+    this.retire();
+    for (const { transport } of this.#busy.keys()) transport.close();
+  }
+
+  #open(): Connection {
+    const { createTransport } = loadTransports() as typeof Transports;
+    return { transport: createTransport(this.#destination, this.#network), body: Buffer.alloc(0) };
+  }
+
+  #keep(connection: Connection): void {
+    this.#idle.push(connection);
+    connection.idleTimer = this.#clock.setTimeout(() => {
+      this.#idle.splice(this.#idle.indexOf(connection), 1);
+      connection.transport.close();
+    }, IDLE_MS);
+  }
+}

@@ -1,0 +1,143 @@
+// Puts one lane's faults into words. A handler that logs each report makes a record that meets the same fault, so a kind
+// of fault is told once in a while, and losses are added up in between.
+
+import { BoundedMap } from "../../util/cache.js";
+import type { Clock } from "../../util/clock.js";
+import type { Counts } from "../counts.js";
+import { NOUNS } from "../counts.js";
+import { shownDestination } from "../destination.js";
+import type { LaneSettings, Report } from "../handoff/messages.js";
+import type { Outcome } from "../transport/outcome.js";
+import { isUnauthorized } from "../transport/outcome.js";
+
+const REPEAT_MS = 60_000;
+const PERIODS_MS = { dropped: 1000, rejected: 10_000 };
+/** A receiver may word each refusal differently. Past this many reasons, the counts go under the last one. */
+const MAX_REASONS = 5;
+
+export type LossKind = keyof typeof PERIODS_MS;
+
+export interface ReportHost {
+  readonly clock: Clock;
+  readonly settings: LaneSettings;
+  /** Whether the figures are those of the application's items, and not of our own notices. */
+  isReported(counts: Counts): boolean;
+  onLoss(kind: LossKind, count: number): void;
+}
+
+export class FaultReports {
+  lastError = "";
+  lastErrorAt = 0;
+  readonly #host: ReportHost;
+  readonly #warnedAt = new BoundedMap<string, number>(100);
+  readonly #losses = { dropped: new Map<string, number>(), rejected: new Map<string, number>() };
+  readonly #dueAt = { dropped: 0, rejected: 0 };
+  #ready: Report[] = [];
+  /** A failure that the next answer may explain away. */
+  #heldFailure: string | undefined;
+
+  constructor(host: ReportHost) {
+    this.#host = host;
+  }
+
+  get isPending(): boolean {
+    return this.#losses.dropped.size + this.#losses.rejected.size > 0;
+  }
+
+  get #noun(): string {
+    return NOUNS[this.#host.settings.destination.signal];
+  }
+
+  get #url(): string {
+    return shownDestination(this.#host.settings.destination);
+  }
+
+  warn(text: string, kind: string = text, quietFor: number = REPEAT_MS): void {
+    const key = kind.replace(/\d{4,}/g, "");
+    const now = this.#host.clock.now();
+    if (now - (this.#warnedAt.get(key) ?? Number.NEGATIVE_INFINITY) < quietFor) return;
+    this.#warnedAt.set(key, now);
+    this.#ready.push({ text, isLoss: false });
+  }
+
+  /** `failures` is `undefined` if the receiver takes other requests. */
+  noteFailure(outcome: Outcome, failures: number | undefined): void {
+    const { asksForHeaders, destination } = this.#host.settings;
+    this.#setLastError(`cannot send ${this.#noun} to ${this.#url}: ${outcome.reason}`);
+    const isUnsupported = outcome.verdict === "unsupported";
+    const advice = isUnsupported ? `. If it stores no ${destination.signal}, ${this.#turnOff()}` : "";
+    this.#heldFailure = `${this.lastError}; they are kept, and sending is tried again${advice}`;
+    // The other signal may yet show what a 404 means, and a fresh token may cure a 401.
+    const mayPass = isUnsupported || (asksForHeaders && isUnauthorized(outcome));
+    if (!mayPass || (failures ?? 0) > 3) this.#tellFailure(outcome.verdict);
+  }
+
+  noteSuccess(): void {
+    this.#heldFailure = undefined;
+  }
+
+  noteRemark(reason: string): void {
+    this.warn(`${this.#url} took the ${this.#noun} with a warning: ${reason}`, reason);
+  }
+
+  noteRejected(count: number, counts: Counts, { verdict, reason }: Outcome): void {
+    if (!this.#host.isReported(counts)) return;
+    if (verdict === "unsupported") {
+      this.#setLastError(`${this.#url} takes no ${this.#noun} (${reason})`);
+      const { signal } = this.#host.settings.destination;
+      const text = `${this.lastError}: if it stores no ${signal}, ${this.#turnOff()}; else check the endpoint`;
+      this.warn(text, "lacksSignal", Number.POSITIVE_INFINITY);
+      return;
+    }
+    this.#setLastError(this.#rejection(count, reason));
+    this.#add("rejected", count, reason);
+  }
+
+  noteDropped(count: number, counts: Counts, reason: string): void {
+    if (!this.#host.isReported(counts)) return;
+    this.#setLastError(reason);
+    this.#add("dropped", count, reason);
+  }
+
+  /** Returns the reports that are due. At a flush that includes all drops, and at the end everything. */
+  take(occasion?: "flush" | "end"): Report[] {
+    const now = this.#host.clock.now();
+    if (occasion === "end") this.#tellFailure("end");
+    for (const kind of ["dropped", "rejected"] as const) {
+      const losses = this.#losses[kind];
+      const isDue = now >= this.#dueAt[kind] || occasion === "end" || (occasion === "flush" && kind === "dropped");
+      if (losses.size === 0 || !isDue) continue;
+      this.#dueAt[kind] = now + PERIODS_MS[kind];
+      for (const [reason, count] of losses) {
+        const text = kind === "dropped" ? `dropped ${count} ${this.#noun}: ${reason}` : this.#rejection(count, reason);
+        this.#ready.push({ text, isLoss: true });
+      }
+      losses.clear();
+    }
+    return this.#ready.splice(0);
+  }
+
+  #add(kind: LossKind, count: number, reason: string): void {
+    const losses = this.#losses[kind];
+    const key = losses.has(reason) || losses.size < MAX_REASONS ? reason : ([...losses.keys()].at(-1) as string);
+    losses.set(key, (losses.get(key) ?? 0) + count);
+    this.#host.onLoss(kind, count);
+  }
+
+  #tellFailure(kind: string): void {
+    if (this.#heldFailure) this.warn(this.#heldFailure, kind);
+    this.#heldFailure = undefined;
+  }
+
+  #rejection(count: number, reason: string): string {
+    return `${this.#url} rejected ${count} ${this.#noun}: ${reason || "no reason given"}`;
+  }
+
+  #turnOff(): string {
+    return `set OTEL_${this.#host.settings.destination.signal.toUpperCase()}_EXPORTER=none to turn their export off`;
+  }
+
+  #setLastError(text: string): void {
+    [this.lastError, this.lastErrorAt] = [text, this.#host.clock.epoch()];
+  }
+}

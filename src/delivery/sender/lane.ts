@@ -1,0 +1,466 @@
+// The sender's end of one channel: takes items from shared memory, spools them, and has them sent.
+
+import type { Clock } from "../../util/clock.js";
+import { reasonOf } from "../../util/inspect.js";
+import type { Timer } from "../../util/real-timers.js";
+import type { Counts } from "../counts.js";
+import { move, NOUNS, zeroCounts } from "../counts.js";
+import { Ledger } from "../handoff/ledger.js";
+import type { LaneCommand, LaneSettings, LaneSetup } from "../handoff/messages.js";
+import type { SpoolGroup } from "../spool/spool.js";
+import { Spool } from "../spool/spool.js";
+import type { Tag } from "../spool/tags.js";
+import { destinationTag, tagText } from "../spool/tags.js";
+import type { Outcome } from "../transport/outcome.js";
+import { isUnauthorized } from "../transport/outcome.js";
+import { AccessKeeper } from "./access-keeper.js";
+import { adoptFiles } from "./adoption.js";
+import type { Client } from "./client.js";
+import { Courier } from "./courier.js";
+import type { LossKind } from "./fault-reports.js";
+import { FaultReports } from "./fault-reports.js";
+import type { Health } from "./health.js";
+import { Intake } from "./intake.js";
+import { LossNotice } from "./loss-notice.js";
+import type { QueueGroup } from "./queue.js";
+import { Queue } from "./queue.js";
+import { isReady } from "./requests.js";
+
+/** Each tick spools what has come since the last, so an item is safe well within 100 ms of its call. */
+const TICK_MS = 25;
+const SLOW_TICK_MS = 250;
+const SEND_DELAY_MS = 200;
+/** What is worth a request before its time is up. */
+const BATCH_BYTES = 256 * 1024;
+/** A spool that cannot be written is reported once data has waited this long. */
+const LINGER_MS = 1000;
+/** Past this many batches, the oldest stay on disk alone. */
+const MAX_BATCHES = 4096;
+/** By then a program has made all its processors. */
+const START_MS = 250;
+/** How long a notice of rejections waits for more of them, and the least time between two notices. */
+const NOTICE_MS = 2000;
+
+export interface LaneHost extends QueueGroup, SpoolGroup {
+  /** The open lanes. */
+  readonly lanes: Set<Lane>;
+  afterWork(): void;
+}
+
+interface Flush {
+  /** The time of the newest batch that it waits for. */
+  upTo: number;
+  isLast: boolean;
+}
+
+export class Lane {
+  readonly id: number;
+  readonly client: Client;
+  readonly queue: Queue;
+  readonly reports: FaultReports;
+  readonly clock: Clock;
+  settings: LaneSettings;
+  readonly #host: LaneHost;
+  readonly #ledger: Ledger;
+  readonly #own: Counts;
+  readonly #recovered: Counts;
+  /** Our own notices stay out of the application's figures. */
+  readonly #notices: Counts = zeroCounts();
+  readonly #intake: Intake;
+  readonly #access: AccessKeeper;
+  readonly #flushes = new Map<number, Flush>();
+  #courier: Courier;
+  /** Couriers of earlier settings, whose last requests are still under way. */
+  #retired: Courier[] = [];
+  #destinationTag: Pick<Tag, "endpoint" | "headers">;
+  #notice: LossNotice | undefined;
+  #noticedAt = Number.NEGATIVE_INFINITY;
+  #timer: { handle: Timer; at: number } | undefined;
+  /** When it may take over files that were meant for another destination. It is `undefined` once it has looked. */
+  #startedAt: number | undefined;
+  /** Batches up to this time skip the batching delay. */
+  #urgentUpTo = 0;
+  #secured: number;
+  #progress: number;
+  #isFinishing = false;
+  #hasToldAtExit = false;
+
+  constructor(host: LaneHost, client: Client, id: number, setup: LaneSetup) {
+    const { clock } = host;
+    this.id = id;
+    this.client = client;
+    this.clock = clock;
+    this.settings = setup.settings;
+    this.#host = host;
+    this.#ledger = new Ledger(setup.ledger);
+    const state = this.#ledger.read();
+    [this.#own, this.#recovered, this.#secured, this.#progress] = [
+      state.own,
+      state.recovered,
+      state.secured,
+      state.progress,
+    ];
+    this.reports = new FaultReports(this);
+    this.queue = new Queue(host, new Spool(host, this.signal), this.#recovered, {
+      onDrop: (count, counts, reason) => this.reports.noteDropped(count, counts, reason),
+      warn: (text) => this.reports.warn(text),
+    });
+    this.queue.spool.place = this.settings.spool;
+    this.#intake = new Intake(clock, setup, this.#ledger, this.queue, this.#own, host.buffers);
+    this.#access = new AccessKeeper(clock, (answers) => client.reply({ type: "needAccess", lane: id, answers }));
+    this.#access.reset(setup.access);
+    this.#destinationTag = destinationTag(this.settings.destination);
+    this.#courier = this.#newCourier();
+    for (const counts of [this.#own, this.#recovered]) {
+      const { queued } = counts;
+      if (queued === 0) continue;
+      move(counts, queued, "queued", "dropped");
+      this.reports.noteDropped(queued, counts, "the sending thread stopped");
+    }
+  }
+
+  get signal(): LaneSettings["destination"]["signal"] {
+    return this.settings.destination.signal;
+  }
+
+  get isOpen(): boolean {
+    return this.#host.lanes.has(this);
+  }
+
+  get isEmpty(): boolean {
+    return this.queue.isEmpty && !this.#intake.reader.hasData;
+  }
+
+  get isPaused(): boolean {
+    return this.#courier.health.isPaused;
+  }
+
+  get origin(): string {
+    return new URL(this.settings.destination.url).origin;
+  }
+
+  /** At an exit it `adopts` nothing, since it would only take back what it has just released. */
+  open(adopts = true): void {
+    if (this.isOpen) return;
+    this.#host.lanes.add(this);
+    this.#tickIn(0);
+    this.#startedAt = adopts ? this.clock.now() + START_MS : undefined;
+    if (adopts) this.adopt(false);
+  }
+
+  handle(command: LaneCommand): void {
+    if (command.type === "chunk") this.#intake.reader.addChunk(command.memory);
+    else if (command.type === "resource") this.#intake.setResource(command.resource);
+    else if (command.type === "dropped") this.onLoss("dropped", command.count);
+    else if (command.type === "forget") this.#flushes.delete(command.ticket);
+    else if (command.type === "access") {
+      if (this.#access.receive(command.access) && command.access) this.#courier.setAccess(command.access);
+    } else if (command.type === "configure") this.#configure(command);
+    else if (command.type === "flush") this.#startFlush(command);
+    else if (command.type === "close") {
+      this.#read();
+      if (command.when !== "ifSettled" || !this.queue.holdsUpTo(Number.POSITIVE_INFINITY)) this.close();
+      this.work();
+      this.client.reply({ type: "done", ticket: command.ticket });
+      return;
+    } else {
+      this.open();
+      if (command.isChunkFull) this.#guarded(() => this.#read());
+    }
+    this.work();
+    if (this.isOpen) this.#tickIn(TICK_MS);
+  }
+
+  /** Takes over the files that others have left for it. */
+  adopt(hasStarted: boolean = this.#startedAt === undefined): void {
+    if (hasStarted) this.#startedAt = undefined;
+    const { tag, tags } = this.#tags();
+    const { settings, queue } = this;
+    adoptFiles({ settings, queue, warnOnce: (text) => this.#host.warnOnce(text) }, tag, tags, hasStarted);
+    this.#guarded(() => this.queue.countSome());
+    if (!this.queue.isEmpty) this.#tickIn(this.queue.isCounted ? TICK_MS : 1);
+  }
+
+  /** Starts to send everything, for an exit. */
+  startFinishing(): void {
+    if (this.#intake.reader.hasData || this.#notice) this.open(false);
+    if (!this.isOpen) return;
+    this.#isFinishing = true;
+    this.#startFlush({ type: "flush" });
+    this.#courier.hurry();
+    this.work();
+  }
+
+  /** Whether an exit that ends at the monotonic time `deadline` should go on waiting for this lane. */
+  isWorthWaitingFor(deadline: number): boolean {
+    const { health, mayLackSignal, isBusy } = this.#courier;
+    if (!this.queue.holdsUpTo(Number.POSITIVE_INFINITY) || this.#access.isUnavailable) return false;
+    const { lastFailure } = health;
+    if (!lastFailure || mayLackSignal) return true;
+    if (health.pausedUntil >= deadline && !isBusy) return false;
+    const wasAnswered = lastFailure.httpStatus !== undefined || lastFailure.grpcStatus !== undefined;
+    // With no spool, giving up means losing the data, which an answer that asks for a retry is not worth.
+    return !wasAnswered || (lastFailure.verdict === "retry" && !this.queue.spool.isUsable);
+  }
+
+  /** Queues the notice of losses, if there is one and it has somewhere to go. */
+  queueNotice(): boolean {
+    const notice = this.#notice;
+    if (!notice || (this.isPaused && !this.queue.spool.isUsable)) return false;
+    [this.#notice, this.#noticedAt] = [undefined, this.clock.now()];
+    this.open(false);
+    this.#intake.add(notice.encode(this.#intake.latestResource, this.clock.epoch()), 1, this.#notices);
+    this.#urgentUpTo = this.#intake.time;
+    return true;
+  }
+
+  endFinishing(): void {
+    if (this.#intake.reader.hasData) this.open(false);
+    if (this.queue.spool.isUsable) this.queueNotice();
+    this.#isFinishing = true;
+    this.close();
+  }
+
+  /** Stops, and leaves what waits to the spool. The next item opens it again. */
+  close(isSilent = false): void {
+    if (this.isOpen) {
+      this.#guarded(() => this.#read());
+      for (const courier of [this.#courier, ...this.#retired.splice(0)]) courier.close();
+      this.#guarded(() => this.queue.release());
+      this.#host.lanes.delete(this);
+      this.#courier = this.#newCourier();
+      this.#reportSpoolFault(this.#own.dropped > 0);
+      if (!isSilent) this.#reportBacklog();
+    }
+    this.#isFinishing = false;
+    this.#timer?.handle.cancel();
+    this.#timer = undefined;
+    this.#publish("end");
+    for (const ticket of this.#flushes.keys()) this.client.reply({ type: "done", ticket });
+    this.#flushes.clear();
+    this.#ledger.markIdle();
+    if (this.#intake.reader.hasData) this.open();
+  }
+
+  /** Sends what is due, keeps to the limits, and ends the flushes that are done. */
+  work(): void {
+    if (this.isOpen) {
+      this.#guarded(() => {
+        this.#queueNoticeIfDue();
+        this.#send();
+        this.queue.relieve(this.settings.queue.maxMemory);
+      });
+    }
+    const done = [...this.#flushes].filter(([, flush]) => this.#isDone(flush));
+    this.#publish(done.length > 0 ? "flush" : undefined);
+    for (const [ticket] of done) {
+      this.#flushes.delete(ticket);
+      this.client.reply({ type: "done", ticket });
+    }
+    this.#host.afterWork();
+  }
+
+  isReported(counts: Counts): boolean {
+    return counts !== this.#notices;
+  }
+
+  onLoss(kind: LossKind, count: number): void {
+    (this.signal === "logs" ? this : this.client.logLane(this.origin))?.pendingNotice()?.add(kind, this.signal, count);
+  }
+
+  pendingNotice(): LossNotice | undefined {
+    // `spanlog drain` has no resource to put on a notice.
+    if (this.settings.spool?.onlyFiles) return undefined;
+    this.#notice ??= new LossNotice(this.clock.now());
+    if (this.isOpen) this.#tickIn(TICK_MS);
+    return this.#notice;
+  }
+
+  otherSignal(): Health | undefined {
+    const others = [...this.#host.lanes].filter((lane) => lane.signal !== this.signal && lane.origin === this.origin);
+    return others.map((lane) => lane.#courier.health).sort((a, b) => b.deliveredAt - a.deliveredAt)[0];
+  }
+
+  onAnswer(outcome: Outcome): void {
+    const { health } = this.#courier;
+    if (health.isPaused) {
+      if (!outcome.reached || isUnauthorized(outcome)) this.#access.refresh();
+      if (outcome.verdict !== "retry" && this.settings.spool?.onlyFiles)
+        this.client.reply({ type: "refused", lane: this.id, reason: outcome.reason });
+    } else {
+      this.#progress++;
+      this.reports.noteSuccess();
+      for (const lane of this.#host.lanes) if (lane.#courier.mayLackSignal) lane.#courier.hurry();
+    }
+    this.work();
+    if (this.isOpen) this.#tickIn(this.#nextTickIn() ?? TICK_MS);
+  }
+
+  #configure({ settings, access }: LaneCommand & { type: "configure" }): void {
+    this.#guarded(() => this.#read());
+    const keepsDestination =
+      JSON.stringify({ ...settings, spool: 0 }) === JSON.stringify({ ...this.settings, spool: 0 });
+    this.settings = settings;
+    this.queue.spool.place = settings.spool;
+    this.#destinationTag = destinationTag(settings.destination);
+    // A request under way finishes at the old destination, so that nothing is doubled.
+    if (!keepsDestination) {
+      this.#courier.retire();
+      this.#retired = [...this.#retired, this.#courier].filter(({ isBusy }) => isBusy);
+      this.#access.reset(access);
+      this.#courier = this.#newCourier();
+    }
+    if (this.isOpen) this.adopt();
+  }
+
+  #newCourier(): Courier {
+    const courier = new Courier(this, this.settings);
+    if (this.#access.current) courier.setAccess(this.#access.current);
+    return courier;
+  }
+
+  #tags(): { tag: Tag; tags: Tag[] } {
+    const folder = this.settings.spool?.folder;
+    const siblings = [...this.client.lanes.values()].filter(
+      (lane) => lane.signal === this.signal && lane.settings.spool?.folder === folder && (lane.isOpen || lane === this),
+    );
+    const tags = siblings.map((lane, index) => ({ ...lane.#destinationTag, index, total: siblings.length }));
+    const tag = tags[siblings.indexOf(this)] as Tag;
+    this.queue.spool.tag = tagText(tag);
+    return { tag, tags };
+  }
+
+  #startFlush({ ticket, isLast = false }: LaneCommand & { type: "flush" }): void {
+    if (this.#intake.reader.hasData) this.open();
+    if (this.isOpen) {
+      if (this.#startedAt !== undefined && (ticket !== undefined || this.#isFinishing)) this.adopt(true);
+      this.#guarded(() => this.#read());
+    }
+    this.#urgentUpTo = this.#intake.time;
+    if (ticket === undefined) return;
+    this.#courier.hurry();
+    this.#flushes.set(ticket, { upTo: this.#intake.time, isLast });
+  }
+
+  /** A flush also waits for the notice of what was dropped while it ran. */
+  #isDone(flush: Flush): boolean {
+    if (this.queue.holdsUpTo(flush.upTo)) return false;
+    if (!(flush.isLast || this.#notice?.hasDrops) || this.isPaused || !this.queueNotice()) return true;
+    flush.upTo = this.#intake.time;
+    this.#tickIn(0);
+    return false;
+  }
+
+  #queueNoticeIfDue(): void {
+    const notice = this.#notice;
+    const now = this.clock.now();
+    if (!notice || this.isPaused || now - this.#noticedAt < NOTICE_MS) return;
+    const hasDeliveredSince = this.#courier.health.deliveredAt > notice.since;
+    if ((notice.hasDrops && hasDeliveredSince) || now - notice.since >= NOTICE_MS) this.queueNotice();
+  }
+
+  #read(): void {
+    const maxCount = this.settings.batch.maxExportBatchSize ?? Number.POSITIVE_INFINITY;
+    const spoolShare = (this.settings.spool?.maxSize ?? Number.POSITIVE_INFINITY) / 8;
+    this.#tags();
+    this.#intake.reader.read({ maxSize: Math.min(this.#courier.sizeLimit, spoolShare), maxCount }, () => {
+      this.client.noteActivity();
+      this.queue.relieve(this.settings.queue.maxMemory);
+    });
+  }
+
+  #send(): void {
+    const { queue } = this;
+    const { spool, asksForHeaders } = this.settings;
+    if (spool) queue.expire(this.clock.epoch() - spool.maxAge);
+    if (queue.isEmpty || (this.#intake.isWaitingForDetectors && !this.#isFinishing)) return;
+    if (this.#access.prepare(asksForHeaders)) this.#courier.send(() => this.#isDue());
+  }
+
+  #isDue(): boolean {
+    const { queue } = this;
+    if (queue.backlog) return true;
+    const { scheduledDelayMillis, maxExportBatchSize = Number.POSITIVE_INFINITY } = this.settings.batch;
+    const dueBy = this.clock.now() - (scheduledDelayMillis ?? (queue.spool.isUsable ? SEND_DELAY_MS : TICK_MS));
+    let [size, count] = [0, 0];
+    for (const batch of queue.batches) {
+      if (!isReady(batch)) continue;
+      size += batch.bytes.length;
+      count += batch.count;
+      if (batch.time <= this.#urgentUpTo || batch.madeAt <= dueBy) return true;
+      if (size >= BATCH_BYTES || count >= maxExportBatchSize) return true;
+    }
+    return false;
+  }
+
+  readonly #tick = (): void => {
+    this.#timer = undefined;
+    const { queue } = this;
+    const now = this.clock.now();
+    this.#guarded(() => {
+      this.#read();
+      if (queue.persist()) this.#secured = this.#own.accepted;
+      else this.#reportSpoolFault(this.isPaused || queue.batches.some(({ madeAt }) => now - madeAt > LINGER_MS));
+      // The batches that have failed most stay, since their history shows whether the fault lies in them.
+      if (this.isPaused) queue.unload(({ madeAt, failures }) => now - madeAt > LINGER_MS && failures < 2);
+      if (this.isPaused) queue.dropEvicted();
+      const surplus = queue.batches.length - MAX_BATCHES;
+      if (surplus > 0) queue.unload(({ madeAt }, index) => index < surplus && Number.isFinite(madeAt));
+      if (now >= (this.#startedAt ?? Number.POSITIVE_INFINITY)) this.adopt(true);
+      queue.countSome();
+    });
+    this.work();
+    if (!this.isOpen) return;
+    const delay = this.#nextTickIn();
+    // From here on a new item wakes the lane.
+    if (delay === undefined || delay > TICK_MS) this.#ledger.markIdle();
+    if (this.#intake.reader.hasData) this.#tickIn(TICK_MS);
+    if (delay !== undefined) this.#tickIn(delay);
+  };
+
+  #nextTickIn(): number | undefined {
+    const { queue } = this;
+    if (!queue.isCounted) return 1;
+    if (queue.isEmpty) return this.#notice || this.reports.isPending || this.#startedAt ? SLOW_TICK_MS : undefined;
+    const wait = this.#courier.nextAttemptAt - this.clock.now();
+    if (this.isPaused) return wait > 0 ? Math.min(wait, SLOW_TICK_MS) : TICK_MS;
+    const isUrgent = this.#flushes.size > 0 || this.#isFinishing;
+    if (!isUrgent && !queue.backlog && queue.batches.every(({ isSuspect }) => isSuspect)) return SLOW_TICK_MS;
+    return wait > 0 && queue.backlog ? Math.min(wait, TICK_MS) : TICK_MS;
+  }
+
+  #tickIn(delay: number): void {
+    const at = this.clock.now() + delay;
+    if (this.#timer && this.#timer.at <= at) return;
+    this.#timer?.handle.cancel();
+    this.#timer = { at, handle: this.clock.setTimeout(this.#tick, Math.ceil(delay)) };
+  }
+
+  #guarded(step: () => void): void {
+    try {
+      step();
+    } catch (thrown) {
+      this.reports.warn(`the export of ${NOUNS[this.signal]} is held up: ${reasonOf(thrown)}`);
+    }
+  }
+
+  #reportSpoolFault(matters: boolean): void {
+    if (matters && this.queue.spool.fault) this.#host.warnOnce(this.queue.spool.fault);
+  }
+
+  #reportBacklog(): void {
+    const left = this.#own.spooled + this.#recovered.spooled;
+    const where = this.queue.spool.folder ?? "the spool";
+    if (left > 0 && !this.#hasToldAtExit && !this.settings.spool?.onlyFiles)
+      this.reports.warn(`${left} ${NOUNS[this.signal]} wait in ${where} for the next start, or for "spanlog drain"`);
+    this.#hasToldAtExit ||= this.#isFinishing && left > 0;
+  }
+
+  #publish(occasion?: "flush" | "end"): void {
+    const { lastError, lastErrorAt } = this.reports;
+    if (this.#own.queued === 0) this.#secured = this.#own.accepted;
+    const figures = { own: this.#own, recovered: this.#recovered, secured: this.#secured, progress: this.#progress };
+    this.#ledger.write({ ...figures, lastError, lastErrorAt });
+    for (const report of this.reports.take(occasion)) this.client.report(report);
+  }
+}

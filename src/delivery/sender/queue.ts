@@ -1,0 +1,327 @@
+// What one lane has to send: batches in memory, each with a copy in the spool, and behind them what is on disk alone.
+
+import type { Counts } from "../counts.js";
+import { move } from "../counts.js";
+import { replaceResource, sliceRequest } from "../encode/protobuf.js";
+import type { SpoolFile } from "../spool/files.js";
+import { pathOf } from "../spool/files.js";
+import type { Frame, Segment } from "../spool/segment.js";
+import type { Spool } from "../spool/spool.js";
+import type { Batch } from "./batch.js";
+import { isStuck, stateOf } from "./batch.js";
+import type { BufferPool } from "./buffer-pool.js";
+
+/** The queues of one sender share the limits of memory and disk. */
+export interface QueueGroup {
+  readonly queues: Set<Queue>;
+  readonly buffers: BufferPool;
+}
+
+export interface QueueEvents {
+  onDrop(count: number, counts: Counts, reason: string): void;
+  warn(text: string): void;
+}
+
+const TOO_OLD = "they are older than the spool's age limit";
+
+export class Queue {
+  readonly spool: Spool;
+  /** Oldest first. */
+  batches: Batch[] = [];
+  /** The bytes of `batches`. */
+  memory = 0;
+  readonly #group: QueueGroup;
+  readonly #recovered: Counts;
+  readonly #events: QueueEvents;
+  /** Adopted files whose items are among their figures already. */
+  readonly #countedBefore = new WeakSet<Segment>();
+
+  constructor(group: QueueGroup, spool: Spool, recovered: Counts, events: QueueEvents) {
+    this.spool = spool;
+    this.#group = group;
+    this.#recovered = recovered;
+    this.#events = events;
+  }
+
+  get isEmpty(): boolean {
+    return this.batches.length === 0 && this.spool.segments.length === 0;
+  }
+
+  /** The oldest file that has something on disk alone, or may have. */
+  get backlog(): Segment | undefined {
+    return this.spool.segments.find((segment) => segment.diskOnly > 0 || !segment.isCounted);
+  }
+
+  get isCounted(): boolean {
+    return this.spool.segments.every((segment) => segment.isCounted);
+  }
+
+  /** Whether something is left that was made by `time`, or by an earlier run, and is worth waiting for. */
+  holdsUpTo(time: number): boolean {
+    const isMeant = (counts: Counts, since: number): boolean => since <= time || counts === this.#recovered;
+    return (
+      this.batches.some((batch) => !isStuck(batch) && isMeant(batch.counts, batch.time)) ||
+      this.spool.segments.some(
+        (each) => !each.isCounted || (each.diskOnly > 0 && isMeant(each.counts, each.diskOnlySince)),
+      )
+    );
+  }
+
+  push(batch: Batch): void {
+    move(batch.counts, batch.count, undefined, "queued");
+    this.#insert([batch]);
+  }
+
+  adopt(file: SpoolFile): boolean {
+    const adopted = this.spool.adopt(file, this.#recovered);
+    if (!adopted) return false;
+    if (adopted.wasCounted) this.#countedBefore.add(adopted.segment);
+    this.#group.queues.add(this);
+    this.#tidy(adopted.segment);
+    return true;
+  }
+
+  /** Counts adopted files for a moment. It takes a step at a time, so that a large spool delays nothing new. */
+  countSome(): void {
+    let bytes = 0;
+    for (const segment of this.spool.segments.filter((each) => !each.isCounted)) {
+      this.#count(segment);
+      bytes += Math.max(segment.size, 16 * 1024);
+      if (bytes >= 2 ** 20) return;
+    }
+  }
+
+  /** Brings about `maxSize` bytes of the oldest that is on disk alone into memory. */
+  load(maxSize: number, expiredBefore: number): void {
+    for (let room = maxSize; room > 0; ) {
+      const segment = this.backlog;
+      if (!segment?.isCounted) return;
+      const { counts } = segment;
+      const { frames, expired, damaged } = segment.load(room, expiredBefore);
+      this.#drop(expired, counts, "spooled", TOO_OLD);
+      this.#drop(damaged, counts, "spooled", "their batch in the spool is damaged or gone");
+      const batches = frames.map(({ payload, count, time, offset }): Batch => {
+        room -= payload.length;
+        return {
+          bytes: payload,
+          count,
+          counts,
+          time,
+          madeAt: Number.NEGATIVE_INFINITY,
+          frame: { segment, offset },
+          failures: 0,
+        };
+      });
+      this.#insert(batches);
+      this.#tidy(segment);
+      if (segment.diskOnly > 0) return;
+    }
+  }
+
+  /** Replaces a batch by two, of which the first has `count` items. Each gets its own frame, so none is sent twice. */
+  split(batch: Batch, count: number): [Batch, Batch] {
+    const part = (from: number, to: number): Batch => ({
+      ...batch,
+      bytes: sliceRequest(batch.bytes, from, to),
+      count: to - from,
+      frame: undefined,
+    });
+    const parts: [Batch, Batch] = [part(0, count), part(count, batch.count)];
+    this.#replace(batch, parts);
+    return parts;
+  }
+
+  /** Gives the batches that wait for a resource its complete attributes. */
+  completeResource(id: number, resource: Uint8Array): void {
+    for (const batch of this.batches.filter((each) => each.pendingResource === id && !each.isSending)) {
+      const bytes = replaceResource(batch.bytes, resource);
+      this.#replace(batch, [{ ...batch, bytes, frame: undefined, pendingResource: undefined }]);
+    }
+  }
+
+  /** Removes batches that the receiver has answered for good. It rejected `rejected` of their items, and took the rest. */
+  settle(batches: readonly Batch[], rejected: number, onRejected: (count: number, counts: Counts) => void): void {
+    let left = rejected;
+    for (const batch of batches) {
+      const lost = Math.min(left, batch.count);
+      left -= lost;
+      move(batch.counts, lost, stateOf(batch), "rejected");
+      move(batch.counts, batch.count - lost, stateOf(batch), "delivered");
+      if (lost > 0) onRejected(lost, batch.counts);
+    }
+    this.#remove(batches);
+  }
+
+  /** Drops what was made before `time`. A file that also holds newer data is gone through when it is sent. */
+  expire(time: number): void {
+    if ((this.batches[0]?.time ?? time) < time)
+      this.#dropBatches(
+        this.batches.filter((batch) => batch.time < time && !batch.isSending),
+        TOO_OLD,
+      );
+    for (const segment of this.spool.segments)
+      if (segment.isCounted && segment.newestTime < time) this.#evict(segment, TOO_OLD);
+  }
+
+  /** Gives each batch a copy in the spool, as far as there is one. Returns whether all have one. */
+  persist(): boolean {
+    for (const batch of this.batches) this.#store(batch, "the spool is full");
+    return this.batches.every((batch) => batch.frame);
+  }
+
+  /** Leaves the batches that `test` picks on disk alone, if they have a copy there. */
+  unload(test: (batch: Batch, index: number) => boolean): void {
+    const leaving = this.batches.filter((batch, index) => batch.frame && !batch.isSending && test(batch, index));
+    for (const { frame, count, time } of leaving) frame?.segment.unload(frame, count, time);
+    this.#forget(leaving);
+  }
+
+  /** Drops the batches whose copy a full spool has given up. In an outage they would only fill the memory. */
+  dropEvicted(): void {
+    this.#dropBatches(
+      this.batches.filter((batch) => batch.wasEvicted && !batch.isSending),
+      "the spool is full",
+    );
+  }
+
+  /** Brings the memory of all queues within `limit`: by spooling, and where that fails by dropping the oldest. */
+  relieve(limit: number): void {
+    const queues = [...this.#group.queues];
+    let excess = queues.reduce((sum, queue) => sum + queue.memory, 0) - limit;
+    if (excess <= 0) return;
+    for (const queue of queues.sort((a, b) => b.memory - a.memory)) {
+      const leaving = new Set<Batch>();
+      for (const batch of queue.batches) {
+        if (excess <= 0) break;
+        if (batch.isSending) continue;
+        queue.#store(batch, "memory and the spool are full");
+        leaving.add(batch);
+        excess -= batch.bytes.length;
+      }
+      const reason = queue.spool.isUsable
+        ? "memory and the spool are full"
+        : `memory is full and ${queue.#whyNotSpooled()}`;
+      queue.#dropBatches(
+        [...leaving].filter((batch) => !batch.frame),
+        reason,
+      );
+      queue.unload((batch) => leaving.has(batch));
+    }
+  }
+
+  /** Spools all that it can, drops the rest, and lets go of the files. No request may be under way. */
+  release(): void {
+    this.persist();
+    this.unload(() => true);
+    this.#dropBatches(this.batches, `they were not delivered in time and ${this.#whyNotSpooled()}`);
+    this.spool.release();
+    this.#group.queues.delete(this);
+  }
+
+  #whyNotSpooled(): string {
+    if (this.spool.isUsable) return "the spool is full";
+    return this.spool.place ? "the spool cannot be written" : "the spool is off";
+  }
+
+  #count(segment: Segment): void {
+    const count = segment.countSome();
+    if (!this.#countedBefore.has(segment)) move(segment.counts, count, undefined, "spooled");
+    if (!segment.isCounted) return;
+    if (segment.damagedBytes > 0)
+      this.#events.warn(`skipped ${segment.damagedBytes} damaged bytes of the spool file ${pathOf(segment.file)}`);
+    this.#tidy(segment);
+  }
+
+  /** A full spool gives up its oldest files, for `reason`. */
+  #store(batch: Batch, reason: string): void {
+    const { spool } = this;
+    if (batch.frame || batch.wasEvicted || !spool.isUsable) return;
+    if (batch.bytes.length >= (spool.place?.maxSize ?? 0)) return;
+    while (!spool.hasRoomFor(batch.bytes.length)) if (!this.#evictOldest(reason)) return;
+    this.#append(batch);
+  }
+
+  #append(batch: Batch): void {
+    batch.frame = this.spool.append(batch.bytes, batch.count, batch.time, batch.counts);
+    if (batch.frame) move(batch.counts, batch.count, "queued", "spooled");
+  }
+
+  #evictOldest(reason: string): boolean {
+    let oldest: { queue: Queue; segment: Segment } | undefined;
+    for (const queue of this.#group.queues) {
+      const segment = queue.spool.segments.find(({ file }) => file.folder === this.spool.folder);
+      if (segment && (!oldest || segment.file.id < oldest.segment.file.id)) oldest = { queue, segment };
+    }
+    if (oldest) oldest.queue.#evict(oldest.segment, reason);
+    return oldest !== undefined;
+  }
+
+  /** Deletes a file. Those of its batches that are in memory live on there. */
+  #evict(segment: Segment, reason: string): void {
+    while (!segment.isCounted) this.#count(segment);
+    this.#drop(segment.diskOnly, segment.counts, "spooled", reason);
+    for (const batch of this.batches) {
+      if (batch.frame?.segment !== segment) continue;
+      move(batch.counts, batch.count, "spooled", "queued");
+      [batch.frame, batch.wasEvicted] = [undefined, true];
+    }
+    this.spool.remove(segment);
+  }
+
+  /** The parts take no more of the spool than the batch did, so nothing is evicted for them. */
+  #replace(batch: Batch, parts: Batch[]): void {
+    move(batch.counts, batch.count, stateOf(batch), "queued");
+    this.batches.splice(this.batches.indexOf(batch), 0, ...parts);
+    for (const part of parts) {
+      this.memory += part.bytes.length;
+      if (batch.frame) this.#append(part);
+    }
+    this.#remove([batch]);
+  }
+
+  #insert(batches: readonly Batch[]): void {
+    const isInOrder = (batches[0]?.time ?? Number.POSITIVE_INFINITY) >= (this.batches.at(-1)?.time ?? 0);
+    for (const batch of batches) {
+      this.batches.push(batch);
+      this.memory += batch.bytes.length;
+    }
+    if (!isInOrder) this.batches.sort((a, b) => a.time - b.time);
+    this.#group.queues.add(this);
+  }
+
+  #dropBatches(batches: readonly Batch[], reason: string): void {
+    for (const batch of batches) this.#drop(batch.count, batch.counts, stateOf(batch), reason);
+    this.#remove(batches);
+  }
+
+  #drop(count: number, counts: Counts, from: ReturnType<typeof stateOf>, reason: string): void {
+    if (count === 0) return;
+    move(counts, count, from, "dropped");
+    this.#events.onDrop(count, counts, reason);
+  }
+
+  #remove(batches: readonly Batch[]): void {
+    const frames = new Map<Segment, Frame[]>();
+    for (const { frame } of batches)
+      if (frame && !frames.get(frame.segment)?.push(frame)) frames.set(frame.segment, [frame]);
+    for (const [segment, settled] of frames) {
+      segment.settle(settled);
+      this.#tidy(segment);
+    }
+    this.#forget(batches);
+  }
+
+  #forget(batches: readonly Batch[]): void {
+    if (batches.length === 0) return;
+    for (const { bytes } of batches) {
+      this.memory -= bytes.length;
+      this.#group.buffers.recycle(bytes);
+    }
+    const gone = new Set(batches);
+    this.batches = this.batches.filter((batch) => !gone.has(batch));
+  }
+
+  #tidy(segment: Segment): void {
+    if (segment.isEmpty) this.spool.remove(segment);
+  }
+}

@@ -1,0 +1,85 @@
+// Chooses the batches of the next request.
+
+import type { Batch, Request } from "./batch.js";
+import type { Queue } from "./queue.js";
+
+export interface RequestLimits {
+  maxSize: number;
+  maxCount: number;
+  /** What was made before this time is dropped when it is read from the spool. */
+  expiredBefore: number;
+}
+
+export const isReady = (batch: Batch): boolean => !batch.isSending && !batch.isSuspect;
+
+/** Takes candidates in turn, within the limits unless one item alone is larger. */
+function gather(
+  queue: Queue,
+  candidates: readonly Batch[],
+  limits: RequestLimits,
+  fromEnd = false,
+): Request | undefined {
+  const request: Request = { batches: [], count: 0, size: 0 };
+  let { maxCount } = limits;
+  const takePart = (batch: Batch, count: number): Batch =>
+    fromEnd ? queue.split(batch, batch.count - count)[1] : queue.split(batch, count)[0];
+  for (let batch of candidates) {
+    maxCount = Math.min(maxCount, batch.maxCount ?? maxCount);
+    const fits = request.count + batch.count <= maxCount && request.size + batch.bytes.length <= limits.maxSize;
+    if (!fits && request.count > 0) break;
+    if (batch.count > maxCount) batch = takePart(batch, maxCount);
+    while (batch.count > 1 && batch.bytes.length > limits.maxSize) batch = takePart(batch, Math.ceil(batch.count / 2));
+    request.batches.push(batch);
+    request.count += batch.count;
+    request.size += batch.bytes.length;
+    if (!fits) break;
+  }
+  if (fromEnd) request.batches.reverse();
+  for (const batch of request.batches) batch.isSending = true;
+  return request.count > 0 ? request : undefined;
+}
+
+export function oldestRequest(queue: Queue, limits: RequestLimits): Request | undefined {
+  const { backlog } = queue;
+  if (backlog) {
+    const ahead = queue.batches.filter((batch) => isReady(batch) && batch.time <= backlog.nextTime);
+    const size = ahead.reduce((sum, { bytes }) => sum + bytes.length, 0);
+    if (size < limits.maxSize) queue.load(limits.maxSize - size, limits.expiredBefore);
+  }
+  return gather(queue, queue.batches.filter(isReady), limits);
+}
+
+/** Lets new data pass a backlog. */
+export function newestRequest(queue: Queue, limits: RequestLimits): Request | undefined {
+  return gather(queue, queue.batches.filter(isReady).reverse(), limits, true);
+}
+
+/** Each split leaves one more frame, so an outage gets only so many. */
+const MAX_SPLITTING_PROBES = 16;
+
+/**
+ * For a receiver that keeps failing: a small request of the data that has failed least. If that passes, the fault lies
+ * in the data of the earlier requests. The part gets smaller with each `attempt`.
+ */
+export function probeRequest(queue: Queue, limits: RequestLimits, attempt: number): Request | undefined {
+  const hasUntried = queue.batches.some((batch) => isReady(batch) && batch.failures === 0);
+  if (!hasUntried && queue.memory < 2 * limits.maxSize) queue.load(limits.maxSize / 16, limits.expiredBefore);
+  let pick: Batch | undefined;
+  for (const batch of queue.batches)
+    if (isReady(batch) && batch.failures <= (pick?.failures ?? batch.failures)) pick = batch;
+  if (!pick) return undefined;
+  const maySplit = attempt <= MAX_SPLITTING_PROBES && (pick.failures > 0 || attempt > 1);
+  const maxCount = maySplit ? Math.max(1, pick.count >> attempt) : pick.count;
+  return gather(queue, [pick], { ...limits, maxCount: Math.min(limits.maxCount, maxCount) }, true);
+}
+
+/** The suspects that have failed least go first, so that the good half of a request follows the bad one at once. */
+export function suspectRequest(queue: Queue, limits: RequestLimits): Request | undefined {
+  const suspects = queue.batches.filter((batch) => batch.isSuspect && !batch.isSending);
+  const fewest = suspects.reduce((least, { failures }) => Math.min(least, failures), Number.POSITIVE_INFINITY);
+  return gather(
+    queue,
+    suspects.filter(({ failures }) => failures === fewest),
+    limits,
+  );
+}

@@ -1,0 +1,69 @@
+// For a worker thread whose sender would end with it. Each item goes to a spool file during its own call, and the file is
+// deleted once the sender has spooled or delivered the item. After `worker.terminate()` it is left for the next sender.
+
+import { threadId } from "node:worker_threads";
+import type { Clock } from "../../util/clock.js";
+import type { Timer } from "../../util/real-timers.js";
+import { zeroCounts } from "../counts.js";
+import type { Signal } from "../destination.js";
+import type { LaneSettings } from "../handoff/messages.js";
+import { ownerName } from "./files.js";
+import type { Segment } from "./segment.js";
+import { Spool } from "./spool.js";
+import { destinationTag, tagText } from "./tags.js";
+
+const TRIM_MS = 30;
+
+export class Journal {
+  readonly #clock: Clock;
+  readonly #spool: Spool;
+  readonly #secured: () => number;
+  readonly #counts = zeroCounts();
+  /** Each file, with the number of its last item. */
+  readonly #lastItems = new Map<Segment, number>();
+  #timer: Timer | undefined;
+
+  /** `secured` gives the number of the last item that the sender has made safe. */
+  constructor(clock: Clock, signal: Signal, secured: () => number) {
+    const group = {
+      clock,
+      owner: ownerName(threadId),
+      spools: new Set<Spool>(),
+      foreignBytes: new Map(),
+      warnOnce() {},
+    };
+    this.#clock = clock;
+    this.#secured = secured;
+    this.#spool = new Spool(group, signal);
+  }
+
+  configure({ spool, destination }: LaneSettings): void {
+    this.#spool.place = spool;
+    this.#spool.tag = tagText({ ...destinationTag(destination), index: 0, total: 1 });
+  }
+
+  add(request: Uint8Array, itemNumber: number): void {
+    const files = this.#lastItems.size;
+    const frame = this.#spool.hasRoomFor(request.length)
+      ? this.#spool.append(request, 1, this.#clock.epoch(), this.#counts)
+      : undefined;
+    if (frame) this.#lastItems.set(frame.segment, itemNumber);
+    // A busy thread runs no timer.
+    if (!frame || this.#lastItems.size > files) this.trim();
+  }
+
+  /** Deletes the files whose items are all safe. */
+  trim(upTo: number = this.#secured()): void {
+    for (const [segment, lastItem] of this.#lastItems) {
+      if (lastItem > upTo) continue;
+      this.#spool.remove(segment);
+      this.#lastItems.delete(segment);
+    }
+    if (this.#lastItems.size === 0 || this.#timer) return;
+    this.#timer = this.#clock.setTimeout(() => {
+      this.#timer = undefined;
+      this.#spool.startNewFile();
+      this.trim();
+    }, TRIM_MS);
+  }
+}

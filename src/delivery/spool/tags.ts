@@ -1,0 +1,48 @@
+// Which of the durable processors that share a folder a file belongs to. A file's id ends in a tag that says so.
+
+import type { Destination } from "../destination.js";
+import { digest } from "./folders.js";
+
+export interface Tag {
+  endpoint: string;
+  /** Too short to tell anything about a secret, and enough to tell two tenants of one endpoint apart. */
+  headers: string;
+  /** Its place among the thread's processors for this folder and signal, and their number. */
+  index: number;
+  total: number;
+}
+
+export function destinationTag({ url, socketPath = "", headers }: Destination): Pick<Tag, "endpoint" | "headers"> {
+  const { origin, pathname } = new URL(url);
+  const base = socketPath + origin + pathname.replace(/\/(v1\/(logs|traces))?$/, "");
+  return {
+    endpoint: digest(base, 6),
+    headers: digest(JSON.stringify([url.split("?")[1], Object.entries(headers).sort()]), 4),
+  };
+}
+
+export const tagText = ({ endpoint, headers, index, total }: Tag): string => `${endpoint}_${headers}_${index}_${total}`;
+
+export function tagOf(fileId: string): Tag | undefined {
+  const [, endpoint, headers = "", index, total] = /-([\da-f]{6})_([\da-f]{4})_(\d+)_(\d+)$/.exec(fileId) ?? [];
+  return endpoint ? { endpoint, headers, index: Number(index), total: Number(total) } : undefined;
+}
+
+const likeness = (file: Tag, { endpoint, headers }: Tag): number =>
+  file.endpoint !== endpoint ? 0 : file.headers !== headers ? 1 : 2;
+
+/**
+ * Returns the index of the processor that should send a file. That is the one with its destination. Failing that, the
+ * destination has been corrected, and it is the one in its place, if the program still has the same processors.
+ */
+export function heirOf(file: Tag | undefined, processors: readonly Tag[]): number | undefined {
+  if (!file) return 0;
+  const best = Math.max(...processors.map((each) => likeness(file, each)));
+  const closest = processors.filter((each) => likeness(file, each) === best);
+  const inPlace = closest.find(({ index }) => index === file.index);
+  if (best === 2 || file.total === 1) return (inPlace ?? closest[0])?.index;
+  return file.total === processors.length ? (closest.length === 1 ? closest[0] : inPlace)?.index : undefined;
+}
+
+export const isExactly = (file: Tag, processor: Tag): boolean =>
+  likeness(file, processor) === 2 && file.index === processor.index;

@@ -1,0 +1,29 @@
+// The headers of standard delivery, which may come from a function.
+
+import type { Destination } from "../delivery/destination.js";
+import type { Clock } from "../util/clock.js";
+
+const MAX_AGE_MS = 30_000;
+
+export class HeaderCache {
+  readonly #destination: Destination;
+  readonly #clock: Clock;
+  #cached: { headers: Record<string, string>; at: number } | undefined;
+
+  constructor(destination: Destination, clock: Clock) {
+    this.#destination = destination;
+    this.#clock = clock;
+  }
+
+  async get(): Promise<Record<string, string>> {
+    const { getHeaders, headers } = this.#destination;
+    if (!getHeaders) return headers;
+    if (!this.#cached || this.#clock.now() - this.#cached.at > MAX_AGE_MS)
+      this.#cached = { headers: await getHeaders(), at: this.#clock.now() };
+    return this.#cached.headers;
+  }
+
+  clear(): void {
+    this.#cached = undefined;
+  }
+}
