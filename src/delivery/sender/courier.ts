@@ -6,6 +6,7 @@ import type { Destination } from "../destination.js";
 import type { Access, LaneSettings } from "../handoff/messages.js";
 import type { Outcome } from "../transport/outcome.js";
 import type { Request } from "./batch.js";
+import { isStuck } from "./batch.js";
 import { Connections } from "./connections.js";
 import type { FaultReports } from "./fault-reports.js";
 import { backoff, Health, mayBeCausedByData } from "./health.js";
@@ -204,7 +205,7 @@ export class Courier {
       [batch.isSuspect, batch.maxCount] = [true, Math.ceil(count / 2)];
     }
     if (isSuspect) {
-      const isSearching = this.#host.queue.batches.some((batch) => batch.isSuspect && !batch.failuresAlone);
+      const isSearching = this.#host.queue.batches.some((batch) => batch.isSuspect && !isStuck(batch));
       const wait = backoff(++this.#suspectFailures, isSearching ? 500 : 30_000);
       this.#nextSuspectAt = this.#host.clock.now() + (this.#suspectFailures > 1 ? wait : 0);
       this.#host.reports.noteFailure(outcome, undefined);
