@@ -7,6 +7,8 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const here = (name) => fileURLToPath(new URL(name, import.meta.url));
+export const range = (values, digits = 2) =>
+  `${Math.min(...values).toFixed(digits)} to ${Math.max(...values).toFixed(digits)}`;
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 const cleanEnv = Object.fromEntries(
@@ -35,10 +37,10 @@ export function launch(command, args, dir, env = {}) {
   const began = performance.now();
   const options = {
     cwd: dir,
-    timeout: 120_000,
+    timeout: 600_000,
     killSignal: "SIGKILL",
     env: { ...cleanEnv, XDG_STATE_HOME: dir, ...env },
-    stdio: ["ignore", "pipe", "pipe", "pipe"],
+    stdio: ["pipe", "pipe", "pipe", "pipe"],
   };
   const child = spawn(command, args, options);
   const text = async (stream) => Buffer.concat(await stream.toArray()).toString();

@@ -4,10 +4,10 @@ import { parseArgs } from "node:util";
 import { faults } from "./faults.js";
 import { latency } from "./latency.js";
 import { redaction } from "./redaction.js";
-import { service } from "./service.js";
+import { service, serviceGrowth } from "./service.js";
 import { growth, local, otlp, pattern, startup } from "./speed.js";
 
-const SECTIONS = { faults, latency, local, redaction, otlp, pattern, startup, service, growth };
+const SECTIONS = { service, faults, latency, local, redaction, otlp, pattern, startup, growth, serviceGrowth };
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {

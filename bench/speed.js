@@ -1,7 +1,7 @@
 // Rates, memory and start-up, beside the peers.
 import { spawnSync } from "node:child_process";
 import { join } from "node:path";
-import { here, inTempDir, interleave, launch, linesIn, median, printTable, withReceiver } from "./harness.js";
+import { here, inTempDir, interleave, launch, linesIn, median, printTable, range, withReceiver } from "./harness.js";
 
 /** One run, which counts only if all was delivered. `native` is the path of the C++ subject. */
 export function measure(name, workload, count, native) {
@@ -39,6 +39,10 @@ async function compare(title, rows, { rounds, only, scale }, native) {
     const ms = middle(results[ours], "ms");
     for (const peer of peers) {
       const theirs = middle(results[peer], "ms");
+      const ratios = (key) => {
+        const all = results[peer].map((result, round) => result[key] / results[ours][round][key]);
+        return `${median(all).toFixed(2)}× (${range(all)})`;
+      };
       const memory =
         peer === "spdlog" ? "" : [ours, peer].map((name) => Math.round(middle(results[name], "mib"))).join(" / ");
       table.push([
@@ -46,12 +50,13 @@ async function compare(title, rows, { rounds, only, scale }, native) {
         peer.split(":")[0],
         rate(count, ms),
         rate(count, theirs),
-        `${(theirs / ms).toFixed(2)}×`,
+        ratios("ms"),
+        peer === "spdlog" ? "" : ratios("cpuMs"),
         memory,
       ]);
     }
   }
-  printTable(title, ["Work", "Peer", "spanlog", "The peer", "Ratio", "Peak MiB, spanlog / peer"], table);
+  printTable(title, ["Work", "Peer", "spanlog", "The peer", "Ratio", "By CPU time", "Peak MiB, spanlog / peer"], table);
 }
 
 const besidePino = (title, workload) => [title, workload, 500_000, "spanlog:file", "pino:file"];
@@ -61,7 +66,10 @@ export const local = (options) =>
     "Local output",
     [
       [...besidePino("JSON lines to a file", "record"), "winston", "logtape"],
-      besidePino("All four values changing", "changing"),
+      besidePino("The same, with prices in cents", "prices"),
+      besidePino("The README's named template", "named"),
+      besidePino("A new child for each record", "children"),
+      besidePino("Text that is not ASCII", "unicode"),
       besidePino("A child with four bound attributes", "child"),
       besidePino("A nested object", "nested"),
       besidePino("An error", "error"),
@@ -101,22 +109,32 @@ export const pattern = (options) =>
     );
   });
 
+/** `firstMs` is the time from the start of the process to the return of the log call. */
 export async function startup({ rounds }) {
-  const results = await interleave(["spanlog", "pino"], rounds * 5, (name) =>
-    inTempDir(async (dir) => {
-      const result = await launch(process.execPath, [here(`subjects/hello-${name}.js`)], dir).done;
-      if (result.lines !== 1) throw new Error(`${name} printed ${result.lines} lines:\n${result.stderr}`);
-      return result;
-    }),
+  const results = await withReceiver(({ env }) =>
+    interleave(["spanlog", "exporting", "pino"], rounds * 5, (name) =>
+      inTempDir(async (dir) => {
+        const script = here(`subjects/hello-${name === "pino" ? name : "spanlog"}.js`);
+        const result = await launch(process.execPath, [script], dir, name === "exporting" ? env : {}).done;
+        if (result.lines !== 1) throw new Error(`${name} printed ${result.lines} lines:\n${result.stderr}`);
+        return result;
+      }),
+    ),
   );
-  const [ours, theirs] = [middle(results.spanlog, "wholeMs"), middle(results.pino, "wholeMs")];
-  const row = [
-    "A process that logs one line",
-    `${ours.toFixed(0)} ms`,
-    `${theirs.toFixed(0)} ms`,
-    `${(ours / theirs).toFixed(2)}×`,
-  ];
-  printTable("Start-up", ["Work", "spanlog", "pino", "spanlog's time over pino's"], [row]);
+  const row = (title, name, key) => {
+    const ratios = results[name].map((result, round) => result[key] / results.pino[round].wholeMs);
+    const times = [middle(results[name], key), middle(results.pino, "wholeMs")].map((ms) => `${ms.toFixed(0)} ms`);
+    return [title, ...times, `${median(ratios).toFixed(2)}× (${range(ratios)})`];
+  };
+  printTable(
+    "Start-up",
+    ["spanlog", "Time", "pino's whole process", "Ratio"],
+    [
+      row("A whole process that logs one line", "spanlog", "wholeMs"),
+      row("With export on, to the first record", "exporting", "firstMs"),
+      row("With export on, the whole process and its delivery", "exporting", "wholeMs"),
+    ],
+  );
 }
 
 export async function growth({ rounds, scale }) {

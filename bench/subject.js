@@ -1,4 +1,4 @@
-// node subject.js <subject> <workload> <count>: logs, flushes, and reports the time and the peak memory on descriptor 3.
+// node subject.js <subject> <workload> <count>: logs, flushes, and reports the time, the CPU time and the peak memory on descriptor 3.
 import { writeSync } from "node:fs";
 import { WORKLOADS } from "./workloads.js";
 
@@ -13,7 +13,7 @@ function logSome(from, to) {
   for (let n = from; n < to; n++) logOne(n);
 }
 
-const began = performance.now();
+const [began, cpuBefore] = [performance.now(), process.cpuUsage()];
 await around(subject, async () => {
   for (let n = 0; n < count; n += burst) {
     logSome(n, Math.min(count, n + burst));
@@ -21,4 +21,12 @@ await around(subject, async () => {
   }
 });
 await subject.close();
-writeSync(3, JSON.stringify({ ms: performance.now() - began, mib: process.resourceUsage().maxRSS / 1024 }));
+const { user, system } = process.cpuUsage(cpuBefore);
+writeSync(
+  3,
+  JSON.stringify({
+    ms: performance.now() - began,
+    cpuMs: (user + system) / 1000,
+    mib: process.resourceUsage().maxRSS / 1024,
+  }),
+);

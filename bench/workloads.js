@@ -1,21 +1,47 @@
 // What is logged. A subject has `info(message, attributes)`, and whichever of the other methods its rows need.
 
-export const record = (n) => ({ orderId: n, user: "ada@example.com", total: 19.99, gift: false });
+const USERS = Array.from({ length: 997 }, (_, n) => `user${n * 7919}@example.com`);
+const NAMES = Array.from({ length: 997 }, (_, n) => `${["Zoë Müller", "山田太郎", "Øystein Ås", "Ольга"][n % 4]} ${n}`);
+
+/** Every value changes, and most totals need all 17 digits. */
+export const record = (n) => ({ orderId: n, user: USERS[n % 997], total: n / 7, gift: n % 3 === 0 });
 const plain =
   ({ info }) =>
   (n) =>
     info("order placed", record(n));
 
 const LONG = "The quick brown fox jumps over the lazy dog. ".repeat(9).slice(0, 400);
-const USERS = Array.from({ length: 997 }, (_, n) => `user${n * 7919}@example.com`);
 
 export const WORKLOADS = {
   record: { step: plain },
-  changing: {
+  prices: {
     step:
       ({ info }) =>
       (n) =>
-        info("order placed", { orderId: n, user: USERS[n % 997], total: n / 7, gift: n % 3 === 0 }),
+        info("order placed", {
+          orderId: n,
+          user: USERS[n % 997],
+          total: ((n * 7919) % 100_000) / 100,
+          gift: n % 3 === 0,
+        }),
+  },
+  named: {
+    step:
+      ({ placed }) =>
+      (n) =>
+        placed({ orderId: n, total: n / 7 }),
+  },
+  children: {
+    step:
+      ({ viaChild }) =>
+      (n) =>
+        viaChild({ requestId: USERS[n % 991], attempt: n % 5 }, "order placed", record(n)),
+  },
+  unicode: {
+    step:
+      ({ info }) =>
+      (n) =>
+        info("Bestellung für Köln geprüft", { orderId: n, user: NAMES[n % 997], total: n / 7, gift: n % 3 === 0 }),
   },
   child: {
     step: (subject) =>
@@ -58,7 +84,7 @@ export const WORKLOADS = {
     step:
       ({ template }) =>
       (n) =>
-        template(n, "ada@example.com", 19.99),
+        template(n, USERS[n % 997], n / 7),
   },
   shapes: {
     step: ({ info }) => {

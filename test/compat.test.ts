@@ -1,10 +1,10 @@
 // Each test fails if a private part of Node or OpenTelemetry that src/compat/ relies on has changed.
 import * as api from "@opentelemetry/api";
-import { isTracingSuppressed, RPCType, setRPCMetadata } from "@opentelemetry/core";
+import { getRPCMetadata, isTracingSuppressed, RPCType, setRPCMetadata } from "@opentelemetry/core";
 import { TracerProvider } from "@opentelemetry/sdk-trace";
 import { buildSync } from "esbuild";
 import { describe, expect, test } from "vitest";
-import { activeServerSpan, SUPPRESS_TRACING } from "../src/compat/otel-context.ts";
+import { activeServerSpan, SPAN_KEY, SUPPRESS_TRACING, withServerMetadata } from "../src/compat/otel-context.ts";
 import { root, run, tempProject } from "./support/process.ts";
 
 /** Runs `code` in a process of its own with one file of compat/ as `compat`, and returns what it passes to `answer`. */
@@ -63,6 +63,19 @@ describe("Node", () => {
 describe("OpenTelemetry", () => {
   test("suppresses tracing under our key", () => {
     expect(isTracingSuppressed(api.ROOT_CONTEXT.setValue(SUPPRESS_TRACING, true))).toBe(true);
+  });
+
+  test("keeps the span and the metadata of a request under our keys", () => {
+    const span = api.trace.wrapSpanContext(api.INVALID_SPAN_CONTEXT);
+    const context = withServerMetadata(api.ROOT_CONTEXT, { type: "http", span }).setValue(SPAN_KEY, span);
+    expect([api.trace.getSpan(context), getRPCMetadata(context)]).toEqual([span, { type: RPCType.HTTP, span }]);
+  });
+
+  test("lets us choose the function that wraps a server's emit", async () => {
+    const code = `const instrumentation = new (require("@opentelemetry/instrumentation-http").HttpInstrumentation)();
+      compat.chooseServerEmit(instrumentation, (scheme, original, official) => () => answer([scheme, official !== original]));
+      require("node:http").createServer().emit("any");`;
+    expect(await withCompat("otel-http-server", code)).toEqual(["http", true]);
   });
 
   test("shows a server span by its kind, and under other spans by the RPC metadata", () => {

@@ -1,3 +1,5 @@
+import { writeSync } from "node:fs";
 import { getLogger } from "spanlog";
 
 getLogger("app").info("hello");
+writeSync(3, JSON.stringify({ firstMs: performance.now() }));

@@ -6,6 +6,8 @@ const subject = (log, more) => ({
   debug: (message, attributes) => log.debug(attributes, message),
   error: (message, err, orderId) => log.error({ err, orderId }, message),
   template: (id, user, total) => log.info("order %d of %s came to %d", id, user, total),
+  placed: (attributes) => log.info(attributes, "order %d placed", attributes.orderId),
+  viaChild: (bound, message, attributes) => log.child(bound).info(attributes, message),
   child: (attributes) => subject(log.child(attributes), more),
   ...more,
 });

@@ -1,5 +1,5 @@
 // The bare SDK. The variant "otlp" has queues that lose nothing, and "defaults" has the stock ones.
-import { context, SeverityNumber } from "@opentelemetry/api";
+import { context, propagation, SeverityNumber } from "@opentelemetry/api";
 import { AsyncLocalStorageContextManager } from "@opentelemetry/context-async-hooks";
 import { OTLPLogExporter } from "@opentelemetry/exporter-logs-otlp-proto";
 import { OTLPTraceExporter } from "@opentelemetry/exporter-trace-otlp-proto";
@@ -34,6 +34,14 @@ export function open(variant) {
           span.end();
         }
       }),
+    timeAsync: (name, attributes, work) =>
+      tracer.startActiveSpan(name, { attributes }, (span) => work().finally(() => span.end())),
+    async instrumentHttp() {
+      const { W3CTraceContextPropagator } = await import("@opentelemetry/core");
+      const { HttpInstrumentation } = await import("@opentelemetry/instrumentation-http");
+      propagation.setGlobalPropagator(new W3CTraceContextPropagator());
+      new HttpInstrumentation().setTracerProvider(traces);
+    },
     close: () => Promise.all([logs.shutdown(), traces.shutdown()]),
   };
 }

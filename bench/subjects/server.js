@@ -1,18 +1,20 @@
-// Each request makes one span and two records. The records go to a file and over OTLP.
-import { createServer } from "node:http";
+// The service of the headline benchmark. A request makes a server span, one awaited timed step and three records, which go
+// to a file and over OTLP. spanlog also writes and exports the line of `logRequests`, and writes that of the stopwatch.
+import { writeSync } from "node:fs";
+import { createRequire } from "node:module";
 import { record } from "../workloads.js";
 
 const SET_UPS = {
   none: () => ({ time: (_name, _attributes, work) => work(), info() {}, close() {} }),
 
+  // It is started with `--import spanlog/register`.
   async spanlog() {
-    const { configure, FileSink, getLogger, OtelSink, shutdown } = await import("spanlog");
-    configure({
-      loggers: { default: { sinks: [new FileSink({ path: "out.log" }), new OtelSink()] }, spans: { level: "off" } },
-    });
-    const [log, spans] = [getLogger("bench"), getLogger("spans")];
+    const { configure, FileSink, getLogger, logRequests, OtelSink, shutdown } = await import("spanlog");
+    configure({ loggers: { default: { sinks: [new FileSink({ path: "out.log" }), new OtelSink()] } } });
+    const log = getLogger("bench");
     return {
-      time: (...args) => spans.time(...args),
+      middleware: logRequests(),
+      time: (name, attributes, work) => log.time(name, attributes, work),
       info: (message, attributes) => log.info(message, attributes),
       close: shutdown,
     };
@@ -21,27 +23,44 @@ const SET_UPS = {
   async pino() {
     const [sdk, pino] = await Promise.all([import("./sdk.js"), import("./pino.js")]);
     const [file, otlp] = [await pino.open("traced"), sdk.open("otlp")];
+    await otlp.instrumentHttp();
     // Straight to the SDK, which is cheaper than pino's transport or its instrumentation.
     const info = (message, attributes) => {
       file.info(message, attributes);
       otlp.info(message, attributes);
     };
-    return { time: otlp.time, info, close: () => Promise.all([file.close(), otlp.close()]) };
+    return { time: otlp.timeAsync, info, close: () => Promise.all([file.close(), otlp.close()]) };
   },
 };
 
-const { time, info, close } = await SET_UPS[process.argv[2]]();
+const { middleware = (_request, _response, next) => next(), time, info, close } = await SET_UPS[process.argv[2]]();
 let orders = 0;
-const server = createServer((request, response) =>
-  time("POST /orders", { "url.path": request.url }, () => {
-    const order = record(orders++);
-    info("order received", order);
-    response.setHeader("content-type", "application/json").end(JSON.stringify(order));
-    info("order placed", order);
-  }),
-).listen(0, "127.0.0.1", () => console.log(String(server.address().port)));
 
-process.on("SIGUSR2", async () => {
+async function placeOrder(response) {
+  const order = record(orders++);
+  info("order received", order);
+  await time("charge card", { orderId: order.orderId }, async () => {
+    await null;
+    info("card charged", order);
+  });
+  info("order placed", order);
+  response.setHeader("content-type", "application/json").end(JSON.stringify(order));
+}
+
+// The official instrumentation patches the module when it is required.
+const server = createRequire(import.meta.url)("node:http")
+  .createServer((request, response) => middleware(request, response, () => placeOrder(response)))
+  .listen(0, "127.0.0.1", () => writeSync(1, String(server.address().port)));
+
+let began;
+// The first line ends the warm-up, and the end of the input ends the run.
+process.stdin.once("data", () => {
+  began = process.cpuUsage();
+  writeSync(1, "measuring");
+});
+process.stdin.on("end", async () => {
   await close();
+  const { user, system } = process.cpuUsage(began);
+  writeSync(3, JSON.stringify({ cpuMs: (user + system) / 1000, mib: process.resourceUsage().maxRSS / 1024 }));
   process.exit();
 });

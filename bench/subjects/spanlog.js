@@ -13,6 +13,8 @@ const subject = (log) => ({
   debug: (message, attributes) => log.debug(message, attributes),
   error: (message, error, orderId) => log.error(message, error, { orderId }),
   template: (id, user, total) => log.info("order {} of {} came to {}", id, user, total),
+  placed: (attributes) => log.info("order {orderId} placed", attributes),
+  viaChild: (bound, message, attributes) => log.child(bound).info(message, attributes),
   numbered: (n) => log.info("order {} placed", n),
   child: (attributes) => subject(log.child(attributes)),
   // Filtered out, since its end line is not one of the records.

@@ -7,6 +7,7 @@ export interface ApiGlobals {
   trace?: TracerProvider;
   logs?: unknown;
   propagation?: unknown;
+  metrics?: unknown;
   diag?: unknown;
 }
 

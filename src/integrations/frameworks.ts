@@ -81,13 +81,14 @@ function followExpress(request: ExpressRequest): () => string | undefined {
 export function fromNode(request: object, response: object): Incoming & { raw: IncomingMessage; out: ServerResponse } {
   const fastify = "raw" in request && "raw" in response ? (request as FastifyRequestLike) : undefined;
   const raw = (fastify?.raw ?? request) as ExpressRequest;
+  const url = raw.originalUrl ?? raw.url ?? "/";
   return {
     raw,
     out: (fastify ? (response as { raw: object }).raw : response) as ServerResponse,
     identity: raw,
     method: raw.method ?? "GET",
     // A proxy's client sends a whole URL, which may have a password.
-    target: (raw.originalUrl ?? raw.url ?? "/").replace(/^\w+:\/\/[^/?#]*/, ""),
+    target: url.startsWith("/") ? url : url.replace(/^\w+:\/\/[^/?#]*/, ""),
     scheme: raw.socket && "encrypted" in raw.socket ? "https" : "http",
     headers: raw.headers,
     peer: raw.socket?.remoteAddress,

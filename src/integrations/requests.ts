@@ -1,9 +1,12 @@
 // The request middleware.
 
 import { AsyncResource } from "node:async_hooks";
+import type { EventEmitter } from "node:events";
 import type { IncomingMessage } from "node:http";
-import { type Context, type Span, SpanStatusCode, trace } from "@opentelemetry/api";
+import { type Context, type Span, SpanStatusCode } from "@opentelemetry/api";
 import { literally } from "../format/message/printf.js";
+import { hasBraces } from "../format/message/template.js";
+import { withSpan } from "../logger/context-with-span.js";
 import { checkLogger, Logger, type SpanStopwatch } from "../logger/logger.js";
 import { BoundAttributes } from "../model/bound-attributes.js";
 import { hideQuery } from "../model/query.js";
@@ -13,9 +16,10 @@ import { threadRuntime } from "../runtime/installation.js";
 import type { Runtime } from "../runtime/runtime.js";
 import { badOption, checkFunction, checkOptions } from "../util/checks.js";
 import type { Attributes } from "../util/inspect.js";
-import { isError } from "../util/inspect.js";
+import { assign, isError } from "../util/inspect.js";
+import { bindEmitter } from "./emitter-scope.js";
 import { fromHono, fromNode, type HonoContextLike, type Incoming } from "./frameworks.js";
-import { keepListenerScopes } from "./listener-scopes.js";
+import { KNOWN_METHODS } from "./server-attributes.js";
 import { callerContext, claimServerSpan } from "./server-span.js";
 
 /** `Request` is what the framework passes first: its request, or Hono's context. */
@@ -39,11 +43,7 @@ export interface RequestMiddleware {
   (request: object, response: object, next: () => unknown): void;
 }
 
-const METHODS = new Set("CONNECT DELETE GET HEAD OPTIONS PATCH POST PUT QUERY TRACE".split(" "));
 const REQUEST_ID = /^[\w.:;@/+=|-]{1,128}$/;
-
-/** Sixteen hex digits, since it stands in every line of its request. */
-const newRequestId = (): string => crypto.randomUUID().slice(-17).replace("-", "");
 
 interface RequestSetup {
   runtime: Runtime;
@@ -69,29 +69,30 @@ class Exchange {
 
   constructor({ runtime, log, quiet, header }: RequestSetup, incoming: Incoming, attributes: object | undefined) {
     const given = header && incoming.headers[header];
-    this.id = typeof given === "string" && REQUEST_ID.test(given) ? given : newRequestId();
+    this.id = typeof given === "string" && REQUEST_ID.test(given) ? given : runtime.scopes.ids.hex(8);
     this.#runtime = runtime;
     this.#began = runtime.clock.now();
     this.#log = log;
     const own = new BoundAttributes({ request_id: this.id }, runtime.scopes.current()?.bound);
     this.#bound = typeof attributes === "object" && attributes !== null ? new BoundAttributes(attributes, own) : own;
-    const added = copyAttributes({ request_id: this.id }, attributes ?? {}, Logger.settingsOf(log).redactor);
-    const known = METHODS.has(incoming.method);
-    const [path, query] = hideQuery(incoming.target).split("?");
+    const added: Attributes = { request_id: this.id };
+    if (attributes != null) copyAttributes(added, attributes, Logger.settingsOf(log).redactor);
+    const known = KNOWN_METHODS.has(incoming.method);
+    const { target } = incoming;
+    const [path, query] = /[?#]/.test(target) ? hideQuery(target).split("?") : [target];
     this.#method = known ? incoming.method : "HTTP";
-    this.#request = {
-      "http.request.method": known ? incoming.method : "_OTHER",
-      ...(!known && { "http.request.method_original": incoming.method }),
-      "url.path": path || "/",
-      ...(query && { "url.query": query }),
-    };
+    this.#request = known
+      ? { "http.request.method": incoming.method, "url.path": path || "/" }
+      : { "http.request.method": "_OTHER", "http.request.method_original": incoming.method, "url.path": path || "/" };
+    if (query) this.#request["url.query"] = query;
 
     const active = runtime.scopes.activeContext();
     const existing = claimServerSpan(runtime.claimedRequests, active);
     if (existing) {
       this.#span = existing;
       this.#context = active;
-      existing.setAttributes(runtime.otel.spanAttributes({ ...added, ...(query && { "url.query": query }) }));
+      if (query) added["url.query"] = query;
+      existing.setAttributes(runtime.otel.spanAttributes(added));
       return;
     }
     const parent = callerContext(active, incoming.headers);
@@ -106,23 +107,38 @@ class Exchange {
       quiet.stopwatch(this.#method, described, { kind: "server" }),
     );
     this.#span = this.#stopwatch.span;
-    this.#context = trace.setSpan(parent, this.#span);
+    this.#context = withSpan(parent, this.#span);
     claimServerSpan(runtime.claimedRequests, this.#context);
   }
 
   run<T>(fn: () => T): T {
+    return this.#runtime.scopes.inContext(this.#context, fn, this.#bound);
+  }
+
+  /** Call it inside `run`. */
+  bind(request: EventEmitter, response: EventEmitter): void {
     const { scopes } = this.#runtime;
-    return scopes.inContext(this.#context, () => scopes.run({ bound: this.#bound }, fn));
+    const resource = new AsyncResource("spanlog.request");
+    const requestScope = { scopes, scope: scopes.current(), resource, context: this.#context };
+    bindEmitter(request, requestScope);
+    bindEmitter(response, requestScope);
+  }
+
+  /** Like `run`, but it spares the cost of a new scope where the request's own is the current one. */
+  resume(fn: () => void): void {
+    const { scopes } = this.#runtime;
+    const scope = scopes.current();
+    if (scope?.bound === this.#bound && scopes.activeContext(scope) === this.#context) fn();
+    else this.run(fn);
   }
 
   /** Call it inside `run`. `status` is `undefined` if none was sent. */
   finish(route: string | undefined, status: number | undefined, aborted: boolean, error?: unknown): void {
     const failed = (status ?? 0) >= 500 || (status === undefined && error !== undefined);
-    const outcome = {
-      ...(route && { "http.route": route }),
-      ...(status !== undefined && { "http.response.status_code": status }),
-      ...((aborted || failed) && { "error.type": aborted ? "aborted" : String(status ?? "_OTHER") }),
-    };
+    const outcome: Attributes = {};
+    if (route) outcome["http.route"] = route;
+    if (status !== undefined) outcome["http.response.status_code"] = status;
+    if (aborted || failed) outcome["error.type"] = aborted ? "aborted" : String(status ?? "_OTHER");
     if (this.#span.isRecording()) {
       if (route) this.#span.updateName(`${this.#method} ${route}`);
       this.#span.setAttributes(outcome);
@@ -131,8 +147,11 @@ class Exchange {
     const seconds = Math.round((this.#runtime.clock.now() - this.#began) * 1000) / 1e6;
     const level = failed ? "error" : aborted || (status ?? 0) >= 400 ? "warn" : "info";
     const text = `${this.#method} ${route ?? this.#request["url.path"]} ${aborted ? "aborted" : (status ?? "failed")}`;
-    const attributes = { ...this.#request, ...outcome, "http.server.request.duration": seconds };
-    this.#log[level](...literally(text, [attributes], isError(error) ? error : undefined));
+    const attributes = assign(this.#request, outcome);
+    attributes["http.server.request.duration"] = seconds;
+    if (isError(error) || hasBraces(text))
+      this.#log[level](...literally(text, [attributes], isError(error) ? error : undefined));
+    else this.#log[level](text, attributes);
     if (failed && error !== undefined) this.#stopwatch?.fail(error);
     this.#stopwatch?.stop();
   }
@@ -190,15 +209,11 @@ export function logRequests<Request = IncomingMessage>(options: LogRequestsOptio
     const [exchange, route] = begin(request, incoming);
     if (setup.header && !out.headersSent) out.setHeader(setup.header, exchange.id);
     return exchange.run(() => {
-      // The socket fires these events, outside the request's context.
-      const resource = new AsyncResource("spanlog.request");
-      for (const stream of [raw, out]) {
-        stream.emit = resource.bind(stream.emit.bind(stream));
-        keepListenerScopes(stream, setup.runtime.scopes);
-      }
+      exchange.bind(raw, out);
       let open = true;
       const end = (aborted: boolean): void => {
-        if (open) exchange.run(() => exchange.finish(route(), out.headersSent ? out.statusCode : undefined, aborted));
+        if (open)
+          exchange.resume(() => exchange.finish(route(), out.headersSent ? out.statusCode : undefined, aborted));
         open = false;
       };
       // Ahead of an instrumentation's listener, which ends its span.

@@ -1,14 +1,8 @@
-import { type Context, isSpanContextValid, type Span, TraceFlags, trace } from "@opentelemetry/api";
-
-function randomHex(digits: number): string {
-  let hex = "";
-  while (hex.length < digits) hex += (1 + Math.floor(Math.random() * 0xffffffff)).toString(16).padStart(8, "0");
-  return hex;
-}
+import { type Span, type SpanContext, TraceFlags, trace } from "@opentelemetry/api";
+import type { RandomIds } from "../util/random-id.js";
 
 /** With no SDK a span is only ids, which still tie local lines and backtraces together. */
-export function localSpan(parent: Context): Span {
-  const ids = trace.getSpanContext(parent);
-  const inherited = ids && isSpanContextValid(ids) ? ids : { traceId: randomHex(32), traceFlags: TraceFlags.SAMPLED };
-  return trace.wrapSpanContext({ ...inherited, spanId: randomHex(16), isRemote: false });
+export function localSpan(parent: SpanContext | undefined, ids: RandomIds): Span {
+  const inherited = parent ?? { traceId: ids.hex(16), traceFlags: TraceFlags.SAMPLED };
+  return trace.wrapSpanContext({ ...inherited, spanId: ids.hex(8), isRemote: false });
 }

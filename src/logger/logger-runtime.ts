@@ -1,4 +1,4 @@
-import type { Context, Span, Tracer } from "@opentelemetry/api";
+import type { Context, Span, SpanOptions } from "@opentelemetry/api";
 import type { Mask } from "../model/levels.js";
 import type { LogRecord } from "../model/record.js";
 import type { Redactor } from "../model/redact.js";
@@ -12,10 +12,14 @@ import type { RunningStopwatches } from "./running-stopwatches.js";
 import type { Scopes } from "./scope.js";
 import type { LoggerEntry, LoggerSettings } from "./settings.js";
 
+export interface SpanStarter {
+  startSpan(name: string, options: SpanOptions, parent: Context): Span;
+}
+
 /** What turns stopwatches into spans. */
 export interface Tracing {
   /** Returns `undefined` while nothing takes spans. */
-  tracer(name: string): Tracer | undefined;
+  tracer(name: string): SpanStarter | undefined;
   /** Adapts attributes to what the SDK can take. */
   spanAttributes(attributes: Attributes): Attributes;
   /** Has the span exported under its logger's own rules. */

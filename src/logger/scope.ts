@@ -3,15 +3,18 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import {
   type Context,
+  type ContextManager,
   isSpanContextValid,
   ROOT_CONTEXT,
+  type Span,
   type SpanContext,
   type TracerProvider,
-  trace,
 } from "@opentelemetry/api";
+import { SPAN_KEY } from "../compat/otel-context.js";
 import { apiGlobals } from "../compat/otel-globals.js";
 import { BoundAttributes } from "../model/bound-attributes.js";
 import type { Sink } from "../model/sink.js";
+import { RandomIds } from "../util/random-id.js";
 import { followGenerator, followThenable, isGenerator, isLazyThenable } from "./lazy-results.js";
 
 /** Takes the place of every sink and of the tracer provider, for the code under one test. */
@@ -29,19 +32,39 @@ export interface OutputCaller {
 }
 
 export interface Scope {
-  bound?: BoundAttributes;
+  bound?: BoundAttributes | undefined;
   /** How many writes of a sink this work descends from, and the last of those sinks. */
-  nesting?: number;
-  caller?: OutputCaller;
+  nesting?: number | undefined;
+  caller?: OutputCaller | undefined;
   /** Whether it descends from an error handler. */
-  inErrorHandler?: boolean;
-  capture?: Capture;
-  /** The active context, while no context manager is registered. */
-  context?: Context;
+  inErrorHandler?: boolean | undefined;
+  capture?: Capture | undefined;
+  /** The active context, unless the application has registered a context manager of its own. */
+  context?: Context | undefined;
 }
 
+/** Every scope has the same shape, which keeps the reading of one fast. */
+function changed(scope: Scope | undefined, changes: Scope): Scope {
+  return {
+    bound: changes.bound ?? scope?.bound,
+    nesting: changes.nesting ?? scope?.nesting,
+    caller: changes.caller ?? scope?.caller,
+    inErrorHandler: changes.inErrorHandler ?? scope?.inErrorHandler,
+    capture: changes.capture ?? scope?.capture,
+    context: changes.context ?? scope?.context,
+  };
+}
+
+type Storage = AsyncLocalStorage<Scope | undefined> & { withScope?(scope: Scope): { dispose(): void } };
+
+/** Marks the spans that we make, whose ids need no check. */
+export const HAS_VALID_IDS: unique symbol = Symbol("hasValidIds");
+
 export class Scopes {
-  #storage: AsyncLocalStorage<Scope> | undefined;
+  readonly ids = new RandomIds();
+  /** The context manager that works on these scopes. */
+  ownManager: ContextManager | undefined;
+  #storage: Storage | undefined;
   /** Most records follow another of the same span, so its ids are checked once. */
   #lastValid: SpanContext | undefined;
 
@@ -51,12 +74,28 @@ export class Scopes {
 
   /** Runs `fn` in the current scope with these changes. */
   run<T>(changes: Scope, fn: () => T): T {
-    return this.runIn({ ...this.current(), ...changes }, fn);
+    return this.runIn(changed(this.current(), changes), fn);
   }
 
   runIn<T>(scope: Scope, fn: () => T): T {
     this.#storage ??= new AsyncLocalStorage();
     return this.#storage.run(scope, fn);
+  }
+
+  /** Makes `context` the active one, until the result is disposed of. */
+  attach(context: Context): { dispose(): void } {
+    this.#storage ??= new AsyncLocalStorage();
+    const storage = this.#storage;
+    const previous = this.current();
+    if (storage.withScope) return storage.withScope(changed(previous, { context }));
+    storage.enterWith(changed(previous, { context }));
+    let isAttached = true;
+    return {
+      dispose(): void {
+        if (isAttached) storage.enterWith(previous);
+        isAttached = false;
+      },
+    };
   }
 
   withAttributes<T>(attributes: object, fn: () => T): T {
@@ -69,20 +108,25 @@ export class Scopes {
 
   /** The ids of the span in `context`, unless they are not valid, as those of a hand-made span context may be. */
   validSpanContext(context: Context): SpanContext | undefined {
-    const ids = trace.getSpanContext(context);
-    if (ids === undefined || ids === this.#lastValid) return ids;
+    if (context === ROOT_CONTEXT) return undefined;
+    const span = context.getValue(SPAN_KEY) as (Span & { [HAS_VALID_IDS]?: true }) | undefined;
+    const ids = span?.spanContext();
+    if (ids === undefined || ids === this.#lastValid || span?.[HAS_VALID_IDS]) return ids;
     if (!isSpanContextValid(ids)) return undefined;
     this.#lastValid = ids;
     return ids;
   }
 
   activeContext(scope: Scope | undefined = this.current()): Context {
-    return apiGlobals()?.context?.active() ?? scope?.context ?? ROOT_CONTEXT;
+    const manager = apiGlobals()?.context;
+    return manager === undefined || manager === this.ownManager ? (scope?.context ?? ROOT_CONTEXT) : manager.active();
   }
 
-  inContext<T>(context: Context, fn: () => T): T {
+  /** `bound` replaces the attributes of the current scope. */
+  inContext<T>(context: Context, fn: () => T, bound?: BoundAttributes): T {
     const manager = apiGlobals()?.context;
-    return manager ? manager.with(context, fn) : this.run({ context }, fn);
+    if (manager === undefined || manager === this.ownManager) return this.run({ bound, context }, fn);
+    return manager.with(context, bound ? () => this.run({ bound }, fn) : fn);
   }
 
   /** Hands output to foreign code, and ignores the log calls that it makes before it returns. */

@@ -21,6 +21,7 @@ import type { Attributes } from "../util/inspect.js";
 import { assign, freeName, isThenable } from "../util/inspect.js";
 import type { Place } from "../util/open-list.js";
 import { inheritedAttributes, newRecord, submit } from "./call.js";
+import { withSpan } from "./context-with-span.js";
 import { codeAttributes, eventAttributes, exceptionAttributes } from "./conventions.js";
 import { followGenerator, isGenerator, isLazyThenable } from "./lazy-results.js";
 import { localSpan } from "./local-span.js";
@@ -54,7 +55,8 @@ export interface StopwatchOwner<Log> {
   tiedTo(context: Context): Log;
 }
 
-const nameText = (name: unknown, redactor: Redactor): string => safeText(valueText(name, redactor), redactor);
+const nameText = (name: unknown, redactor: Redactor): string =>
+  safeText(typeof name === "string" ? name : valueText(name, redactor), redactor);
 
 export class SpanWatch<Log> extends Stopwatch {
   /** The OpenTelemetry span. It does not record if the stopwatch is only a clock, or nothing takes spans. */
@@ -112,7 +114,7 @@ export class SpanWatch<Log> extends Stopwatch {
     if (typeof attributes === "object" && attributes !== null)
       copyAttributes(this.#attributes, attributes, settings.redactor);
     this.span = this.#startSpan(settings, parent, kind);
-    this.#context = trace.setSpan(parent, this.span);
+    this.#context = withSpan(parent, this.span);
     this.#place = runtime.stopwatches.add(this);
     this.#line(settings, "trace", "start");
   }
@@ -251,7 +253,8 @@ export class SpanWatch<Log> extends Stopwatch {
     } catch (thrown) {
       this.#runtime.errors.report("could not start a span", thrown, settings.onError);
     }
-    return localSpan(parent);
+    const { scopes } = this.#runtime;
+    return localSpan(scopes.validSpanContext(parent), scopes.ids);
   }
 
   #line(settings: LoggerSettings, level: Level, stopwatch: "start" | "end", ms?: number): void {

@@ -1,23 +1,23 @@
 // Decides, call by call, which providers get records and spans: the application's, ours, or none.
 
-import type { Context, LoggerProvider, Span, Tracer, TracerProvider } from "@opentelemetry/api";
+import type { Context, LoggerProvider, Span, TextMapPropagator, TracerProvider } from "@opentelemetry/api";
 import { trace } from "@opentelemetry/api";
 import { apiGlobals } from "../compat/otel-globals.js";
 import { LegacyLogsBridge } from "../compat/otel-legacy-logs.js";
 import { registerProviders, unwrapProvider } from "../compat/otel-registry.js";
 import type { DeliveryRuntime } from "../delivery/delivery-runtime.js";
 import type { Signal } from "../delivery/destination.js";
-import type { SettingsSource, Tracing } from "../logger/logger-runtime.js";
+import type { SettingsSource, SpanStarter, Tracing } from "../logger/logger-runtime.js";
 import type { LogRecord } from "../model/record.js";
 import { redactorOf } from "../model/record.js";
 import type { Redactor } from "../model/redact.js";
 import { BoundedMap } from "../util/cache.js";
 import type { Attributes } from "../util/inspect.js";
 import { ExportRules, limitValue, REDACTOR_KEY } from "./export-rules.js";
-import loadSdk from "./load.cjs";
+import loadStart from "./load.cjs";
 import { addSpanEvent, fit, toOtelRecord, toReadableRecord } from "./mapping.js";
-import type * as Sdk from "./sdk.js";
 import type { OtelSettings } from "./settings.js";
+import type * as Start from "./start.js";
 import { loggerSwitch, tracerSwitch } from "./switches.js";
 
 /** The SDK keeps every instrumentation scope for ever, so past this many its providers are replaced. */
@@ -62,10 +62,13 @@ export class OtelBridge implements Tracing {
   readonly #loggers = new ScopeCache((provider: LoggerProvider, name) => provider.getLogger(name), this.#renew);
   readonly #tracers = new ScopeCache((provider: TracerProvider, name) => provider.getTracer(name), this.#renew);
   #settings: OtelSettings | undefined;
-  #sdk: typeof Sdk | undefined;
-  #pipeline: Sdk.Pipeline | undefined;
+  #start: typeof Start | undefined;
+  #propagator: TextMapPropagator | undefined;
+  #pipeline: Start.Pipeline | undefined;
   /** Whether the pipeline has yet to see the settings. */
   #isStale = false;
+  /** Whether all the code that the settings need has been loaded. */
+  #isLoaded = false;
   /** Whether our copy of the API can see the global providers. */
   #isVisible = true;
   #lastForeignLoggers: LoggerProvider | undefined;
@@ -73,17 +76,12 @@ export class OtelBridge implements Tracing {
 
   constructor(runtime: OtelRuntime) {
     this.#runtime = runtime;
-    // Records and spans of other libraries count as the first record too.
-    const noteUse = (): void => {
-      if (runtime.configuration.isBeforeFirstRecord) runtime.configuration.noteFirstRecord();
-      else runtime.configuration.checkVariables();
-    };
     this.#loggerSwitch = loggerSwitch(() => {
-      noteUse();
-      return this.#foreignLoggerProvider() ?? this.#ownPipeline()?.loggerProvider;
+      this.#noteUse();
+      return this.#foreignLoggerProvider() ?? this.#ownPipeline()?.providers?.logs;
     });
     this.#tracerSwitch = tracerSwitch(runtime.scopes, () => {
-      noteUse();
+      this.#noteUse();
       return runtime.scopes.current()?.capture?.tracerProvider ?? this.#tracerProvider();
     });
     this.#legacyLogs = new LegacyLogsBridge(this.#loggerSwitch);
@@ -95,23 +93,24 @@ export class OtelBridge implements Tracing {
    */
   get instrumentationProvider(): TracerProvider | undefined {
     if (!this.#isVisible) return undefined;
-    return this.#sdk ? this.#tracerSwitch : trace.getTracerProvider();
+    return this.#start ? this.#tracerSwitch : trace.getTracerProvider();
   }
 
-  /** Takes new settings. The first that want export load the SDK and register our providers. */
+  /** Takes new settings. The first that want export load what it needs, and register our providers. */
   apply(settings: OtelSettings): void {
     if (!this.#settings) {
       this.#legacyLogs.install();
       if (this.#foreignLoggerProvider()) this.#legacyLogs.adoptEarlyLoggers();
     }
     this.#settings = settings;
+    this.#isLoaded = !settings.wanted;
     this.#isStale = settings.wanted || this.#pipeline !== undefined;
-    this.#loadSdkIfWanted();
-    if (settings.diagnostics) this.#sdk?.showDiagnostics(settings.diagnostics);
+    this.#loadIfWanted();
+    if (settings.diagnostics) this.#start?.showDiagnostics(settings.diagnostics);
     // With no record at all, an earlier run's spool still has to be sent.
     this.#runtime.clock.setImmediate(() => {
       // `require` fails while an `import()` is in the middle of loading the same modules.
-      this.#loadSdkIfWanted();
+      this.#loadIfWanted();
       if (this.#foreignLoggerProvider()) this.#legacyLogs.adoptEarlyLoggers();
       this.#ownPipeline();
     }, true);
@@ -124,11 +123,11 @@ export class OtelBridge implements Tracing {
       this.#legacyLogs.adoptEarlyLoggers();
     }
     const own = foreign ? undefined : this.#ownPipeline();
-    if (own?.shortcut) {
-      own.shortcut.onEmit(toReadableRecord(record, own.resource));
+    if (own?.directLogs) {
+      own.directLogs.onEmit(toReadableRecord(record, own.resource));
       return;
     }
-    const provider = foreign ?? own?.loggerProvider;
+    const provider = foreign ?? own?.providers?.logs;
     if (!provider) return;
     const active = this.#runtime.scopes.activeContext();
     const redactor = redactorOf(record);
@@ -141,7 +140,23 @@ export class OtelBridge implements Tracing {
     this.#loggers.get(provider, record.logger).emit(mapped);
   }
 
-  tracer(name: string): Tracer | undefined {
+  /** For the spans of `spanlog/register`. Returns `undefined` if they have to go through a provider. */
+  directTracer(name: string, version: string): SpanStarter | undefined {
+    this.#noteUse();
+    if (this.#runtime.scopes.current()?.capture || this.#foreignTracerProvider()) return undefined;
+    return this.#ownPipeline()?.directTracer(name, version);
+  }
+
+  /** Whether a propagator could find anything in the headers of a request. */
+  mayCarryContext(headers: Readonly<Record<string, unknown>>): boolean {
+    if (apiGlobals()?.propagation !== this.#propagator) return true;
+    const { traceparent, baggage, b3, "x-b3-traceid": b3Multi } = headers;
+    return (traceparent ?? baggage ?? b3 ?? b3Multi) !== undefined;
+  }
+
+  tracer(name: string): SpanStarter | undefined {
+    const direct = this.#foreignTracerProvider() ? undefined : this.#ownPipeline()?.directTracer(name);
+    if (direct) return direct;
     const provider = this.#tracerProvider();
     return provider && this.#tracers.get(provider, name);
   }
@@ -191,12 +206,19 @@ export class OtelBridge implements Tracing {
     await Promise.all([closing, this.flush(timeout)]);
   }
 
+  /** Records and spans of other libraries count as the first record too. */
+  #noteUse(): void {
+    const { configuration } = this.#runtime;
+    if (configuration.isBeforeFirstRecord) configuration.noteFirstRecord();
+    else configuration.checkVariables();
+  }
+
   /** It is built at first use, so that a `configure` call right after `getLogger` decides alone where data goes. */
-  #ownPipeline(): Sdk.Pipeline | undefined {
+  #ownPipeline(): Start.Pipeline | undefined {
     const settings = this.#settings;
-    if (this.#isStale && this.#sdk && settings) {
+    if (this.#isStale && this.#isLoaded && this.#start && settings) {
       this.#isStale = false;
-      this.#pipeline ??= new this.#sdk.Pipeline(this.#runtime, this.rules);
+      this.#pipeline ??= new this.#start.Pipeline(this.#runtime, this.rules);
       this.#pipeline.apply(settings);
     }
     return settings?.wanted && !settings.disabled ? this.#pipeline : undefined;
@@ -209,7 +231,7 @@ export class OtelBridge implements Tracing {
   }
 
   #tracerProvider(): TracerProvider | undefined {
-    return this.#foreignTracerProvider() ?? this.#ownPipeline()?.tracerProvider;
+    return this.#foreignTracerProvider() ?? this.#ownPipeline()?.providers?.traces;
   }
 
   #foreignTracerProvider(): TracerProvider | undefined {
@@ -222,18 +244,24 @@ export class OtelBridge implements Tracing {
     return provider && provider !== this.#loggerSwitch ? provider : this.#legacyLogs.foreignProvider;
   }
 
-  #loadSdkIfWanted(): void {
-    if (this.#sdk || !this.#settings?.wanted) return;
-    const { errors } = this.#runtime;
+  #loadIfWanted(): void {
+    if (!this.#settings?.wanted || this.#isLoaded) return;
+    const { errors, scopes } = this.#runtime;
+    const isFirst = !this.#start;
     try {
-      this.#sdk = loadSdk() as typeof Sdk;
+      const start = loadStart() as typeof Start;
+      start.loadWhatIsNeeded(this.#settings);
+      [this.#start, this.#isLoaded] = [start, true];
     } catch (thrown) {
       errors.report("could not load the OpenTelemetry SDK, so nothing is exported yet", thrown);
       return;
     }
+    if (!isFirst) return;
+    scopes.ownManager = new this.#start.ScopeContextManager(scopes);
+    this.#propagator = this.#start.propagatorSwitch(() => this.#settings?.propagators ?? []);
     const providers = {
-      context: this.#sdk.contextManager(),
-      propagation: this.#sdk.propagatorSwitch(() => this.#settings?.propagators ?? []),
+      context: scopes.ownManager,
+      propagation: this.#propagator,
       trace: this.#tracerSwitch,
       logs: this.#loggerSwitch,
     };

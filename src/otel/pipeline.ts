@@ -1,51 +1,37 @@
 // Our own providers and their processors, kept in step with the settings.
 
-import { hostname } from "node:os";
-import { defaultResource, type Resource, resourceFromAttributes } from "@opentelemetry/resources";
-import { ConsoleLogRecordExporter, LoggerProvider, SimpleLogRecordProcessor } from "@opentelemetry/sdk-logs";
-import {
-  AlwaysOffSampler,
-  AlwaysOnSampler,
-  ConsoleSpanExporter,
-  ParentBasedSampler,
-  type Sampler,
-  SimpleSpanProcessor,
-  TraceIdRatioBasedSampler,
-  TracerProvider,
-} from "@opentelemetry/sdk-trace";
+import type { Resource } from "@opentelemetry/resources";
+import type { ReadableSpan, Sampler } from "@opentelemetry/sdk-trace";
 import type { DeliveryRuntime } from "../delivery/delivery-runtime.js";
 import type { Signal } from "../delivery/destination.js";
 import { DurableProcessor } from "../delivery/durable.js";
+import { BoundedMap } from "../util/cache.js";
+import { DirectTracer } from "./direct/tracer.js";
 import type { ExportRules } from "./export-rules.js";
+import loadSdk from "./load-sdk.cjs";
 import { LogProcessorList, type Processor, SpanProcessorList, settle } from "./processor-list.js";
-import { DEFAULT_ATTRIBUTE_COUNT, type OtelSettings } from "./settings.js";
-import { StandardProcessor } from "./standard.js";
-
-function samplerOf({ sampler, samplerArg }: OtelSettings): Sampler {
-  if (typeof sampler !== "string") return sampler;
-  const root = sampler.endsWith("ratio")
-    ? new TraceIdRatioBasedSampler(samplerArg)
-    : sampler.endsWith("on")
-      ? new AlwaysOnSampler()
-      : new AlwaysOffSampler();
-  return sampler.startsWith("parentbased") ? new ParentBasedSampler({ root }) : root;
-}
-
-/** `ExportRules` applies that limit. */
-const NO_VALUE_LIMIT = { attributeValueLengthLimit: Number.POSITIVE_INFINITY };
+import { createResource } from "./resource.js";
+import type * as Sdk from "./sdk.js";
+import type { OtelSettings, SignalSettings } from "./settings.js";
+import { DEFAULT_ATTRIBUTE_COUNT } from "./settings.js";
 
 /** Sends one signal over OTLP. */
-type Exporting = DurableProcessor | StandardProcessor;
+type Exporting = DurableProcessor | Sdk.StandardProcessor;
+
+const sdk = (): typeof Sdk => loadSdk() as typeof Sdk;
+
+const hasDefaultLimits = ({ limits }: SignalSettings): boolean =>
+  Object.entries(limits).every(
+    ([name, limit]) => limit === (name === "attributeCountLimit" ? DEFAULT_ATTRIBUTE_COUNT : undefined),
+  );
 
 export class Pipeline {
-  loggerProvider!: LoggerProvider;
-  tracerProvider!: TracerProvider;
   resource!: Resource;
   /**
    * The durable log processor, while it is the only one and no limit applies. All that the provider would then do is
-   * check and copy attributes that are checked copies already, which took about a fifth of a record's profile.
+   * check and copy attributes that are checked copies already.
    */
-  shortcut: DurableProcessor | undefined;
+  directLogs: DurableProcessor | undefined;
   /** Whether the official JSON serializer is in use. */
   officialJson = false;
   #settings!: OtelSettings;
@@ -57,12 +43,40 @@ export class Pipeline {
   /** Processors that were replaced, and are still sending what they had. */
   readonly #leaving = new Set<Promise<void>>();
   readonly #ended = new WeakSet<Processor>();
+  #providers: Sdk.Providers | undefined;
+  /** Set while our own spans need no SDK. */
+  #direct: { tracers: BoundedMap<string, DirectTracer>; sampler: Sampler | undefined } | undefined;
 
   constructor(runtime: DeliveryRuntime, rules: ExportRules) {
     this.#rules = rules;
     this.#runtime = runtime;
     this.#logs = new LogProcessorList(runtime.errors, rules);
     this.#spans = new SpanProcessorList(runtime.errors, rules);
+  }
+
+  /** The SDK's providers, which load on first use. They are `undefined` if they cannot. */
+  get providers(): Sdk.Providers | undefined {
+    try {
+      this.#providers ??= sdk().createProviders(this.#settings, this.resource, this.#logs, this.#spans);
+    } catch (thrown) {
+      this.#runtime.errors.report("could not load the OpenTelemetry SDK, so a record or span is not exported", thrown);
+    }
+    return this.#providers;
+  }
+
+  /** Returns `undefined` if spans have to go through the SDK. */
+  directTracer(name: string, version?: string): DirectTracer | undefined {
+    const direct = this.#direct;
+    if (!direct) return undefined;
+    let tracer = direct.tracers.get(name);
+    if (!tracer) {
+      const { clock, scopes } = this.#runtime;
+      const onEnd = (span: ReadableSpan): void => this.#spans.onEnd(span);
+      const host = { clock, resource: this.resource, scope: { name: name || "default", version }, onEnd };
+      tracer = new DirectTracer(host, scopes, direct.sampler);
+      direct.tracers.set(name, tracer);
+    }
+    return tracer;
   }
 
   apply(settings: OtelSettings): void {
@@ -78,8 +92,8 @@ export class Pipeline {
       logProcessors.length + spanProcessors.length > 0 ||
       (settings.delivery === "standard" &&
         [logs, traces].some(({ destination }) => destination?.protocol === "http/json"));
-    const attributes = { "host.name": hostname(), "process.pid": process.pid, ...settings.resource };
-    this.resource = this.#rules.cleanResource(defaultResource().merge(resourceFromAttributes(attributes)));
+    const resource = createResource(settings.resource, (attributes) => sdk().resourceFromAttributes(attributes));
+    this.resource = this.#rules.cleanResource(resource);
     this.#logs.valueLimit = logs.limits.attributeValueLengthLimit;
     this.#spans.valueLimit = traces.limits.attributeValueLengthLimit;
     this.renewProviders();
@@ -87,19 +101,7 @@ export class Pipeline {
   }
 
   renewProviders(): void {
-    const settings = this.#settings;
-    const resource = this.resource;
-    this.loggerProvider = new LoggerProvider({
-      resource,
-      processors: [this.#logs],
-      logRecordLimits: { ...settings.logs.limits, ...NO_VALUE_LIMIT },
-    });
-    this.tracerProvider = new TracerProvider({
-      resource,
-      spanProcessors: [this.#spans],
-      sampler: samplerOf(settings),
-      spanLimits: { ...settings.traces.limits, ...NO_VALUE_LIMIT },
-    });
+    this.#providers = undefined;
   }
 
   async flush(timeoutMillis: number | undefined): Promise<void> {
@@ -127,26 +129,29 @@ export class Pipeline {
   }
 
   #listMembers(): void {
-    const { logs, traces, logProcessors, spanProcessors } = this.#settings;
+    const { logs, traces, logProcessors, spanProcessors, sampler } = this.#settings;
     const live = (processor: Processor): boolean => !this.#ended.has(processor);
     this.#logs.members = [
       ...logProcessors.filter(live),
-      ...(logs.console ? [new SimpleLogRecordProcessor({ exporter: new ConsoleLogRecordExporter() })] : []),
+      ...(logs.console ? [sdk().consoleLogProcessor()] : []),
       ...this.#exporter("logs"),
     ];
-    const [first] = this.#logs.members;
-    const limited =
-      logs.limits.attributeCountLimit !== DEFAULT_ATTRIBUTE_COUNT ||
-      logs.limits.attributeValueLengthLimit !== undefined;
-    this.shortcut =
-      !limited && first && first === this.#exporting.logs?.processor && first instanceof DurableProcessor
-        ? first
-        : undefined;
     this.#spans.members = [
       ...spanProcessors.filter(live),
-      ...(traces.console ? [new SimpleSpanProcessor({ exporter: new ConsoleSpanExporter() })] : []),
+      ...(traces.console ? [sdk().consoleSpanProcessor()] : []),
       ...this.#exporter("traces"),
     ];
+
+    const isOurs = (member: Processor): member is DurableProcessor => member instanceof DurableProcessor;
+    const [first] = this.#logs.members;
+    this.directLogs = hasDefaultLimits(logs) && first && isOurs(first) ? first : undefined;
+    const isDirect = hasDefaultLimits(traces) && typeof sampler === "string" && this.#spans.members.every(isOurs);
+    this.#direct = isDirect
+      ? {
+          tracers: new BoundedMap(2048),
+          sampler: sampler === "parentbased_always_on" ? undefined : sdk().samplerOf(this.#settings),
+        }
+      : undefined;
   }
 
   /** The processor that the settings ask for: the one in place, if it can serve. */
@@ -174,7 +179,7 @@ export class Pipeline {
       const processor =
         delivery === "durable"
           ? new DurableProcessor(this.#runtime, settings, this.resource)
-          : new StandardProcessor(this.#runtime, settings.destination, batch);
+          : new (sdk().StandardProcessor)(this.#runtime, settings.destination, batch);
       this.#exporting[signal] = { key, headers, processor };
       return [processor];
     } catch (thrown) {
@@ -187,4 +192,23 @@ export class Pipeline {
     const leaving: Promise<void> = work.then(() => void this.#leaving.delete(leaving));
     this.#leaving.add(leaving);
   }
+}
+
+/** Loads the SDK if the settings need it from the start, so that a failure comes before anything has changed. */
+export function loadWhatIsNeeded({
+  delivery,
+  sampler,
+  logs,
+  traces,
+  logProcessors,
+  spanProcessors,
+}: OtelSettings): void {
+  const isPlain = [logs, traces].every((signal) => hasDefaultLimits(signal) && !signal.console);
+  if (
+    !isPlain ||
+    delivery !== "durable" ||
+    sampler !== "parentbased_always_on" ||
+    logProcessors.length + spanProcessors.length > 0
+  )
+    sdk();
 }

@@ -1,19 +1,25 @@
-// The door to everything that imports the SDK. Loaded through `load.cts`.
+// Everything that imports the SDK. It loads through `load-sdk.cts`.
 
-import { format } from "node:util";
-import { type ContextManager, DiagLogLevel, diag, type TextMapPropagator } from "@opentelemetry/api";
-import { AsyncLocalStorageContextManager } from "@opentelemetry/context-async-hooks";
+import type { TextMapPropagator } from "@opentelemetry/api";
 import { CompositePropagator, W3CBaggagePropagator, W3CTraceContextPropagator } from "@opentelemetry/core";
 import { B3InjectEncoding, B3Propagator } from "@opentelemetry/propagator-b3";
-import { apiGlobals } from "../compat/otel-globals.js";
-import { writeStderr } from "../util/stdio.js";
+import type { Resource } from "@opentelemetry/resources";
+import type { LogRecordProcessor } from "@opentelemetry/sdk-logs";
+import { ConsoleLogRecordExporter, LoggerProvider, SimpleLogRecordProcessor } from "@opentelemetry/sdk-logs";
+import type { Sampler, SpanProcessor } from "@opentelemetry/sdk-trace";
+import {
+  AlwaysOffSampler,
+  AlwaysOnSampler,
+  ConsoleSpanExporter,
+  ParentBasedSampler,
+  SimpleSpanProcessor,
+  TraceIdRatioBasedSampler,
+  TracerProvider,
+} from "@opentelemetry/sdk-trace";
 import type { OtelSettings } from "./settings.js";
 
-export { Pipeline } from "./pipeline.js";
-
-export function contextManager(): ContextManager {
-  return new AsyncLocalStorageContextManager().enable();
-}
+export { resourceFromAttributes } from "@opentelemetry/resources";
+export { StandardProcessor } from "./standard.js";
 
 const PROPAGATORS = {
   tracecontext: () => new W3CTraceContextPropagator(),
@@ -22,29 +28,51 @@ const PROPAGATORS = {
   b3multi: () => new B3Propagator({ injectEncoding: B3InjectEncoding.MULTI_HEADER }),
 };
 
-/** A propagator that follows the settings. */
-export function propagatorSwitch(names: () => OtelSettings["propagators"]): TextMapPropagator {
-  let seen: OtelSettings["propagators"] | undefined;
-  let composite: TextMapPropagator;
-  const current = (): TextMapPropagator => {
-    if (seen !== names()) {
-      seen = names();
-      const used = seen.includes("none") ? [] : (seen as (keyof typeof PROPAGATORS)[]);
-      composite = new CompositePropagator({ propagators: used.map((name) => PROPAGATORS[name]()) });
-    }
-    return composite;
-  };
+export function createPropagator(names: OtelSettings["propagators"]): TextMapPropagator {
+  const used = names.includes("none") ? [] : (names as (keyof typeof PROPAGATORS)[]);
+  return new CompositePropagator({ propagators: used.map((name) => PROPAGATORS[name]()) });
+}
+
+export function samplerOf({ sampler, samplerArg }: OtelSettings): Sampler {
+  if (typeof sampler !== "string") return sampler;
+  const root = sampler.endsWith("ratio")
+    ? new TraceIdRatioBasedSampler(samplerArg)
+    : sampler.endsWith("on")
+      ? new AlwaysOnSampler()
+      : new AlwaysOffSampler();
+  return sampler.startsWith("parentbased") ? new ParentBasedSampler({ root }) : root;
+}
+
+/** `ExportRules` applies that limit. */
+const NO_VALUE_LIMIT = { attributeValueLengthLimit: Number.POSITIVE_INFINITY };
+
+export interface Providers {
+  logs: LoggerProvider;
+  traces: TracerProvider;
+}
+
+export function createProviders(
+  settings: OtelSettings,
+  resource: Resource,
+  logs: LogRecordProcessor,
+  spans: SpanProcessor,
+): Providers {
   return {
-    inject: (...args) => current().inject(...args),
-    extract: (...args) => current().extract(...args),
-    fields: () => current().fields(),
+    logs: new LoggerProvider({
+      resource,
+      processors: [logs],
+      logRecordLimits: { ...settings.logs.limits, ...NO_VALUE_LIMIT },
+    }),
+    traces: new TracerProvider({
+      resource,
+      spanProcessors: [spans],
+      sampler: samplerOf(settings),
+      spanLimits: { ...settings.traces.limits, ...NO_VALUE_LIMIT },
+    }),
   };
 }
 
-/** Prints the SDK's own diagnostics on stderr, unless the application has a logger for them. */
-export function showDiagnostics(level: NonNullable<OtelSettings["diagnostics"]>): void {
-  if (apiGlobals()?.diag) return;
-  const print = (...args: unknown[]): void => writeStderr(`otel: ${format(...args)}`);
-  const logLevel = DiagLogLevel[level.toUpperCase() as keyof typeof DiagLogLevel];
-  diag.setLogger({ error: print, warn: print, info: print, debug: print, verbose: print }, logLevel);
-}
+export const consoleLogProcessor = (): LogRecordProcessor =>
+  new SimpleLogRecordProcessor({ exporter: new ConsoleLogRecordExporter() });
+export const consoleSpanProcessor = (): SpanProcessor =>
+  new SimpleSpanProcessor({ exporter: new ConsoleSpanExporter() });

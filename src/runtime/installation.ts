@@ -20,8 +20,8 @@ export interface SharedRuntime {
   readonly clock: Pick<Clock, "wallTime">;
   readonly errors: Pick<Runtime["errors"], "report">;
   readonly exit: Pick<Runtime["exit"], "add" | "settings">;
-  readonly scopes: Pick<Runtime["scopes"], "run">;
-  readonly otel: Pick<Runtime["otel"], "instrumentationProvider"> & {
+  readonly scopes: Pick<Runtime["scopes"], "run" | "runIn" | "current" | "inContext">;
+  readonly otel: Pick<Runtime["otel"], "instrumentationProvider" | "directTracer" | "mayCarryContext"> & {
     readonly rules: Pick<Runtime["otel"]["rules"], "cleanSpan">;
   };
   readonly configuration: Pick<Runtime["configuration"], "requireProviders">;

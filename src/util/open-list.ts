@@ -20,6 +20,12 @@ export class OpenList<T> {
     return this.#newest?.item;
   }
 
+  takeNewest(): T | undefined {
+    const place = this.#newest;
+    if (place) this.remove(place);
+    return place?.item;
+  }
+
   add(item: T): Place<T> {
     const place: Place<T> = { item, older: this.#newest, newer: undefined };
     if (place.older) place.older.newer = place;

@@ -62,7 +62,7 @@ test.each([
     "http://${HOST}",
     "http://http://host",
   ].map((text) => ["http/json", text]),
-  ...["http//host:4317", "http:/host", "unix:/run/otel.sock", "dns:///host", "host:port", "http:"].map((text) => [
+  ...["http//host:4317", "http:/host", "ftp://collector:4317", "dns:///host", "host:port", "http:"].map((text) => [
     "grpc",
     text,
   ]),

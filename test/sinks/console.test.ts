@@ -84,11 +84,11 @@ describe("pipes", () => {
     expect(linesOf(stderr)).toEqual([expect.stringMatching(/cannot write to stdout.*EPIPE/), "alive", "code 0"]);
   });
 
-  test("a slow, non-blocking pipe holds the writer back and loses nothing", async () => {
+  test("past 16 MiB a slow, non-blocking pipe holds the writer back, and loses nothing", async () => {
     const app = start(
       withLog(`process.stdout.write("");
         console.error("started");
-        for (let i = 0; i < 200000; i++) log.info("line " + i);
+        for (let i = 0; i < 200000; i++) log.info("line " + i + " ".repeat(100));
         console.error("ended");
         process.exit();`),
     );
@@ -97,7 +97,12 @@ describe("pipes", () => {
     await delay(500);
     expect(app.output.stderr).toBe("started\n");
     app.child.stdout.resume();
-    expect((await app.done).stdout === `${numbered(200_000).join("\n")}\n`).toBe(true);
+    expect(
+      (await app.done).stdout ===
+        numbered(200_000)
+          .map((line) => `${line}${" ".repeat(100)}\n`)
+          .join(""),
+    ).toBe(true);
   });
 
   test("lines wait behind half a line of console.log's", async () => {

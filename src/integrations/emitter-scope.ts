@@ -1,0 +1,94 @@
+// The socket fires the events of a request and of its response, so their listeners would run outside the request's context.
+// The same few functions serve every request: new ones for each, as `context.bind` makes, cost more than its span.
+
+import type { AsyncResource } from "node:async_hooks";
+import type { EventEmitter } from "node:events";
+import type { Context } from "@opentelemetry/api";
+import type { Scope, Scopes } from "../logger/scope.js";
+
+type Listener = ((...args: unknown[]) => unknown) & { listener?: unknown };
+type Method = (this: unknown, ...args: never[]) => unknown;
+type MethodName = "emit" | "on" | "addListener" | "prependListener" | "off" | "removeListener";
+
+export type BindingScopes = Pick<Scopes, "current" | "runIn" | "inContext">;
+
+/** What the listeners of one request's emitters run in. */
+export interface RequestScope {
+  readonly scopes: BindingScopes;
+  /** The scope that the request began with. A listener that is added in any other keeps that. */
+  readonly scope: Scope | undefined;
+  /** With a resource, every async store is restored, and otherwise only OpenTelemetry's context. */
+  readonly resource: AsyncResource | undefined;
+  readonly context: Context;
+}
+
+interface Binding extends Record<MethodName, Method> {
+  request: RequestScope;
+  wrapped: { event: string | symbol; listener: Listener; wrapper: Listener }[] | undefined;
+}
+
+/** All copies of the package use one, so that an emitter is bound once. */
+const BINDING: unique symbol = Symbol.for("spanlog.emitterBinding.1");
+type Bound = EventEmitter & { [BINDING]: Binding };
+
+function emit(this: Bound, ...args: [string | symbol, ...unknown[]]): unknown {
+  const { emit: original, request } = this[BINDING];
+  if (this.listenerCount(args[0]) === 0) return Reflect.apply(original, this, args);
+  if (request.resource) return request.resource.runInAsyncScope(original as Listener, this, ...args);
+  return request.scopes.inContext(request.context, () => Reflect.apply(original, this, args));
+}
+
+/** `once` and `prependOnceListener` go through these. */
+const adding = (name: MethodName) =>
+  function (this: Bound, event: string | symbol, listener: Listener): unknown {
+    const binding = this[BINDING];
+    const { scopes, scope: own } = binding.request;
+    const scope = scopes.current();
+    if (!scope?.bound || scope.bound === own?.bound || typeof listener !== "function")
+      return Reflect.apply(binding[name], this, [event, listener]);
+    const wrapper: Listener = function (this: unknown, ...args) {
+      return scopes.runIn(scope, () => listener.apply(this, args));
+    };
+    // By this property Node finds and lists the listener that the application knows.
+    wrapper.listener = listener.listener ?? listener;
+    binding.wrapped ??= [];
+    binding.wrapped.push({ event, listener, wrapper });
+    return Reflect.apply(binding[name], this, [event, wrapper]);
+  };
+
+const removing = (name: MethodName) =>
+  function (this: Bound, event: string | symbol, listener: Listener): unknown {
+    const binding = this[BINDING];
+    const index = binding.wrapped?.findLastIndex((entry) => entry.event === event && entry.listener === listener) ?? -1;
+    const added = index < 0 ? listener : binding.wrapped?.splice(index, 1)[0]?.wrapper;
+    return Reflect.apply(binding[name], this, [event, added]);
+  };
+
+const [on, addListener, prependListener] = [adding("on"), adding("addListener"), adding("prependListener")];
+const [off, removeListener] = [removing("off"), removing("removeListener")];
+
+/** A second call for one emitter replaces the scope of the first. */
+export function bindEmitter(emitter: EventEmitter, request: RequestScope): void {
+  const target = emitter as unknown as Record<MethodName, Method> & { [BINDING]?: Binding };
+  const binding = target[BINDING];
+  if (binding) {
+    binding.request = request;
+    return;
+  }
+  target[BINDING] = {
+    request,
+    wrapped: undefined,
+    emit: target.emit,
+    on: target.on,
+    addListener: target.addListener,
+    prependListener: target.prependListener,
+    off: target.off,
+    removeListener: target.removeListener,
+  };
+  target.emit = emit as Method;
+  target.on = on as Method;
+  target.addListener = addListener as Method;
+  target.prependListener = prependListener as Method;
+  target.off = off as Method;
+  target.removeListener = removeListener as Method;
+}
