@@ -62,10 +62,7 @@ test.each([
     "http://${HOST}",
     "http://http://host",
   ].map((text) => ["http/json", text]),
-  ...["http//host:4317", "http:/host", "ftp://collector:4317", "dns:///host", "host:port", "http:"].map((text) => [
-    "grpc",
-    text,
-  ]),
+  ...["http//host:4317", "http:/host", "unix:", "dns:///host", "host:port", "http:"].map((text) => ["grpc", text]),
 ])("for %s the endpoint %s is reported, and no other host takes its place", (protocol, endpoint) => {
   const { model, warnings } = modelUnder(
     { OTEL_EXPORTER_OTLP_PROTOCOL: protocol, OTEL_EXPORTER_OTLP_ENDPOINT: endpoint },

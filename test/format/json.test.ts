@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { jsonValue } from "../../src/format/json/writer.ts";
 import { JsonFormatter } from "../../src/index.ts";
 
 const formatter = new JsonFormatter();
@@ -45,4 +46,17 @@ test("the time is that of toISOString", () => {
     expect(JSON.parse(lineOf({ time: ms + micros / 1000 })).time).toBe(new Date(ms).toISOString());
   });
   fc.assert(property, { seed: 13, numRuns: 1000 });
+});
+
+test("a number has the digits that JSON.stringify gives it", () => {
+  const anyNumber = fc.oneof(
+    fc.double({ noNaN: true, noDefaultInfinity: true }),
+    fc.tuple(fc.maxSafeInteger(), fc.integer({ min: 0, max: 24 })).map(([digits, places]) => digits / 10 ** places),
+    fc.tuple(fc.integer(), fc.integer({ min: 1, max: 9999 })).map(([a, b]) => a / b),
+    fc
+      .tuple(fc.integer({ min: -7, max: 17 }), fc.integer({ min: -9, max: 9 }))
+      .map(([power, steps]) => 10 ** power * (1 + steps * Number.EPSILON)),
+  );
+  const numbers = fc.sample(anyNumber, { seed: 8, numRuns: 200_000 });
+  expect(numbers.filter((value) => jsonValue(value) !== JSON.stringify(value))).toEqual([]);
 });

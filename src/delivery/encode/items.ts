@@ -4,8 +4,9 @@ import type { Link } from "@opentelemetry/api";
 import type { Resource } from "@opentelemetry/resources";
 import type { ReadableLogRecord } from "@opentelemetry/sdk-logs";
 import type { ReadableSpan, TimedEvent } from "@opentelemetry/sdk-trace";
+import { KeyCache } from "../../util/cache.js";
 import { BYTES, FIXED32, FIXED64, VARINT } from "./protobuf.js";
-import { ProtobufWriter } from "./writer.js";
+import { ProtobufWriter, pairKey } from "./writer.js";
 
 export type Scope = ReadableLogRecord["instrumentationScope"];
 export type LogItem = Omit<ReadableLogRecord, "resource" | "instrumentationScope">;
@@ -19,6 +20,7 @@ const fixed64 = (field: number): number => field * 8 + FIXED64;
 export const CHILD_TAG: number = bytes(2);
 
 const { hasOwnProperty: hasOwn } = Object.prototype;
+const pairKeys = new KeyCache(pairKey);
 
 function writeValue(writer: ProtobufWriter, tag: number, value: unknown): void {
   const start = writer.begin(tag);
@@ -46,9 +48,12 @@ function writeContainer(writer: ProtobufWriter, value: object): void {
 function writeAttributes(writer: ProtobufWriter, tag: number, attributes: object | undefined): void {
   for (const key in attributes) {
     if (!hasOwn.call(attributes, key)) continue;
+    const value = (attributes as Record<string, unknown>)[key];
+    const known = pairKeys.get(key);
+    if (known && writer.shortPair(tag, known, value)) continue;
     const start = writer.begin(tag);
     writer.string(bytes(1), key);
-    writeValue(writer, bytes(2), (attributes as Record<string, unknown>)[key]);
+    writeValue(writer, bytes(2), value);
     writer.end(start);
   }
 }

@@ -5,12 +5,31 @@
 const SHORT_TEXT = 40;
 
 const viewOf = (bytes: Buffer): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-const hexDigit = (code: number): number => (code & 15) + (code > 57 ? 9 : 0);
+const hexDigit = (code: number): number => (code & 15) + 9 * (code >> 6);
 
 export function varintSize(value: number): number {
   let size = 1;
   for (let rest = value; rest > 127; rest >>>= 7) size++;
   return size;
+}
+
+/** The tags of OTLP's `AnyValue`. */
+const [STRING_TAG, BOOLEAN_TAG, INTEGER_TAG, DOUBLE_TAG] = [0x0a, 0x10, 0x18, 0x21];
+/** A short pair's length fits one byte. */
+const MAX_PAIR = 128;
+
+/** An attribute's key and the tag of its value, kept as doubles so that they are copied eight bytes at a time. */
+export interface PairKey {
+  words: number[];
+  size: number;
+}
+
+/** Only for short, printable ASCII, whose bytes never form a NaN that a copy might alter. */
+export function pairKey(key: string): PairKey | undefined {
+  if (!/^[ -~]{0,64}$/.test(key)) return undefined;
+  const bytes = Buffer.from(`\x0a${String.fromCharCode(key.length)}${key}\x12${"\0".repeat(7)}`, "latin1");
+  const size = key.length + 3;
+  return { size, words: Array.from({ length: Math.ceil(size / 8) }, (_, index) => bytes.readDoubleLE(8 * index)) };
 }
 
 /** A `tag` is a field's number times 8 plus its wire type, and is below 128. */
@@ -30,7 +49,8 @@ export class ProtobufWriter {
   }
 
   moveTo(bytes: Buffer, at: number): void {
-    if (bytes !== this.bytes) [this.bytes, this.#view] = [bytes, viewOf(bytes)];
+    if (bytes !== this.bytes) this.#view = viewOf(bytes);
+    this.bytes = bytes;
     this.at = at;
   }
 
@@ -133,6 +153,47 @@ export class ProtobufWriter {
     const size = Buffer.byteLength(text);
     this.head(tag, size);
     this.at += this.bytes.write(text, this.at, size, size === length ? "latin1" : "utf8");
+  }
+
+  /** Writes an attribute in one step, if its value is a number, a boolean or short ASCII text. Says whether it did. */
+  shortPair(tag: number, { words, size }: PairKey, value: unknown): boolean {
+    const { bytes, at: start } = this;
+    if (start + MAX_PAIR > bytes.length) return false;
+    const view = this.#view;
+    for (let index = 0; index < words.length; index++)
+      view.setFloat64(start + 2 + 8 * index, words[index] as number, true);
+    const valueAt = start + 3 + size;
+    let at = valueAt + 1;
+    if (typeof value === "string") {
+      const { length } = value;
+      if (length > SHORT_TEXT) return false;
+      bytes[valueAt] = STRING_TAG;
+      bytes[at++] = length;
+      for (let index = 0; index < length; index++) {
+        const code = value.charCodeAt(index);
+        if (code > 127) return false;
+        bytes[at++] = code;
+      }
+    } else if (typeof value === "boolean") {
+      bytes[valueAt] = BOOLEAN_TAG;
+      bytes[at++] = value ? 1 : 0;
+    } else if (typeof value !== "number") return false;
+    else if (value === (value & 0x7fffffff)) {
+      bytes[valueAt] = INTEGER_TAG;
+      let rest = value | 0;
+      for (; rest > 127; rest >>= 7) bytes[at++] = (rest & 127) | 128;
+      bytes[at++] = rest;
+    } else if (Number.isInteger(value)) return false;
+    else {
+      bytes[valueAt] = DOUBLE_TAG;
+      view.setFloat64(at, value, true);
+      at += 8;
+    }
+    bytes[start] = tag;
+    bytes[start + 1] = at - start - 2;
+    bytes[valueAt - 1] = at - valueAt;
+    this.at = at;
+    return true;
   }
 
   /** Writes a trace id or a span id. */

@@ -3,6 +3,7 @@
 import { KeyCache } from "../../util/cache.js";
 import { escapeText } from "../../util/escape.js";
 import { hasOwn } from "../../util/inspect.js";
+import { writeFraction } from "./fraction.js";
 
 /**
  * JSON text that is written again and again, kept as doubles so that it is copied eight bytes at a time. None is a NaN,
@@ -41,6 +42,13 @@ function shortAscii(text: string, bytes: Uint8Array, start: number): boolean {
   }
   return true;
 }
+
+/** Past ASCII, and neither a control character, a mark of direction, a line separator nor a surrogate. */
+const isLetterLike = (code: number): boolean =>
+  code >= 0xa0 &&
+  code < 0xd800 &&
+  code !== 0x61c &&
+  (code < 0x200e || code > 0x2069 || (code > 0x200f && code < 0x2028));
 
 export class JsonWriter {
   /** Grows as needed. */
@@ -84,7 +92,8 @@ export class JsonWriter {
       bytes[at] = QUOTE;
       bytes[at + count + 1] = QUOTE;
       this.length = at + count + 2;
-    } else this.text(jsonString(text));
+    } else if (count <= SHORT_TEXT) this.#shortUnicode(text);
+    else this.text(jsonString(text));
   }
 
   /** A record's value, with bytes in base64. */
@@ -95,6 +104,27 @@ export class JsonWriter {
     else if (typeof value === "object" && value !== null) this.#container(value);
     else if (typeof value === "bigint") this.string(String(value));
     else this.fragment(NULL);
+  }
+
+  /** Encodes letters of any script by itself, and leaves text that may need an escape to `jsonString`. */
+  #shortUnicode(text: string): void {
+    this.#reserve(3 * text.length + 2);
+    const { bytes } = this;
+    let at = this.length + 1;
+    for (let index = 0; index < text.length; index++) {
+      const code = text.charCodeAt(index);
+      if (code >= 0x20 && code < 0x7f && code !== 0x22 && code !== 0x5c) bytes[at++] = code;
+      else if (!isLetterLike(code)) {
+        this.text(jsonString(text));
+        return;
+      } else {
+        if (code >= 0x800) bytes[at++] = 0xe0 | (code >> 12);
+        bytes[at++] = code >= 0x800 ? 0x80 | ((code >> 6) & 0x3f) : 0xc0 | (code >> 6);
+        bytes[at++] = 0x80 | (code & 0x3f);
+      }
+    }
+    bytes[this.length] = bytes[at] = QUOTE;
+    this.length = at + 1;
   }
 
   #container(value: object): void {
@@ -135,6 +165,13 @@ export class JsonWriter {
       if (fraction !== 0) this.bytes[this.length++] = 0x2e;
       for (; fraction !== 0; fraction = (fraction % 100) * 10)
         this.bytes[this.length++] = 0x30 + ((fraction / 100) | 0);
+      return;
+    }
+    const start = value < 0 ? this.length + 1 : this.length;
+    this.bytes[this.length] = 0x2d;
+    const end = Number.isInteger(value) ? -1 : writeFraction(size, this.bytes, start);
+    if (end >= 0) {
+      this.length = end;
       return;
     }
     const text = Number.isFinite(value) ? String(value) : `"${value}"`;
