@@ -51,7 +51,8 @@ function parseHeaders(option: string, value: unknown): Record<string, string> {
   if (typeof value !== "object" || value === null || Array.isArray(value)) {
     throw new TypeError(`${option} must be an object of header names and values`);
   }
-  const headers = Object.entries(value).map(([name, text], index) => {
+  const isMap = /^(Headers|Map)$/.test(String((value as Headers)[Symbol.toStringTag as never]));
+  const headers = (isMap ? [...(value as Map<string, unknown>)] : Object.entries(value)).map(([name, text], index) => {
     if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name))
       throw new TypeError(`${option} has a bad header name in entry ${index + 1}`);
     if (typeof text !== "string" || /[^\t\x20-\x7e\xa0-\xff]/.test(text)) {

@@ -43,7 +43,7 @@ export class DurableProcessor {
     this.#settings = settings;
     this.#isProvisional = !resource;
     this.#channel = new Channel(runtime, this.#channelSettings());
-    if (resource || settings.identity["service.name"] !== undefined) this.#channel.start(resource);
+    this.#channel.start(resource);
   }
 
   configure(settings: DurableSettings): void {
@@ -96,7 +96,8 @@ export class DurableProcessor {
   #channelSettings(): ChannelSettings {
     const { destination, batch, identity } = this.#settings;
     const { spool, ...queue } = this.#settings.queue;
-    const place = spool && { ...spoolPlace(spool, identity), isProvisional: this.#isProvisional };
+    const hasName = !this.#isProvisional || identity["service.name"] !== undefined;
+    const place = spool && hasName ? { ...spoolPlace(spool, identity), isProvisional: this.#isProvisional } : undefined;
     return { destination, batch, queue, spool: place };
   }
 }

@@ -41,7 +41,7 @@ export class SinksInUse {
         reference = new WeakRef(sink);
         this.#references.set(sink, reference);
         this.#collected.register(sink, reference);
-        if ([...withInnerSinks([sink])].some(mayHoldRecords)) this.#runtime.exit.watchSignalsSoon();
+        if ([...withInnerSinks([sink])].some(mayHoldRecords)) this.#runtime.exit.watchSignals();
       }
       this.#tracked.add(reference);
     }

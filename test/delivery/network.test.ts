@@ -246,9 +246,10 @@ describe.each(["durable", "standard"])("%s delivery over gRPC", (delivery) => {
 });
 
 test.each([
-  ["at once", undefined],
-  ["by the next run", () => ({ status: 401 })],
-])("attributes that a detector gives later are on every item that is sent %s", async (_, respond) => {
+  ["at once", undefined, {}],
+  ["from the spool", undefined, { SPANLOG_MAX_MEMORY: "100" }],
+  ["by the next run", () => ({ status: 401 }), {}],
+])("attributes that a detector gives later are on every item that is sent %s", async (_, respond, more) => {
   const { receiver, env } = await setting({ respond });
   const script = `
     import { setTimeout as sleep } from "node:timers/promises";
@@ -258,7 +259,7 @@ test.each([
     const resource = detectResources({ detectors: [{ detect: () => ({ attributes: { "container.id": sleep(600, "c1") } }) }] });
     const logger = new LoggerProvider({ resource, processors: [new DurableLogRecordProcessor()] }).getLogger("lib");
     for (let n = 0; n < 10; n++, await sleep(100)) logger.emit({ attributes: { n } });`;
-  await run(script, { env });
+  await run(script, { env: { ...env, ...more } });
   receiver.respond = undefined;
   await run(PRELUDE, { env });
   expect(receiver.logs.map(({ resource }) => resource["container.id"])).toEqual(Array(10).fill("c1"));

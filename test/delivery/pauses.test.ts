@@ -2,7 +2,7 @@
 import http from "node:http";
 import net from "node:net";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { jsonLines, run, start, until } from "../support/process.ts";
+import { cli, jsonLines, run, start, startCommand, until } from "../support/process.ts";
 import { PROTOCOLS, startReceiver } from "../support/receiver.ts";
 import {
   distinct,
@@ -100,6 +100,10 @@ describe.each(PROTOCOLS)("over %s", (protocol) => {
 
 test.each([
   ["a redirect", (response) => response.writeHead(302, { location: "/login" }).end()],
+  [
+    "a page with a byte-order mark",
+    (response) => response.writeHead(200, { "content-type": "Text/HTML" }).end("\ufeff<html>"),
+  ],
   ["a web page", (response) => response.writeHead(200, { "content-type": "text/html" }).end("<html>")],
   [
     "a gateway's page for a bad request",
@@ -266,3 +270,45 @@ test("an idle connection is closed within a minute", async () => {
   await until(() => sockets[0]?.destroyed, 60_000);
   expect([sockets.length, app.child.exitCode]).toEqual([1, null]);
 }, 90_000);
+
+test("404s for log records alone do not cost a backlog, while they pass", async () => {
+  const { receiver, env } = await setting({ respond: () => ({ status: 401 }), keep });
+  await run(`${PRELUDE} emit(0, 1); emitLogs(1, 2000);`, { env });
+  let left = 4;
+  receiver.respond = ({ signal }) => (signal === "logs" && left-- > 0 ? { status: 404 } : undefined);
+  await run(`${PRELUDE} ${FLUSH}`, { env });
+  expect(sorted(receiver.logs)).toEqual(range(0, 2000));
+});
+
+test("a record that always fails blocks neither a short program's later runs nor spanlog drain", async () => {
+  const respond = ({ items }) => (numbers(items).includes(3) ? { status: 500 } : undefined);
+  const { receiver, env } = await setting({ respond });
+  await run(`${PRELUDE} emitLogs(0, 10);`, { env });
+  await run(`${PRELUDE} emitLogs(10, 20);`, { env });
+  expect(distinct(receiver.logs).slice(-10)).toEqual(range(10, 20));
+  await run(`${PRELUDE} emitLogs(3, 4); emitLogs(20, 30);`, { env });
+  await startCommand(process.execPath, [cli, "drain"], { env }).done;
+  expect(distinct(receiver.logs)).toEqual(range(0, 30).filter((n) => n !== 3));
+});
+
+test("requests get smaller for a gateway that fails on large ones", async () => {
+  const { receiver, env } = await setting({
+    respond: ({ size }) => (size > 100_000 ? { status: 504 } : undefined),
+    keep,
+  });
+  await run(`${PRELUDE} emitLogs(0, 30000); ${FLUSH}`, { env });
+  expect(sorted(receiver.logs)).toEqual(range(0, 30_000));
+});
+
+test("Retry-After holds after shutdown(), and a function may give a Headers object", async () => {
+  const { receiver, env } = await setting({ respond: () => ({ status: 429, retryAfter: "60" }) });
+  const script = `${PRELUDE}
+    setUp({ otel: { headers: () => new Headers({ "x-key": "k" }) } });
+    emitLogs(0, 1);
+    while (!stats().logs.lastError) await sleep(10);
+    await shutdown({ timeout: 10 });
+    emitLogs(1, 2);
+    await flush({ timeout: 500 });`;
+  await run(script, { env });
+  expect(receiver.requests.map(({ headers }) => headers["x-key"])).toEqual(["k"]);
+});

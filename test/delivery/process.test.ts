@@ -130,6 +130,18 @@ test("the rejections of a terminated worker's records are reported by the main t
   expect(reported(stderr, "rejected")).toBe(200);
 });
 
+test("the main thread's flush waits for a terminated worker's records, even if its headers never came", async () => {
+  const { receiver, env } = await setting({
+    respond: ({ headers }) => (headers["x-key"] ? undefined : { status: 401 }),
+  });
+  const setUp = (ms) => `import { configure, flush } from "spanlog";
+    configure({ otel: { headers: () => new Promise((resolve) => setTimeout(resolve, ${ms}, { "x-key": "k" })) } });`;
+  const dir = poolProject();
+  writeFileSync(join(dir, "worker.mjs"), setUp(60_000) + WORKER);
+  await run(`${POOL} ${setUp(10)} await task(0); await flush(); process.kill(process.pid, "SIGKILL");`, { env, dir });
+  expect(sorted(receiver.logs)).toEqual(range(0, 200));
+});
+
 test("a worker has its own figures, and can flush", async () => {
   const { env } = await setting();
   const script = `${PRELUDE}

@@ -135,6 +135,32 @@ test("two processors of one program keep their data apart, in any order, and whe
   expect(distinct(c.logs)).toEqual([9, 11]);
 });
 
+test("a processor that has had no item yet, and one in a worker, count as the program's too", async () => {
+  const [a, b] = [await startReceiver(), await startReceiver({ respond: refuse })];
+  const env = { SPANLOG_SPOOL_DIR: tempDir() };
+  const dir = tempProject();
+  writeFileSync(
+    join(dir, "two.mjs"),
+    `
+    import { LoggerProvider } from "@opentelemetry/sdk-logs";
+    import { DurableLogRecordProcessor } from "spanlog";
+    const providers = ["${a.url}", "${b.url}"].map((endpoint) => new LoggerProvider({ processors: [new DurableLogRecordProcessor({ endpoint })] }));
+    providers[process.argv[2]].getLogger("lib").emit({ attributes: { n: Number(process.argv[2]) } });`,
+  );
+  for (const index of ["1", "0"]) await startCommand(process.execPath, ["two.mjs", index], { env, cwd: dir }).done;
+
+  const named = { ...env, ...a.env, OTEL_SERVICE_NAME: "svc" };
+  await run(
+    `${PRELUDE}
+    import { isMainThread, Worker } from "node:worker_threads";
+    if (isMainThread) { emitLogs(2, 3); new Worker(new URL(import.meta.url)); }
+    else { setUp({ otel: { endpoint: "${b.url}" } }); emitLogs(3, 4); }`,
+    { env: named },
+  );
+  await run(`${PRELUDE} ${FLUSH}`, { env: named });
+  expect(numbers(a.logs)).toEqual([0, 2]);
+});
+
 test("two tenants of one endpoint keep their data apart", async () => {
   const { receiver, env } = await setting({ respond: refuse });
   const tenant = (name) => ({ headers: { "x-tenant": name } });

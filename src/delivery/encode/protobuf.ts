@@ -109,16 +109,6 @@ export function sliceRequest(request: Uint8Array, from: number, to: number): Buf
   return Buffer.concat(keep(new FieldReader(request), 0) ?? []);
 }
 
-/** Gives a request that has one resource another. `resource` is all of the new one's fields but its scopes. */
-export function replaceResource(request: Uint8Array, resource: Uint8Array): Buffer {
-  const outer = new FieldReader(request);
-  outer.next();
-  const parts = [resource];
-  for (const fields = outer.inside(); fields.next(); )
-    if (fields.number === TO_ITEMS[1]) parts.push(fields.bytes.subarray(fields.head, fields.end));
-  return wrapField(outer.number, parts);
-}
-
 /** The fields of a request's only resource: those before its first scope, and the rest. */
 function splitAtScopes(request: Uint8Array): [head: Buffer, scopes: Buffer] | undefined {
   const outer = new FieldReader(request);
@@ -150,4 +140,10 @@ export function joinRequests(requests: readonly Uint8Array[]): Uint8Array[] {
   }
   closeResource();
   return pieces;
+}
+
+/** Returns the request itself unless its only resource is `from`. Both are all the fields before the scopes. */
+export function replaceResource(request: Uint8Array, from: Uint8Array, to: Uint8Array): Uint8Array {
+  const [head, scopes] = attempt(() => splitAtScopes(request)) ?? [];
+  return scopes && head?.equals(from) ? wrapField(TO_ITEMS[0] as number, [to, scopes]) : request;
 }

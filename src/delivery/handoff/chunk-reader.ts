@@ -16,7 +16,7 @@ export interface BatchTarget {
   /** Returns `undefined` for a resource whose message has not come yet. */
   resource(id: number): Uint8Array | undefined;
   allocate(size: number): Buffer;
-  add(request: Buffer, count: number, resourceId: number): void;
+  add(request: Buffer, count: number): void;
 }
 
 /** The items of one scope, as pairs of offsets into the chunk. */
@@ -147,6 +147,6 @@ export class ChunkReader {
       for (let index = 0; index < ranges.length; index += 2)
         writer.at += source.copy(request, writer.at, ranges[index], ranges[index + 1]);
     }
-    this.#target.add(request, count, resourceId);
+    this.#target.add(request, count);
   }
 }

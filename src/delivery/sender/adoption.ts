@@ -13,7 +13,7 @@ export interface Adopter {
 }
 
 /**
- * `tags` are those of the thread's processors for this folder and signal, and `own` is one of them. Until the program
+ * `tags` are those of the processors for this folder and signal, and `own` is one of them. Until the program
  * `hasStarted` it may make more of them, so the lane takes only what is plainly its own.
  */
 export function adoptFiles(

@@ -15,8 +15,6 @@ export interface Batch {
   frame?: Frame | undefined;
   /** Its copy was deleted to make room for newer data, which it must not push out in turn. */
   wasEvicted?: boolean;
-  /** The id of its resource, while a detector has yet to complete that. */
-  pendingResource?: number | undefined;
   isSending?: boolean;
   /** The most items that a request with it may have. */
   maxCount?: number;

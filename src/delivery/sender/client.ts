@@ -1,4 +1,5 @@
 // An application thread, as the sender sees it.
+import { isAlive } from "../../process/owner.js";
 
 import type { Reply, Report } from "../handoff/messages.js";
 import { CLIENT_CELL } from "../handoff/messages.js";
@@ -56,6 +57,12 @@ export class Client {
     if (!worker) return;
     const shown = Atomics.exchange(worker.cells, CLIENT_CELL.reported, this.#serial);
     for (const { serial, ...report } of this.#unconfirmed.splice(0)) if (serial > shown) worker.owner.report(report);
+  }
+
+  /** Nothing tells of a worker that was terminated, but on Linux its thread can be asked about. */
+  checkAlive(): void {
+    const systemId = this.worker?.systemId;
+    if (systemId !== undefined && !this.isGone && !isAlive(systemId)) this.markGone();
   }
 
   markGone(): void {

@@ -5,14 +5,16 @@ import { reasonOf } from "../../util/inspect.js";
 import type { Destination } from "../destination.js";
 import type { Access, LaneSettings } from "../handoff/messages.js";
 import type { Outcome } from "../transport/outcome.js";
+import { isUnauthorized } from "../transport/outcome.js";
 import type { Request } from "./batch.js";
 import { isStuck } from "./batch.js";
 import { Connections } from "./connections.js";
 import type { FaultReports } from "./fault-reports.js";
+import type { AskedToWait } from "./health.js";
 import { backoff, Health, mayBeCausedByData } from "./health.js";
 import type { Queue } from "./queue.js";
 import type { RequestLimits } from "./requests.js";
-import { isReady, newestRequest, oldestRequest, probeRequest, suspectRequest } from "./requests.js";
+import { isReady, newestRequest, oldestRequest, ownRequest, probeRequest, suspectRequest } from "./requests.js";
 
 /** Requests start this far apart, over the concurrency. So a fast receiver gets one at a time, and in order. */
 const SPREAD_MS = 160;
@@ -27,8 +29,10 @@ const SEARCH_PERIOD_MS = 30_000;
 const JSON_GROWTH = 5;
 /** Successes after which a lowered size is tried larger again. */
 const REGROW_AFTER = 8;
-/** How recently the other signal must have been taken, for a 404 to mean that the receiver lacks this one. */
-const RECENT_MS = 1000;
+/** How long a receiver must answer 404 for one signal alone before a backlog is given up. */
+const LACKING_MS = 10_000;
+/** Failures make requests smaller, since a slow link or a gateway may not take large ones, but no smaller than this. */
+const LEAST_SIZE = 32 * 1024;
 
 export interface CourierHost {
   readonly clock: Clock;
@@ -36,6 +40,7 @@ export interface CourierHost {
   readonly reports: FaultReports;
   /** The health of the other signal at the same origin. */
   otherSignal(): Health | undefined;
+  askedToWait(): AskedToWait;
   onAnswer(outcome: Outcome): void;
 }
 
@@ -61,13 +66,16 @@ export class Courier {
   #nextSuspectAt = 0;
   #searches = 0;
   #searchStart = 0;
-  #lacksSignal = false;
+  /** When the present run of 404s began. */
+  #notFoundSince: number | undefined;
+  /** Whether this pause has tried the present run's data without that of earlier runs. */
+  #hasTriedOwn = false;
 
   constructor(host: CourierHost, settings: LaneSettings) {
     const { destination, queue, batch } = settings;
     const timeouts = [destination.timeout, batch.exportTimeoutMillis ?? 0].filter((timeout) => timeout > 0);
     this.destination = { ...destination, timeout: timeouts.length > 0 ? Math.min(...timeouts) : 0 };
-    this.health = new Health(host.clock);
+    this.health = new Health(host.clock, host.askedToWait());
     this.#host = host;
     this.#settings = settings;
     // A request under way cannot be dropped, so it must leave room in memory for what comes after it.
@@ -86,7 +94,17 @@ export class Courier {
 
   /** Whether the last answer was a 404, and one more would show that the receiver lacks this signal. */
   get mayLackSignal(): boolean {
-    return this.health.lastFailure?.verdict === "unsupported" && this.#takesOtherSignal(this.#host.clock.now());
+    return this.health.lastFailure?.verdict === "unsupported" && this.#lacksSignal(this.#host.clock.now());
+  }
+
+  /** An earlier run may have left an item that always fails. A short program must get its own data past that. */
+  get wantsToTryOwn(): boolean {
+    const { lastFailure } = this.health;
+    if (this.#hasTriedOwn || !lastFailure || !mayBeCausedByData(lastFailure) || lastFailure.httpStatus === 401)
+      return false;
+    const { queue } = this.#host;
+    const hasOld = queue.batches.some((batch) => queue.isRecovered(batch) && batch.failures > 0);
+    return hasOld && queue.batches.some((batch) => !queue.isRecovered(batch));
   }
 
   setAccess(access: Access): void {
@@ -114,7 +132,10 @@ export class Courier {
     if (health.isPaused) {
       if (this.isBusy) return;
       const probes = health.doubtfulFailures - PLAIN_RETRIES;
-      const request = probes > 0 ? probeRequest(queue, limits, probes) : oldestRequest(queue, limits);
+      const request =
+        probes > 0
+          ? probeRequest(queue, limits, probes)
+          : (this.wantsToTryOwn ? ownRequest : oldestRequest)(queue, limits);
       this.#start(request ?? suspectRequest(queue, limits));
       return;
     }
@@ -178,23 +199,32 @@ export class Courier {
     for (const batch of request.batches) batch.isSending = false;
   }
 
-  /** A 404 for both signals is a wrong path or a passing fault of a gateway. For one alone, it is a backend like Jaeger. */
   #keepsData({ verdict }: Outcome, startedAt: number): boolean {
-    if (verdict === "delivered") this.#lacksSignal = false;
+    if (verdict === "delivered") this.#notFoundSince = undefined;
     if (verdict !== "unsupported") return verdict === "retry" || verdict === "refused";
-    this.#lacksSignal ||= this.#takesOtherSignal(startedAt);
-    return !this.#lacksSignal;
+    this.#notFoundSince ??= startedAt;
+    return !this.#lacksSignal(startedAt);
   }
 
-  #takesOtherSignal(by: number): boolean {
-    const { health } = this;
+  /**
+   * A 404 for both signals is a wrong path or a passing fault of a gateway. For one alone, it is a backend like Jaeger.
+   * A gateway's routes may come back one by one, so after a fault, and for a backlog, that has to hold for a while.
+   */
+  #lacksSignal(at: number): boolean {
     const other = this.#settings.spool?.onlyFiles ? undefined : this.#host.otherSignal();
-    if (!other || other.isPaused || Number.isFinite(health.deliveredAt)) return false;
-    return other.deliveredAt <= by && other.deliveredAt >= (health.isPaused ? health.failingSince : by) - RECENT_MS;
+    if (!other || other.isPaused || other.firstDeliveredAt > at || Number.isFinite(this.health.deliveredAt))
+      return false;
+    const { queue } = this.#host;
+    const hasBacklog = queue.spool.segments.some((segment) => queue.isRecovered(segment));
+    if (!hasBacklog && !Number.isFinite(other.failedAt)) return true;
+    return at - Math.max(this.#notFoundSince ?? at, other.failedAt) >= LACKING_MS;
   }
 
-  #onFailure({ batches, count }: Request, outcome: Outcome, startedAt: number): void {
+  #onFailure({ batches, count, size }: Request, outcome: Outcome, startedAt: number): void {
     const mayBeData = mayBeCausedByData(outcome);
+    this.#hasTriedOwn =
+      !batches.some((batch) => this.#host.queue.isRecovered(batch)) || (this.health.isPaused && this.#hasTriedOwn);
+    if (mayBeData && size > LEAST_SIZE && !isUnauthorized(outcome)) this.#shrink(Math.max(LEAST_SIZE, size / 2));
     const hasFailedBefore = batches.some((batch) => (batch.progressAtFailure ?? this.progress) < this.progress);
     const isSuspect = mayBeData && (hasFailedBefore || batches[0]?.isSuspect);
     for (const batch of mayBeData ? batches : []) {
@@ -220,8 +250,7 @@ export class Courier {
     this.progress++;
     if (batches[0]?.isSuspect) this.#suspectFailures = this.#nextSuspectAt = 0;
     if (count > 1 && verdict === "tooLarge") {
-      this.#maxSize = Math.min(this.#maxSize, size / 2);
-      this.#fitting = 0;
+      this.#shrink(size / 2);
       return;
     }
     // If the request never left, it is our own encoding as JSON that failed.
@@ -236,6 +265,11 @@ export class Courier {
     const rejected = verdict === "delivered" ? Math.min(count, outcome.rejected ?? 0) : count;
     queue.settle(batches, rejected, (lost, counts) => reports.noteRejected(lost, counts, outcome));
     if (rejected === 0 && outcome.reason !== "") reports.noteRemark(outcome.reason);
+  }
+
+  #shrink(size: number): void {
+    this.#maxSize = Math.min(this.#maxSize, size);
+    this.#fitting = 0;
   }
 
   #maySearch(): boolean {

@@ -15,6 +15,11 @@ export function backoff(failures: number, most: number = MAX_BACKOFF_MS): number
 export const mayBeCausedByData = ({ reached, retryAfter, verdict }: Outcome): boolean =>
   reached && !retryAfter && verdict !== "unsupported";
 
+/** What `Retry-After` has asked for. It holds for every lane that has the same destination. */
+export interface AskedToWait {
+  until: number;
+}
+
 export class Health {
   /** Failures in a row. Requests that were under way together count as one. */
   failures = 0;
@@ -22,14 +27,15 @@ export class Health {
   doubtfulFailures = 0;
   lastFailure: Outcome | undefined;
   /** Monotonic times. */
-  failingSince = 0;
   failedAt = Number.NEGATIVE_INFINITY;
+  firstDeliveredAt = Number.POSITIVE_INFINITY;
   deliveredAt = Number.NEGATIVE_INFINITY;
   readonly #clock: Clock;
   #backoffUntil = 0;
-  #askedToWaitUntil = 0;
+  readonly #askedToWait: AskedToWait;
 
-  constructor(clock: Clock) {
+  constructor(clock: Clock, askedToWait: AskedToWait) {
+    this.#askedToWait = askedToWait;
     this.#clock = clock;
   }
 
@@ -39,7 +45,7 @@ export class Health {
 
   /** The monotonic time before which nothing is sent. */
   get pausedUntil(): number {
-    return Math.max(this.#backoffUntil, this.#askedToWaitUntil);
+    return Math.max(this.#backoffUntil, this.#askedToWait.until);
   }
 
   /** Cuts our own back-off short. A wait that the receiver asked for stands. */
@@ -51,9 +57,9 @@ export class Health {
   noteFailure(outcome: Outcome, startedAt: number): boolean {
     const now = this.#clock.now();
     if (outcome.retryAfter)
-      this.#askedToWaitUntil = now + Math.max(FIRST_BACKOFF_MS, Math.min(outcome.retryAfter, MAX_RETRY_AFTER_MS));
+      this.#askedToWait.until = now + Math.max(FIRST_BACKOFF_MS, Math.min(outcome.retryAfter, MAX_RETRY_AFTER_MS));
     if (startedAt < this.failedAt) return false;
-    if (this.failures++ === 0) this.failingSince = now;
+    this.failures++;
     if (mayBeCausedByData(outcome)) this.doubtfulFailures++;
     this.failedAt = now;
     this.lastFailure = outcome;
@@ -63,7 +69,10 @@ export class Health {
 
   /** Notes an answer that settles a request or asks for a smaller one. */
   noteAnswer({ verdict }: Outcome, startedAt: number): void {
-    if (verdict === "delivered") this.deliveredAt = this.#clock.now();
+    if (verdict === "delivered") {
+      this.deliveredAt = this.#clock.now();
+      this.firstDeliveredAt = Math.min(this.firstDeliveredAt, this.deliveredAt);
+    }
     if (startedAt < this.failedAt) return;
     this.failures = this.doubtfulFailures = this.#backoffUntil = 0;
     this.lastFailure = undefined;

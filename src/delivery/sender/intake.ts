@@ -28,7 +28,7 @@ export class Intake {
     this.reader = new ChunkReader(setup.chunks, ledger, {
       resource: (id) => this.#resources.get(id)?.bytes,
       allocate: (size) => buffers.allocate(size),
-      add: (bytes, count, id) => this.add(bytes, count, own, this.#resources.get(id)?.isPending ? id : undefined),
+      add: (bytes, count) => this.add(bytes, count, own),
     });
   }
 
@@ -41,17 +41,18 @@ export class Intake {
   }
 
   setResource(resource: ResourceEntry): void {
+    const partial = this.#resources.get(resource.id);
     this.#resources.set(resource.id, resource);
     this.#latestResource = resource.bytes;
     if (resource.isPending) {
       this.#pendingUntil = this.#clock.now() + DETECTORS_MS;
       return;
     }
-    this.#queue.completeResource(resource.id, resource.bytes);
+    if (partial) this.#queue.completeResource(partial.bytes, resource.bytes);
     if (![...this.#resources.values()].some(({ isPending }) => isPending)) this.#pendingUntil = 0;
   }
 
-  add(bytes: Uint8Array, count: number, counts: Counts, pendingResource?: number): void {
+  add(bytes: Uint8Array, count: number, counts: Counts): void {
     this.time = Math.max(this.#clock.epoch(), this.time + 1);
     this.#queue.push({
       bytes,
@@ -60,7 +61,6 @@ export class Intake {
       time: this.time,
       madeAt: this.#clock.now(),
       failures: 0,
-      pendingResource,
     });
   }
 }

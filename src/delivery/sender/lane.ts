@@ -5,21 +5,22 @@ import { reasonOf } from "../../util/inspect.js";
 import type { Timer } from "../../util/real-timers.js";
 import type { Counts } from "../counts.js";
 import { move, NOUNS, zeroCounts } from "../counts.js";
+import type { Signal } from "../destination.js";
 import { Ledger } from "../handoff/ledger.js";
 import type { LaneCommand, LaneSettings, LaneSetup } from "../handoff/messages.js";
 import type { SpoolGroup } from "../spool/spool.js";
 import { Spool } from "../spool/spool.js";
 import type { Tag } from "../spool/tags.js";
-import { destinationTag, tagText } from "../spool/tags.js";
+import { destinationTag, numberTags, tagText } from "../spool/tags.js";
 import type { Outcome } from "../transport/outcome.js";
-import { isUnauthorized } from "../transport/outcome.js";
+import { isServerError, isUnauthorized } from "../transport/outcome.js";
 import { AccessKeeper } from "./access-keeper.js";
 import { adoptFiles } from "./adoption.js";
 import type { Client } from "./client.js";
 import { Courier } from "./courier.js";
 import type { LossKind } from "./fault-reports.js";
 import { FaultReports } from "./fault-reports.js";
-import type { Health } from "./health.js";
+import type { AskedToWait, Health } from "./health.js";
 import { Intake } from "./intake.js";
 import { LossNotice } from "./loss-notice.js";
 import type { QueueGroup } from "./queue.js";
@@ -36,14 +37,17 @@ const BATCH_BYTES = 256 * 1024;
 const LINGER_MS = 1000;
 /** Past this many batches, the oldest stay on disk alone. */
 const MAX_BATCHES = 4096;
-/** By then a program has made all its processors. */
-const START_MS = 250;
+/** By then a program has made all its processors and settings: one that has logged something, and any other. */
+const START_MS = { logging: 250, silent: 5000 };
 /** How long a notice of rejections waits for more of them, and the least time between two notices. */
 const NOTICE_MS = 2000;
 
 export interface LaneHost extends QueueGroup, SpoolGroup {
   /** The open lanes. */
   readonly lanes: Set<Lane>;
+  workerLanes(signal: Signal): Lane[];
+  askedToWait(destination: string): AskedToWait;
+  reportBacklog(lanes: readonly Lane[]): void;
   afterWork(): void;
 }
 
@@ -51,6 +55,8 @@ interface Flush {
   /** The time of the newest batch that it waits for. */
   upTo: number;
   isLast: boolean;
+  /** The same for the lanes of worker threads, which a flush of the main thread waits for too. */
+  others: Map<Lane, number>;
 }
 
 export class Lane {
@@ -76,14 +82,15 @@ export class Lane {
   #notice: LossNotice | undefined;
   #noticedAt = Number.NEGATIVE_INFINITY;
   #timer: { handle: Timer; at: number } | undefined;
-  /** When it may take over files that were meant for another destination. It is `undefined` once it has looked. */
-  #startedAt: number | undefined;
+  /** When it opened. It is `undefined` once it may take over files that were meant for another destination. */
+  #openedAt: number | undefined;
+  /** The most processors that it has seen beside it. Those that close first must not change its tag. */
+  #total = 0;
   /** Batches up to this time skip the batching delay. */
   #urgentUpTo = 0;
   #secured: number;
   #progress: number;
   #isFinishing = false;
-  #hasToldAtExit = false;
 
   constructor(host: LaneHost, client: Client, id: number, setup: LaneSetup) {
     const { clock } = host;
@@ -119,7 +126,7 @@ export class Lane {
     }
   }
 
-  get signal(): LaneSettings["destination"]["signal"] {
+  get signal(): Signal {
     return this.settings.destination.signal;
   }
 
@@ -135,6 +142,11 @@ export class Lane {
     return this.#courier.health.isPaused;
   }
 
+  /** The items that it has left in the spool. */
+  get spooled(): number {
+    return this.settings.spool?.onlyFiles ? 0 : this.#own.spooled + this.#recovered.spooled;
+  }
+
   get origin(): string {
     return new URL(this.settings.destination.url).origin;
   }
@@ -143,8 +155,9 @@ export class Lane {
   open(adopts = true): void {
     if (this.isOpen) return;
     this.#host.lanes.add(this);
+    for (const lane of this.#host.lanes) lane.#tags();
     this.#tickIn(0);
-    this.#startedAt = adopts ? this.clock.now() + START_MS : undefined;
+    this.#openedAt = adopts ? this.clock.now() : undefined;
     if (adopts) this.adopt(false);
   }
 
@@ -159,7 +172,11 @@ export class Lane {
     else if (command.type === "flush") this.#startFlush(command);
     else if (command.type === "close") {
       this.#read();
-      if (command.when !== "ifSettled" || !this.queue.holdsUpTo(Number.POSITIVE_INFINITY)) this.close();
+      if (command.when !== "ifSettled" || !this.queue.holdsUpTo(Number.POSITIVE_INFINITY)) {
+        const { isOpen } = this;
+        this.close();
+        if (isOpen) this.#host.reportBacklog([this]);
+      }
       this.work();
       this.client.reply({ type: "done", ticket: command.ticket });
       return;
@@ -172,8 +189,8 @@ export class Lane {
   }
 
   /** Takes over the files that others have left for it. */
-  adopt(hasStarted: boolean = this.#startedAt === undefined): void {
-    if (hasStarted) this.#startedAt = undefined;
+  adopt(hasStarted: boolean = this.#openedAt === undefined): void {
+    if (hasStarted) this.#openedAt = undefined;
     const { tag, tags } = this.#tags();
     const { settings, queue } = this;
     adoptFiles({ settings, queue, warnOnce: (text) => this.#host.warnOnce(text) }, tag, tags, hasStarted);
@@ -193,11 +210,12 @@ export class Lane {
 
   /** Whether an exit that ends at the monotonic time `deadline` should go on waiting for this lane. */
   isWorthWaitingFor(deadline: number): boolean {
-    const { health, mayLackSignal, isBusy } = this.#courier;
-    if (!this.queue.holdsUpTo(Number.POSITIVE_INFINITY) || this.#access.isUnavailable) return false;
-    const { lastFailure } = health;
-    if (!lastFailure || mayLackSignal) return true;
+    const { health, mayLackSignal, wantsToTryOwn, isBusy } = this.#courier;
+    const lacksHeaders = this.#access.isUnavailable || (!this.#access.current && this.client.isGone);
+    if (!this.queue.holdsUpTo(Number.POSITIVE_INFINITY) || lacksHeaders) return false;
     if (health.pausedUntil >= deadline && !isBusy) return false;
+    const { lastFailure } = health;
+    if (!lastFailure || mayLackSignal || wantsToTryOwn) return true;
     const wasAnswered = lastFailure.httpStatus !== undefined || lastFailure.grpcStatus !== undefined;
     // With no spool, giving up means losing the data, which an answer that asks for a retry is not worth.
     return !wasAnswered || (lastFailure.verdict === "retry" && !this.queue.spool.isUsable);
@@ -217,12 +235,11 @@ export class Lane {
   endFinishing(): void {
     if (this.#intake.reader.hasData) this.open(false);
     if (this.queue.spool.isUsable) this.queueNotice();
-    this.#isFinishing = true;
     this.close();
   }
 
   /** Stops, and leaves what waits to the spool. The next item opens it again. */
-  close(isSilent = false): void {
+  close(): void {
     if (this.isOpen) {
       this.#guarded(() => this.#read());
       for (const courier of [this.#courier, ...this.#retired.splice(0)]) courier.close();
@@ -230,7 +247,6 @@ export class Lane {
       this.#host.lanes.delete(this);
       this.#courier = this.#newCourier();
       this.#reportSpoolFault(this.#own.dropped > 0);
-      if (!isSilent) this.#reportBacklog();
     }
     this.#isFinishing = false;
     this.#timer?.handle.cancel();
@@ -276,6 +292,17 @@ export class Lane {
     return this.#notice;
   }
 
+  askedToWait(): AskedToWait {
+    return this.#host.askedToWait(JSON.stringify([this.signal, this.#destinationTag]));
+  }
+
+  /** Returns another lane with the same settings, by preference one whose thread is running. */
+  twin(): Lane | undefined {
+    const settings = JSON.stringify(this.settings);
+    const twins = [...this.#host.lanes].filter((lane) => lane !== this && JSON.stringify(lane.settings) === settings);
+    return twins.find((lane) => !lane.client.isGone) ?? twins[0];
+  }
+
   otherSignal(): Health | undefined {
     const others = [...this.#host.lanes].filter((lane) => lane.signal !== this.signal && lane.origin === this.origin);
     return others.map((lane) => lane.#courier.health).sort((a, b) => b.deliveredAt - a.deliveredAt)[0];
@@ -285,7 +312,7 @@ export class Lane {
     const { health } = this.#courier;
     if (health.isPaused) {
       if (!outcome.reached || isUnauthorized(outcome)) this.#access.refresh();
-      if (outcome.verdict !== "retry" && this.settings.spool?.onlyFiles)
+      if (outcome.verdict !== "retry" && !isServerError(outcome) && this.settings.spool?.onlyFiles)
         this.client.reply({ type: "refused", lane: this.id, reason: outcome.reason });
     } else {
       this.#progress++;
@@ -303,6 +330,7 @@ export class Lane {
     this.settings = settings;
     this.queue.spool.place = settings.spool;
     this.#destinationTag = destinationTag(settings.destination);
+    this.#total = 0;
     // A request under way finishes at the old destination, so that nothing is doubled.
     if (!keepsDestination) {
       this.#courier.retire();
@@ -310,6 +338,7 @@ export class Lane {
       this.#access.reset(access);
       this.#courier = this.#newCourier();
     }
+    for (const lane of this.#host.lanes) lane.#tags();
     if (this.isOpen) this.adopt();
   }
 
@@ -319,32 +348,41 @@ export class Lane {
     return courier;
   }
 
+  /** The lanes of several threads that have the same destination stand for one processor. */
   #tags(): { tag: Tag; tags: Tag[] } {
     const folder = this.settings.spool?.folder;
-    const siblings = [...this.client.lanes.values()].filter(
-      (lane) => lane.signal === this.signal && lane.settings.spool?.folder === folder && (lane.isOpen || lane === this),
+    const isSibling = (lane: Lane): boolean =>
+      lane.signal === this.signal && (lane.settings.spool?.folder ?? folder) === folder;
+    const siblings = [...new Set([...this.#host.lanes, this])].filter(isSibling);
+    const { own, tags } = numberTags(
+      siblings.map((lane) => ({ ...lane.#destinationTag, thread: lane.client, id: lane.id, isOwn: lane === this })),
     );
-    const tags = siblings.map((lane, index) => ({ ...lane.#destinationTag, index, total: siblings.length }));
-    const tag = tags[siblings.indexOf(this)] as Tag;
-    this.queue.spool.tag = tagText(tag);
-    return { tag, tags };
+    if (own.total >= this.#total) [this.queue.spool.tag, this.#total] = [tagText(own), own.total];
+    return { tag: own, tags };
   }
 
   #startFlush({ ticket, isLast = false }: LaneCommand & { type: "flush" }): void {
     if (this.#intake.reader.hasData) this.open();
     if (this.isOpen) {
-      if (this.#startedAt !== undefined && (ticket !== undefined || this.#isFinishing)) this.adopt(true);
+      if (this.#openedAt !== undefined && (ticket !== undefined || this.#isFinishing)) this.adopt(true);
       this.#guarded(() => this.#read());
     }
     this.#urgentUpTo = this.#intake.time;
     if (ticket === undefined) return;
     this.#courier.hurry();
-    this.#flushes.set(ticket, { upTo: this.#intake.time, isLast });
+    const others = new Map<Lane, number>();
+    for (const lane of this.client.worker ? [] : this.#host.workerLanes(this.signal)) {
+      lane.handle({ type: "flush" });
+      others.set(lane, lane.#intake.time);
+    }
+    if (others.size > 0) this.open(false);
+    this.#flushes.set(ticket, { upTo: this.#intake.time, isLast, others });
   }
 
   /** A flush also waits for the notice of what was dropped while it ran. */
   #isDone(flush: Flush): boolean {
     if (this.queue.holdsUpTo(flush.upTo)) return false;
+    for (const [lane, upTo] of flush.others) if (!lane.isPaused && lane.queue.holdsUpTo(upTo)) return false;
     if (!(flush.isLast || this.#notice?.hasDrops) || this.isPaused || !this.queueNotice()) return true;
     flush.upTo = this.#intake.time;
     this.#tickIn(0);
@@ -362,7 +400,6 @@ export class Lane {
   #read(): void {
     const maxCount = this.settings.batch.maxExportBatchSize ?? Number.POSITIVE_INFINITY;
     const spoolShare = (this.settings.spool?.maxSize ?? Number.POSITIVE_INFINITY) / 8;
-    this.#tags();
     this.#intake.reader.read({ maxSize: Math.min(this.#courier.sizeLimit, spoolShare), maxCount }, () => {
       this.client.noteActivity();
       this.queue.relieve(this.settings.queue.maxMemory);
@@ -374,7 +411,16 @@ export class Lane {
     const { spool, asksForHeaders } = this.settings;
     if (spool) queue.expire(this.clock.epoch() - spool.maxAge);
     if (queue.isEmpty || (this.#intake.isWaitingForDetectors && !this.#isFinishing)) return;
-    if (this.#access.prepare(asksForHeaders)) this.#courier.send(() => this.#isDue());
+    if (asksForHeaders && !this.#access.current) this.client.checkAlive();
+    if (asksForHeaders && this.client.isGone) this.#borrowAccess();
+    if (this.#access.prepare(asksForHeaders && !this.client.isGone)) this.#courier.send(() => this.#isDue());
+  }
+
+  /** The function for the headers has ended with its thread, and another thread's takes its place. */
+  #borrowAccess(): void {
+    const twin = this.twin();
+    const access = twin && !twin.client.isGone ? twin.#access.current : undefined;
+    if (access && this.#access.receive(access)) this.#courier.setAccess(access);
   }
 
   #isDue(): boolean {
@@ -406,7 +452,7 @@ export class Lane {
       if (this.isPaused) queue.dropEvicted();
       const surplus = queue.batches.length - MAX_BATCHES;
       if (surplus > 0) queue.unload(({ madeAt }, index) => index < surplus && Number.isFinite(madeAt));
-      if (now >= (this.#startedAt ?? Number.POSITIVE_INFINITY)) this.adopt(true);
+      if (now - (this.#openedAt ?? now) >= START_MS[this.#own.accepted > 0 ? "logging" : "silent"]) this.adopt(true);
       queue.countSome();
     });
     this.work();
@@ -421,7 +467,8 @@ export class Lane {
   #nextTickIn(): number | undefined {
     const { queue } = this;
     if (!queue.isCounted) return 1;
-    if (queue.isEmpty) return this.#notice || this.reports.isPending || this.#startedAt ? SLOW_TICK_MS : undefined;
+    if (queue.isEmpty && this.#flushes.size > 0) return TICK_MS;
+    if (queue.isEmpty) return this.#notice || this.reports.isPending || this.#openedAt ? SLOW_TICK_MS : undefined;
     const wait = this.#courier.nextAttemptAt - this.clock.now();
     if (this.isPaused) return wait > 0 ? Math.min(wait, SLOW_TICK_MS) : TICK_MS;
     const isUrgent = this.#flushes.size > 0 || this.#isFinishing;
@@ -446,14 +493,6 @@ export class Lane {
 
   #reportSpoolFault(matters: boolean): void {
     if (matters && this.queue.spool.fault) this.#host.warnOnce(this.queue.spool.fault);
-  }
-
-  #reportBacklog(): void {
-    const left = this.#own.spooled + this.#recovered.spooled;
-    const where = this.queue.spool.folder ?? "the spool";
-    if (left > 0 && !this.#hasToldAtExit && !this.settings.spool?.onlyFiles)
-      this.reports.warn(`${left} ${NOUNS[this.signal]} wait in ${where} for the next start, or for "spanlog drain"`);
-    this.#hasToldAtExit ||= this.#isFinishing && left > 0;
   }
 
   #publish(occasion?: "flush" | "end"): void {

@@ -35,6 +35,7 @@ export class Queue {
   readonly #events: QueueEvents;
   /** Adopted files whose items are among their figures already. */
   readonly #countedBefore = new WeakSet<Segment>();
+  readonly #completions: [partial: Uint8Array, complete: Uint8Array][] = [];
 
   constructor(group: QueueGroup, spool: Spool, recovered: Counts, events: QueueEvents) {
     this.spool = spool;
@@ -54,6 +55,11 @@ export class Queue {
 
   get isCounted(): boolean {
     return this.spool.segments.every((segment) => segment.isCounted);
+  }
+
+  /** Whether a batch or a file comes from an earlier run. */
+  isRecovered({ counts }: { counts: Counts }): boolean {
+    return counts === this.#recovered;
   }
 
   /** Whether something is left that was made by `time`, or by an earlier run, and is worth waiting for. */
@@ -100,10 +106,11 @@ export class Queue {
       const { frames, expired, damaged } = segment.load(room, expiredBefore);
       this.#drop(expired, counts, "spooled", TOO_OLD);
       this.#drop(damaged, counts, "spooled", "their batch in the spool is damaged or gone");
+      const completions = this.isRecovered(segment) ? [] : this.#completions;
       const batches = frames.map(({ payload, count, time, offset }): Batch => {
         room -= payload.length;
         return {
-          bytes: payload,
+          bytes: completions.reduce<Uint8Array>((bytes, each) => replaceResource(bytes, ...each), payload),
           count,
           counts,
           time,
@@ -131,11 +138,12 @@ export class Queue {
     return parts;
   }
 
-  /** Gives the batches that wait for a resource its complete attributes. */
-  completeResource(id: number, resource: Uint8Array): void {
-    for (const batch of this.batches.filter((each) => each.pendingResource === id && !each.isSending)) {
-      const bytes = replaceResource(batch.bytes, resource);
-      this.#replace(batch, [{ ...batch, bytes, frame: undefined, pendingResource: undefined }]);
+  /** Replaces a resource that a detector has completed: now in memory and its copies, and in the rest when that is read. */
+  completeResource(partial: Uint8Array, complete: Uint8Array): void {
+    this.#completions.push([partial, complete]);
+    for (const batch of this.batches.filter((each) => !each.isSending && !this.isRecovered(each))) {
+      const bytes = replaceResource(batch.bytes, partial, complete);
+      if (bytes !== batch.bytes) this.#replace(batch, [{ ...batch, bytes, frame: undefined }]);
     }
   }
 

@@ -54,6 +54,14 @@ export function newestRequest(queue: Queue, limits: RequestLimits): Request | un
   return gather(queue, queue.batches.filter(isReady).reverse(), limits, true);
 }
 
+export function ownRequest(queue: Queue, limits: RequestLimits): Request | undefined {
+  return gather(
+    queue,
+    queue.batches.filter((batch) => isReady(batch) && !queue.isRecovered(batch)),
+    limits,
+  );
+}
+
 /** Each split leaves one more frame, so an outage gets only so many. */
 const MAX_SPLITTING_PROBES = 16;
 

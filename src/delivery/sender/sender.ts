@@ -1,11 +1,13 @@
 // Owns the queues, the spool and the connections of all the application threads that it serves. It runs on a thread of
 // its own, and where there can be none, on the application's.
 
-import { isAlive } from "../../process/owner.js";
+import { BoundedMap } from "../../util/cache.js";
 import type { Clock } from "../../util/clock.js";
 import { repeat } from "../../util/clock.js";
 import { reasonOf } from "../../util/inspect.js";
 import type { Timer } from "../../util/real-timers.js";
+import { NOUNS } from "../counts.js";
+import type { Signal } from "../destination.js";
 import type { Command, SenderSetup } from "../handoff/messages.js";
 import { listFiles, ownerName, setFree } from "../spool/files.js";
 import type { SpoolPlace } from "../spool/folders.js";
@@ -14,6 +16,7 @@ import { BufferPool } from "./buffer-pool.js";
 import type { ClientPort, WorkerDetails } from "./client.js";
 import { Client } from "./client.js";
 import { Connections } from "./connections.js";
+import type { AskedToWait } from "./health.js";
 import type { LaneHost } from "./lane.js";
 import { Lane } from "./lane.js";
 import type { Queue } from "./queue.js";
@@ -43,7 +46,9 @@ export class Sender implements LaneHost {
   readonly #clients = new Set<Client>();
   readonly #warnings = new Set<string>();
   readonly #isRestart: boolean;
+  readonly #askedToWait = new BoundedMap<string, AskedToWait>(100);
   #finish: Finish | undefined;
+  #hasToldAtExit = false;
 
   constructor(clock: Clock, port: ClientPort, { threadId, isRestart }: SenderSetup) {
     this.clock = clock;
@@ -71,7 +76,9 @@ export class Sender implements LaneHost {
     else if (command.type === "lostLines") client.logLane()?.pendingNotice()?.addLines(command.count);
     else if (command.type === "probe") void this.#probe(client, command);
     else {
-      client.lanes.get(command.lane)?.handle(command);
+      const lane = client.lanes.get(command.lane);
+      if (lane) lane.handle(command);
+      else if (command.type === "close") client.reply({ type: "done", ticket: command.ticket });
       if (command.type === "close" && command.when === "forGood") client.lanes.delete(command.lane);
     }
   }
@@ -80,6 +87,27 @@ export class Sender implements LaneHost {
     if (this.#warnings.has(text)) return;
     this.#warnings.add(text);
     this.mainClient.report({ text, isLoss: false });
+  }
+
+  workerLanes(signal: Signal): Lane[] {
+    return this.#allLanes().filter((lane) => lane.client.worker && lane.signal === signal);
+  }
+
+  askedToWait(destination: string): AskedToWait {
+    return this.#askedToWait.getOrCreate(destination, () => ({ until: 0 }));
+  }
+
+  /** Says what lanes that have just closed left in the spool, with one total for each folder. Returns whether they did. */
+  reportBacklog(lanes: readonly Lane[]): boolean {
+    const totals = new Map<string, number>();
+    for (const { spooled, signal, queue } of lanes.filter((lane) => lane.spooled > 0)) {
+      const where = `${NOUNS[signal]} wait in ${queue.spool.folder ?? "the spool"}`;
+      totals.set(where, (totals.get(where) ?? 0) + spooled);
+    }
+    const client = (lanes.length === 1 && lanes[0]?.client) || this.mainClient;
+    for (const [where, count] of totals)
+      client.report({ text: `${count} ${where} for the next start, or for "spanlog drain"`, isLoss: false });
+    return totals.size > 0;
   }
 
   afterWork(): void {
@@ -115,7 +143,9 @@ export class Sender implements LaneHost {
     finish.timer.cancel();
     // A lane that closes may drop items, which the lanes for log records then have to tell of.
     const lanes = this.#allLanes().sort((a, b) => Number(a.signal === "logs") - Number(b.signal === "logs"));
+    const open = lanes.filter((lane) => lane.isOpen || !lane.isEmpty);
     for (const lane of lanes) lane.endFinishing();
+    if (!this.#hasToldAtExit) this.#hasToldAtExit = this.reportBacklog(open);
     for (const client of this.#clients) client.redirectReports();
     finish.client.reply({ type: "done", ticket: finish.ticket });
   }
@@ -127,8 +157,7 @@ export class Sender implements LaneHost {
 
   #keepUp(): void {
     for (const client of this.#clients) {
-      const systemId = client.worker?.systemId;
-      if (!client.isGone && systemId !== undefined && !isAlive(systemId)) this.#markGone(client);
+      client.checkAlive();
       if (client.isGone) this.#clearAway(client);
     }
     for (const lane of this.lanes) {
@@ -140,12 +169,11 @@ export class Sender implements LaneHost {
   /** A pool may go through many workers in an outage. One lane then takes over the spool files of the others. */
   #clearAway(client: Client): void {
     for (const lane of client.lanes.values()) {
-      const isSame = (other: Lane): boolean => JSON.stringify(other.settings) === JSON.stringify(lane.settings);
-      const heir = [...this.lanes].find((other) => other !== lane && isSame(other));
+      const heir = lane.twin();
       const canHandOver = heir && lane.isPaused && lane.queue.spool.isUsable;
       if (!lane.isEmpty && !canHandOver) continue;
       if (lane.isEmpty && lane.queueNotice()) continue;
-      lane.close(true);
+      lane.close();
       client.lanes.delete(lane.id);
       if (canHandOver) heir.adopt(true);
     }

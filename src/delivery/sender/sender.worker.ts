@@ -44,8 +44,8 @@ function serveWorker({ channelName, cells, systemId }: Hello): void {
 }
 
 owner.onRequest((command) => {
-  // What a worker said before the exit began may still wait in its own channel.
-  if (command.type === "finish") for (const readWaiting of readers) readWaiting();
+  // What a worker said before an exit or a flush began may still wait in its own channel.
+  if (command.type === "finish" || command.type === "flush") for (const readWaiting of readers) readWaiting();
   sender.handle(sender.mainClient, command);
 });
 

@@ -106,7 +106,10 @@ export class Spool {
       }
       this.#usesFallback &&= isOutOfDescriptors(thrown);
       this.#brokenUntil = this.#group.clock.now() + (isOutOfDescriptors(thrown) ? RETRY_DESCRIPTORS_MS : RETRY_DISK_MS);
-      this.fault = `cannot use the spool at ${this.folder}, so data waits in memory alone (SPANLOG_SPOOL_DIR moves it): ${reasonOf(thrown)}`;
+      const reason = isOutOfDescriptors(thrown)
+        ? "no file descriptor is free"
+        : reasonOf(thrown).replace(/, \w+ '.*\.spool'$/, "");
+      this.fault = `cannot use the spool at ${this.folder}, so data waits in memory alone (SPANLOG_SPOOL_DIR moves it): ${reason}`;
       return undefined;
     }
   }

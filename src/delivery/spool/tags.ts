@@ -7,7 +7,7 @@ export interface Tag {
   endpoint: string;
   /** Too short to tell anything about a secret, and enough to tell two tenants of one endpoint apart. */
   headers: string;
-  /** Its place among the thread's processors for this folder and signal, and their number. */
+  /** Its place among the process's processors for this folder and signal, and their number. */
   index: number;
   total: number;
 }
@@ -46,3 +46,34 @@ export function heirOf(file: Tag | undefined, processors: readonly Tag[]): numbe
 
 export const isExactly = (file: Tag, processor: Tag): boolean =>
   likeness(file, processor) === 2 && file.index === processor.index;
+
+export interface Processor extends Pick<Tag, "endpoint" | "headers"> {
+  thread: object;
+  /** Rises in the order in which its thread made them. */
+  id: number;
+  isOwn: boolean;
+}
+
+/** Numbers the processors. Those of several threads that have the same destination count as one. */
+export function numberTags(processors: readonly Processor[]): { own: Tag; tags: Tag[] } {
+  const threads = [...new Set(processors.map(({ thread }) => thread))];
+  const distinct = new Map<string, Processor>();
+  let ownKey = "";
+  for (const thread of threads) {
+    const seen: string[] = [];
+    for (const processor of processors.filter((each) => each.thread === thread).sort((a, b) => a.id - b.id)) {
+      const destination = `${processor.endpoint} ${processor.headers}`;
+      const key = `${destination} ${seen.filter((other) => other === destination).length}`;
+      seen.push(destination);
+      distinct.set(key, processor);
+      if (processor.isOwn) ownKey = key;
+    }
+  }
+  const tags = [...distinct.values()].map(({ endpoint, headers }, index) => ({
+    endpoint,
+    headers,
+    index,
+    total: distinct.size,
+  }));
+  return { own: tags[[...distinct.keys()].indexOf(ownKey)] as Tag, tags };
+}

@@ -38,6 +38,10 @@ export const MAX_RESPONSE = 4 * 2 ** 20;
 export const isUnauthorized = ({ httpStatus, grpcStatus }: Outcome): boolean =>
   httpStatus === 401 || httpStatus === 403 || grpcStatus === 16 || grpcStatus === 7;
 
+/** For gRPC these are `UNKNOWN` and `INTERNAL`. */
+export const isServerError = ({ httpStatus = 0, grpcStatus }: Outcome): boolean =>
+  httpStatus >= 500 || grpcStatus === 2 || grpcStatus === 13;
+
 const excerpt = (text: unknown): string =>
   typeof text === "string" ? text.replace(/\s+/g, " ").trim().slice(0, 500) : "";
 
@@ -109,7 +113,7 @@ export function httpOutcome(
       );
   // A web page in answer, as from Jaeger's UI port, means that nothing took the data.
   const start = body.toString("latin1", 0, 200);
-  const isWebPage = contentType.startsWith("text/html") && /^\s*</.test(start);
+  const isWebPage = /^(text\/html|application\/xhtml)/i.test(contentType) && /^(\xef\xbb\xbf)?\s*</.test(start);
   if (isWebPage && (ok || status === 400)) {
     return {
       verdict: "refused",
