@@ -8,7 +8,7 @@ import { middle } from "./speed.js";
 /** Each with the lines, exported records and spans of one request. */
 const SUBJECTS = {
   none: { title: "No telemetry", items: 0 },
-  spanlog: { title: "spanlog", items: 5 + 4 + 2, flags: ["--import", import.meta.resolve("spanlog/register")] },
+  spanlog: { title: "spanlog", items: 4 + 3 + 2, flags: ["--import", import.meta.resolve("spanlog/register")] },
   pino: { title: "pino + the SDK", items: 3 + 3 + 2 },
 };
 const REQUESTS = 60_000;

@@ -1,5 +1,5 @@
 // The service of the headline benchmark. A request makes a server span, one awaited timed step and three records, which go
-// to a file and over OTLP. spanlog also writes and exports the line of `logRequests`, and writes that of the stopwatch.
+// to a file and over OTLP. The third is the request's own line. spanlog also writes the stopwatch's line to the file.
 import { writeSync } from "node:fs";
 import { createRequire } from "node:module";
 import { record } from "../workloads.js";
@@ -29,7 +29,19 @@ const SET_UPS = {
       file.info(message, attributes);
       otlp.info(message, attributes);
     };
-    return { time: otlp.timeAsync, info, close: () => Promise.all([file.close(), otlp.close()]) };
+    function middleware({ method, url }, response, next) {
+      const began = performance.now();
+      response.on("finish", () =>
+        info(`${method} ${url} ${response.statusCode}`, {
+          "http.request.method": method,
+          "url.path": url,
+          "http.response.status_code": response.statusCode,
+          "http.server.request.duration": Math.round((performance.now() - began) * 1000) / 1e6,
+        }),
+      );
+      next();
+    }
+    return { middleware, time: otlp.timeAsync, info, close: () => Promise.all([file.close(), otlp.close()]) };
   },
 };
 
@@ -43,7 +55,6 @@ async function placeOrder(response) {
     await null;
     info("card charged", order);
   });
-  info("order placed", order);
   response.setHeader("content-type", "application/json").end(JSON.stringify(order));
 }
 

@@ -17,6 +17,7 @@ import type { Runtime } from "../runtime/runtime.js";
 import { badOption, checkFunction, checkOptions } from "../util/checks.js";
 import type { Attributes } from "../util/inspect.js";
 import { assign, isError } from "../util/inspect.js";
+import { claim, isClaimed } from "./claims.js";
 import { bindEmitter } from "./emitter-scope.js";
 import { fromHono, fromNode, type HonoContextLike, type Incoming } from "./frameworks.js";
 import { KNOWN_METHODS } from "./server-attributes.js";
@@ -87,7 +88,7 @@ class Exchange {
     if (query) this.#request["url.query"] = query;
 
     const active = runtime.scopes.activeContext();
-    const existing = claimServerSpan(runtime.claimedRequests, active);
+    const existing = claimServerSpan(active);
     if (existing) {
       this.#span = existing;
       this.#context = active;
@@ -108,7 +109,7 @@ class Exchange {
     );
     this.#span = this.#stopwatch.span;
     this.#context = withSpan(parent, this.#span);
-    claimServerSpan(runtime.claimedRequests, this.#context);
+    claimServerSpan(this.#context);
   }
 
   run<T>(fn: () => T): T {
@@ -193,10 +194,10 @@ export function logRequests<Request = IncomingMessage>(options: LogRequestsOptio
   }
 
   const skips = (request: object, identity: object): boolean =>
-    setup.runtime.claimedRequests.has(identity) || Boolean(ask("ignore", options.ignore, request));
+    isClaimed(identity) || Boolean(ask("ignore", options.ignore, request));
 
   function begin(request: object, incoming: Incoming): [Exchange, () => string | undefined] {
-    setup.runtime.claimedRequests.add(incoming.identity);
+    claim(incoming.identity);
     const exchange = new Exchange(setup, incoming, ask("attributes", options.attributes, request));
     return [exchange, () => ask("route", options.route, request) ?? incoming.route()];
   }

@@ -11,13 +11,14 @@ import {
 } from "@opentelemetry/api";
 import { activeServerSpan } from "../compat/otel-context.js";
 import { apiGlobals } from "../compat/otel-globals.js";
+import { claim, isClaimed } from "./claims.js";
 import type { Incoming } from "./frameworks.js";
 
 /** A span serves one request: one that a handler makes in process, as by Fastify's `inject`, needs its own. */
-export function claimServerSpan(claimed: WeakSet<object>, context: Context): Span | undefined {
+export function claimServerSpan(context: Context): Span | undefined {
   const span = activeServerSpan(context);
-  if (!span || claimed.has(span)) return undefined;
-  claimed.add(span);
+  if (!span || isClaimed(span)) return undefined;
+  claim(span);
   return span;
 }
 

@@ -2,7 +2,7 @@
 
 import { type Context, propagation } from "@opentelemetry/api";
 import { Message } from "../format/message/message.js";
-import { hasBraces, templateOf } from "../format/message/template.js";
+import { CACHED_LENGTH, hasBraces, templateOf } from "../format/message/template.js";
 import type { BoundAttributes } from "../model/bound-attributes.js";
 import { BIT, type Level } from "../model/levels.js";
 import type { ErrorInfo, LogRecord, Source } from "../model/record.js";
@@ -17,6 +17,8 @@ import type { ErrorReporter } from "./error-reporter.js";
 import type { LoggerRuntime } from "./logger-runtime.js";
 import type { Scope } from "./scope.js";
 import type { LoggerSettings } from "./settings.js";
+
+const NO_ARGUMENTS: readonly unknown[] = [];
 
 /** Baggage, then `withContext`, then `child`: the later wins. */
 export function inheritedAttributes(
@@ -92,8 +94,33 @@ export function readArguments(
       if (!alone) takeAttributes(record, second as Attributes, redactor);
       return;
     }
+    if (fillNamed(record, first, second, settings, errors)) return;
   }
   sortArguments(record, args, start, settings, errors);
+}
+
+/** Serves a template whose placeholders all name attributes, which is the next commonest call. */
+function fillNamed(
+  record: LogRecord,
+  text: string,
+  given: unknown,
+  settings: LoggerSettings,
+  errors: ErrorReporter,
+): boolean {
+  const template = text.length <= CACHED_LENGTH && isPlainObject(given) ? templateOf(text) : undefined;
+  if (!template?.placeholders.length || template.taken.size > 0) return false;
+  const { redactor } = settings;
+  if (template.passedBy !== redactor && !redactor.passesText(text)) return false;
+  template.passedBy = redactor;
+  copyAttributes(record.attributes, given as Attributes, redactor);
+  const message = new Message(record, redactor);
+  message.fill(template, NO_ARGUMENTS, 0, given as Attributes);
+  message.finish();
+  record.template = text;
+  if (message.fault) reportTemplate(text, message.fault, settings, errors);
+  if (typeof record.attributes.err === "object") promoteError(record, given as Attributes);
+  record.error ??= message.error;
+  return true;
 }
 
 function takeAttributes(record: LogRecord, given: Attributes, redactor: Redactor): void {

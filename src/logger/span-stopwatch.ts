@@ -259,6 +259,9 @@ export class SpanWatch<Log> extends Stopwatch {
 
   #line(settings: LoggerSettings, level: Level, stopwatch: "start" | "end", ms?: number): void {
     if (!(settings.level & BIT[level] || settings.backtrace)) return;
+    const sink = settings.sinks[0] as { ignoresStopwatchLines?: boolean } | undefined;
+    const hasOtherUse = settings.backtrace || settings.flushLevel || settings.flushPeriod || this.#scope?.capture;
+    if (settings.sinks.length === 1 && sink?.ignoresStopwatchLines && !hasOtherUse) return;
     const runtime = this.#runtime;
     if (!runtime.loopGuard.enter(runtime.scopes.current())) return;
     try {

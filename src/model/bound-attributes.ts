@@ -20,7 +20,10 @@ export class BoundAttributes {
 
   redactedBy(redactor: Redactor): Attributes {
     if (redactor !== this.#redactor) {
-      this.#redacted = new Walk(redactor, "redact", this.#snapshot).fields({}, this.#snapshot, redactor.paths);
+      const snapshot = this.#snapshot;
+      this.#redacted = redactor.passesAll(snapshot)
+        ? snapshot
+        : new Walk(redactor, "redact", snapshot).fields({}, snapshot, redactor.paths);
       this.#redactor = redactor;
     }
     return this.#redacted;

@@ -100,12 +100,23 @@ export class Redactor {
 
   /** Returns `text` with the secrets in it replaced. */
   redactText(text: string): string {
-    return this.#search ? this.#search.redact(text) : text;
+    return this.#search && !this.#search.isHarmless(text) ? this.#search.redact(text) : text;
   }
 
   /** A quick test that `text` is well formed and has nothing to hide. It may be `false` for text that is fine. */
   passesText(text: string): boolean {
     return this.#search ? this.#search.isHarmless(text) : text.isWellFormed();
+  }
+
+  /** A quick test that plain data has only primitives, and nothing to hide. It may be `false` for data that is fine. */
+  passesAll(attributes: Readonly<Record<string, unknown>> | undefined): boolean {
+    if (this.paths.length > 0) return false;
+    for (const key in attributes) {
+      const value = attributes[key];
+      if (typeof value === "object" || !this.passes(key) || (typeof value === "string" && !this.passesText(value)))
+        return false;
+    }
+    return true;
   }
 
   #judge(key: string): KeyVerdict {

@@ -54,6 +54,7 @@ export function limitValue<T>(value: T, limit: number): T {
 }
 
 function cleanAttributes<T extends Attributes | undefined>(attributes: T, redactor: Redactor, limit: number): T {
+  if (limit === NO_LIMIT && redactor.passesAll(attributes)) return attributes;
   return mapValues(attributes, (value, key) => {
     const isSimple =
       typeof value === "string" ? value.length <= limit && redactor.passesText(value) : typeof value !== "object";
@@ -112,6 +113,16 @@ export class ExportRules {
   /** Returns the span itself if it needs no change, and else a copy. */
   cleanSpan(span: ReadableSpan, limit: number = NO_LIMIT): ReadableSpan {
     const redactor = this.spanRedactors.get(span) ?? this.redactor;
+    const isPlain =
+      span.events.length + span.links.length === 0 && span.status.message === undefined && limit === NO_LIMIT;
+    const passes =
+      isPlain && typeof span.name === "string" && redactor.passesText(span.name) && redactor.passesAll(span.attributes);
+    return passes && this.cleanResource(span.resource) === span.resource
+      ? span
+      : this.#cleanParts(span, redactor, limit);
+  }
+
+  #cleanParts(span: ReadableSpan, redactor: Redactor, limit: number): ReadableSpan {
     const cleanText = (text: string): string => (typeof text === "string" ? safeText(text, redactor, NO_LIMIT) : text);
     const cleanPart = <Part extends { name?: string; attributes?: Link["attributes"] }>(part: Part): Part => {
       const [name, attributes] = [part.name && cleanText(part.name), cleanAttributes(part.attributes, redactor, limit)];

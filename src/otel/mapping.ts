@@ -44,7 +44,7 @@ export function fit(attributes: Attributes, textForHuge: boolean, nested = false
   let copy: Attributes | undefined;
   for (const key in attributes) {
     const value = attributes[key];
-    const fitted = typeof value === "string" ? value : fitValue(value, textForHuge);
+    const fitted = typeof value === "object" || textForHuge ? fitValue(value, textForHuge) : value;
     const lost = key === "__proto__" || key === (nested ? "constructor" : "");
     if (!lost && fitted === value) continue;
     copy ??= { ...attributes };
@@ -57,6 +57,7 @@ export function fit(attributes: Attributes, textForHuge: boolean, nested = false
 /** Ours come first, so that a limit on the count never takes the exception. */
 function allAttributes({ attributes, template, error, source }: LogRecord): Attributes {
   if (template === undefined && !error && !source) return attributes;
+  if (!error && !source && !("message.template" in attributes)) return { "message.template": template, ...attributes };
   const all: Attributes = error ? exceptionAttributes(error) : {};
   if (template !== undefined) all["message.template"] = template;
   if (source) Object.assign(all, codeAttributes(source));
@@ -83,18 +84,20 @@ export function toOtelRecord(record: LogRecord, active: Context, textForHuge: bo
   };
 }
 
+const severities = new KeyCache((level) => ({ number: SEVERITY[level as Level], text: SEVERITY_TEXT[level as Level] }));
 const scopes = new KeyCache((name) => ({ name: name || "default" }));
 
 /** What the SDK's provider would make of `toOtelRecord(record)` and hand to a processor, with no limits set. */
 export function toReadableRecord(record: LogRecord, resource: Resource): ReadableLogRecord {
   const time = hrTime(record.time);
   const { traceId, spanId, traceFlags = 0 } = record;
+  const severity = severities.get(record.level);
   return {
     hrTime: time,
     hrTimeObserved: time,
     spanContext: traceId && spanId ? { traceId, spanId, traceFlags } : undefined,
-    severityNumber: SEVERITY[record.level],
-    severityText: SEVERITY_TEXT[record.level],
+    severityNumber: severity.number,
+    severityText: severity.text,
     body: record.message,
     attributes: fit(allAttributes(record), false),
     droppedAttributesCount: 0,

@@ -61,8 +61,6 @@ export class Runtime implements LoggerRuntime, SinkRuntime, OtelRuntime {
   readonly configFile: ConfigFile;
   readonly registry: Registry;
   readonly console: ConsoleForwarder;
-  /** The requests that will get a line, and their server spans, so that a middleware mounted twice writes one. */
-  readonly claimedRequests = new WeakSet<object>();
   durable?: object;
 
   constructor({ clock = systemClock, env }: RuntimeOptions = {}) {

@@ -15,6 +15,11 @@ export class OtelSink extends BaseSink {
     this.#otel = runtime.otel;
   }
 
+  /** @internal A subclass may want them. */
+  get ignoresStopwatchLines(): boolean {
+    return this.write === OtelSink.prototype.write;
+  }
+
   write(record: LogRecord): void {
     // The span stands for a stopwatch's lines.
     if (record.stopwatch === undefined) this.#otel.emit(record);

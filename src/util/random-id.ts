@@ -1,20 +1,32 @@
 // Ids for traces, spans and requests. One call into Node for many of them costs far less than one for each.
 
-const POOL_BYTES = 4096;
+const POOL_BYTES = 16 * 1024;
+/** An id is a slice of this much hex text, and keeps it alive. */
+const TEXT_BYTES = 192;
 
 export class RandomIds {
-  readonly #pool = Buffer.allocUnsafeSlow(POOL_BYTES);
+  #pool: Buffer | undefined;
   #used = POOL_BYTES;
+  #text = "";
+  #at = 0;
 
-  /** Returns twice as many hex digits as `bytes`, never all zeros. */
+  /** Returns twice as many hex digits as `bytes`, which is a multiple of 8. They are never all zeros. */
   hex(bytes: number): string {
-    if (this.#used + bytes > POOL_BYTES) {
-      process.getBuiltinModule("node:crypto").randomFillSync(this.#pool);
+    if (this.#at + 2 * bytes > this.#text.length) this.#refill();
+    this.#at += 2 * bytes;
+    return this.#text.slice(this.#at - 2 * bytes, this.#at);
+  }
+
+  #refill(): void {
+    this.#pool ??= Buffer.allocUnsafeSlow(POOL_BYTES);
+    const pool = this.#pool;
+    if (this.#used + TEXT_BYTES > POOL_BYTES) {
+      process.getBuiltinModule("node:crypto").randomFillSync(pool);
+      for (let at = 0; at < POOL_BYTES; at += 8) pool[at] ||= 1;
       this.#used = 0;
     }
-    const start = this.#used;
-    this.#used += bytes;
-    this.#pool[start] ||= 1;
-    return this.#pool.toString("hex", start, start + bytes);
+    this.#text = pool.toString("hex", this.#used, this.#used + TEXT_BYTES);
+    this.#used += TEXT_BYTES;
+    this.#at = 0;
   }
 }

@@ -78,7 +78,8 @@ export function writeLogRecord(writer: ProtobufWriter, record: LogItem): void {
   if (spanContext?.traceFlags) writer.fixed32(fixed32(8), spanContext.traceFlags);
   if (spanContext?.traceId) writer.hex(bytes(9), spanContext.traceId);
   if (spanContext?.spanId) writer.hex(bytes(10), spanContext.spanId);
-  writer.time(fixed64(11), hrTimeObserved[0], hrTimeObserved[1]);
+  if (hrTimeObserved === hrTime) writer.repeatFixed64(fixed64(11), start + 1);
+  else writer.time(fixed64(11), hrTimeObserved[0], hrTimeObserved[1]);
   writeText(writer, 12, record.eventName);
   writer.endLong(start);
 }

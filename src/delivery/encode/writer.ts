@@ -132,6 +132,16 @@ export class ProtobufWriter {
     this.at += 9;
   }
 
+  /** Writes the eight bytes at `from` again, under another tag. */
+  repeatFixed64(tag: number, from: number): void {
+    this.#reserve(9);
+    const view = this.#view;
+    this.bytes[this.at] = tag;
+    view.setInt32(this.at + 1, view.getInt32(from));
+    view.setInt32(this.at + 5, view.getInt32(from + 4));
+    this.at += 9;
+  }
+
   string(tag: number, text: string): void {
     const { length } = text;
     if (length <= SHORT_TEXT) {

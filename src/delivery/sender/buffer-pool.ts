@@ -13,7 +13,9 @@ export class BufferPool {
   /** Memory that is to be given back with `recycle`. */
   allocate(length: number): Buffer {
     if (length < STEP) return Buffer.allocUnsafeSlow(length);
-    const size = Math.ceil(length / STEP) * STEP;
+    // Four sizes to each doubling, so that most batches find one.
+    const step = Math.max(STEP, 2 ** (30 - Math.clz32(length)) / 2);
+    const size = Math.ceil(length / step) * step;
     let buffer = this.#idle.get(size)?.pop();
     if (buffer) this.#idleBytes -= size;
     else buffer = new ArrayBuffer(size);

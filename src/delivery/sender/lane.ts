@@ -31,8 +31,8 @@ import { isReady } from "./requests.js";
 const TICK_MS = 25;
 const SLOW_TICK_MS = 250;
 const SEND_DELAY_MS = 200;
-/** What is worth a request before its time is up. */
-const BATCH_BYTES = 256 * 1024;
+/** The share of the largest request that is worth sending before its time is up. */
+const FULL_SHARE = 0.7;
 /** A spool that cannot be written is reported once data has waited this long. */
 const LINGER_MS = 1000;
 /** Past this many batches, the oldest stay on disk alone. */
@@ -434,7 +434,7 @@ export class Lane {
       size += batch.bytes.length;
       count += batch.count;
       if (batch.time <= this.#urgentUpTo || batch.madeAt <= dueBy) return true;
-      if (size >= BATCH_BYTES || count >= maxExportBatchSize) return true;
+      if (size >= FULL_SHARE * this.#courier.sizeLimit || count >= maxExportBatchSize) return true;
     }
     return false;
   }

@@ -21,6 +21,8 @@ export interface Template {
   tail: string;
   /** Positions of the arguments that placeholders take. */
   taken: ReadonlySet<number>;
+  /** The rules under which its text was last found to hold no secret. */
+  passedBy?: object;
 }
 
 const TOKEN = /\{\{|\}\}|\{(\d{1,4}|[\p{L}_$@][\p{L}\p{N}_$.-]*)?(?::([^{}]{0,32}))?\}|[{}]/gu;
@@ -52,7 +54,7 @@ function parse(text: string): Template {
   return { placeholders, tail: before + text.slice(from), taken };
 }
 
-const CACHED_LENGTH = 1024;
+export const CACHED_LENGTH = 1024;
 const cache = new BoundedMap<string, Template>(2048);
 
 const BRACE = /[{}]/;

@@ -1,6 +1,7 @@
 // The SDK's rules for the attributes of a span, an event and a link.
 
 import type { Attributes } from "../../util/inspect.js";
+import { hasOwn } from "../../util/inspect.js";
 
 export const isPrimitive = (value: unknown): boolean =>
   typeof value === "string" || typeof value === "number" || typeof value === "boolean";
@@ -46,9 +47,12 @@ export interface CheckedAttributes {
 
 export function checkAttributes(given: unknown, limit: number, check: typeof anyValue): CheckedAttributes {
   const attributes: Attributes = {};
-  let [count, droppedAttributesCount] = [0, 0];
-  for (const key of typeof given === "object" && given !== null ? Object.keys(given) : []) {
-    const value = (given as Attributes)[key];
+  const source = typeof given === "object" ? (given as Attributes) : undefined;
+  let count = 0;
+  let droppedAttributesCount = 0;
+  for (const key in source) {
+    if (!hasOwn.call(source, key)) continue;
+    const value = source[key];
     if (value === undefined) continue;
     const checked = count >= limit || key === "" ? undefined : isPrimitive(value) ? value : check(value);
     if (checked === undefined) droppedAttributesCount++;

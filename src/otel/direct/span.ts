@@ -9,6 +9,7 @@ import { HAS_VALID_IDS } from "../../logger/scope.js";
 import type { Clock } from "../../util/clock.js";
 import { hrTime } from "../../util/clock.js";
 import type { Attributes } from "../../util/inspect.js";
+import { hasOwn } from "../../util/inspect.js";
 import { DEFAULT_ATTRIBUTE_COUNT } from "../settings.js";
 import { anyValue, checkAttributes, isPrimitive, simpleValue } from "./attributes.js";
 
@@ -108,7 +109,7 @@ export class DirectSpan implements Span, ReadableSpan {
   }
 
   setAttributes(attributes: Attributes): this {
-    for (const key in attributes) if (Object.hasOwn(attributes, key)) this.setAttribute(key, attributes[key]);
+    for (const key in attributes) if (hasOwn.call(attributes, key)) this.setAttribute(key, attributes[key]);
     return this;
   }
 
