@@ -18,6 +18,8 @@ import { isReady, newestRequest, oldestRequest, ownRequest, probeRequest, suspec
 
 /** Requests start this far apart, over the concurrency. So a fast receiver gets one at a time, and in order. */
 const SPREAD_MS = 160;
+/** With this much waiting in memory, they start as soon as they can. */
+const PILE_BYTES = 2 * 2 ** 20;
 /** A queue that has held more than one request for this long lets new data pass. */
 const BEHIND_MS = 700;
 /** A request that fails is sent again this often, before other data is tried. */
@@ -139,7 +141,7 @@ export class Courier {
       this.#start(request ?? suspectRequest(queue, limits));
       return;
     }
-    if (this.#hasFreeSlot(now) && isDue()) this.#start(this.#nextRequest(limits, now));
+    while (this.#hasFreeSlot(now) && isDue() && this.#start(this.#nextRequest(limits, now)));
     const isSendingSuspect = [...this.#underWay.keys()].some(({ batches }) => batches[0]?.isSuspect);
     if (now >= this.#nextSuspectAt && !isSendingSuspect && this.#underWay.size < this.#settings.queue.concurrency)
       this.#start(suspectRequest(queue, limits));
@@ -164,7 +166,8 @@ export class Courier {
     if (!this.isBusy) return true;
     const { concurrency, maxMemory } = this.#settings.queue;
     const size = [...this.#underWay.keys()].reduce((sum, request) => sum + request.size, 0);
-    return this.#underWay.size < concurrency && now >= this.#nextStartAt && size < maxMemory / 2;
+    const isPilingUp = this.#host.queue.memory - size > PILE_BYTES;
+    return this.#underWay.size < concurrency && (isPilingUp || now >= this.#nextStartAt) && size < maxMemory / 2;
   }
 
   #nextRequest(limits: RequestLimits, now: number): Request | undefined {
@@ -176,9 +179,9 @@ export class Courier {
     return request;
   }
 
-  #start(request: Request | undefined): void {
+  #start(request: Request | undefined): boolean {
     const connections = this.#connections;
-    if (!request || !connections) return;
+    if (!request || !connections) return false;
     const startedAt = this.#host.clock.now();
     this.#underWay.set(request, connections);
     this.#nextStartAt = startedAt + SPREAD_MS / this.#settings.queue.concurrency;
@@ -192,6 +195,7 @@ export class Courier {
         else this.#onAnswer(request, outcome, startedAt);
         this.#host.onAnswer(outcome);
       });
+    return true;
   }
 
   #end(request: Request): void {

@@ -10,12 +10,10 @@ import { Ledger } from "../handoff/ledger.js";
 import type { LaneCommand, LaneSettings, LaneSetup } from "../handoff/messages.js";
 import type { SpoolGroup } from "../spool/spool.js";
 import { Spool } from "../spool/spool.js";
-import type { Tag } from "../spool/tags.js";
-import { destinationTag, numberTags, tagText } from "../spool/tags.js";
 import type { Outcome } from "../transport/outcome.js";
 import { isServerError, isUnauthorized } from "../transport/outcome.js";
 import { AccessKeeper } from "./access-keeper.js";
-import { adoptFiles } from "./adoption.js";
+import { Adoption } from "./adoption.js";
 import type { Client } from "./client.js";
 import { Courier } from "./courier.js";
 import type { LossKind } from "./fault-reports.js";
@@ -23,22 +21,14 @@ import { FaultReports } from "./fault-reports.js";
 import type { AskedToWait, Health } from "./health.js";
 import { Intake } from "./intake.js";
 import { LossNotice } from "./loss-notice.js";
+import { isDue, isPromising, SLOW_TICK_MS, TICK_MS, tickDelay } from "./pace.js";
 import type { QueueGroup } from "./queue.js";
 import { Queue } from "./queue.js";
-import { isReady } from "./requests.js";
 
-/** Each tick spools what has come since the last, so an item is safe well within 100 ms of its call. */
-const TICK_MS = 25;
-const SLOW_TICK_MS = 250;
-const SEND_DELAY_MS = 200;
-/** The share of the largest request that is worth sending before its time is up. */
-const FULL_SHARE = 0.7;
 /** A spool that cannot be written is reported once data has waited this long. */
 const LINGER_MS = 1000;
 /** Past this many batches, the oldest stay on disk alone. */
 const MAX_BATCHES = 4096;
-/** By then a program has made all its processors and settings: one that has logged something, and any other. */
-const START_MS = { logging: 250, silent: 5000 };
 /** How long a notice of rejections waits for more of them, and the least time between two notices. */
 const NOTICE_MS = 2000;
 
@@ -64,6 +54,7 @@ export class Lane {
   readonly client: Client;
   readonly queue: Queue;
   readonly reports: FaultReports;
+  readonly adoption: Adoption;
   readonly clock: Clock;
   settings: LaneSettings;
   readonly #host: LaneHost;
@@ -78,14 +69,9 @@ export class Lane {
   #courier: Courier;
   /** Couriers of earlier settings, whose last requests are still under way. */
   #retired: Courier[] = [];
-  #destinationTag: Pick<Tag, "endpoint" | "headers">;
   #notice: LossNotice | undefined;
   #noticedAt = Number.NEGATIVE_INFINITY;
   #timer: { handle: Timer; at: number } | undefined;
-  /** When it opened. It is `undefined` once it may take over files that were meant for another destination. */
-  #openedAt: number | undefined;
-  /** The most processors that it has seen beside it. Those that close first must not change its tag. */
-  #total = 0;
   /** Batches up to this time skip the batching delay. */
   #urgentUpTo = 0;
   #secured: number;
@@ -116,7 +102,7 @@ export class Lane {
     this.#intake = new Intake(clock, setup, this.#ledger, this.queue, this.#own, host.buffers);
     this.#access = new AccessKeeper(clock, (answers) => client.reply({ type: "needAccess", lane: id, answers }));
     this.#access.reset(setup.access);
-    this.#destinationTag = destinationTag(this.settings.destination);
+    this.adoption = new Adoption(this, host);
     this.#courier = this.#newCourier();
     for (const counts of [this.#own, this.#recovered]) {
       const { queued } = counts;
@@ -155,10 +141,9 @@ export class Lane {
   open(adopts = true): void {
     if (this.isOpen) return;
     this.#host.lanes.add(this);
-    for (const lane of this.#host.lanes) lane.#tags();
     this.#tickIn(0);
-    this.#openedAt = adopts ? this.clock.now() : undefined;
-    if (adopts) this.adopt(false);
+    this.adoption.noteOpen(adopts);
+    if (adopts) this.adopt();
   }
 
   handle(command: LaneCommand): void {
@@ -189,11 +174,8 @@ export class Lane {
   }
 
   /** Takes over the files that others have left for it. */
-  adopt(hasStarted: boolean = this.#openedAt === undefined): void {
-    if (hasStarted) this.#openedAt = undefined;
-    const { tag, tags } = this.#tags();
-    const { settings, queue } = this;
-    adoptFiles({ settings, queue, warnOnce: (text) => this.#host.warnOnce(text) }, tag, tags, hasStarted);
+  adopt(endsStart = false): void {
+    this.adoption.adoptFiles(endsStart);
     this.#guarded(() => this.queue.countSome());
     if (!this.queue.isEmpty) this.#tickIn(this.queue.isCounted ? TICK_MS : 1);
   }
@@ -210,15 +192,9 @@ export class Lane {
 
   /** Whether an exit that ends at the monotonic time `deadline` should go on waiting for this lane. */
   isWorthWaitingFor(deadline: number): boolean {
-    const { health, mayLackSignal, wantsToTryOwn, isBusy } = this.#courier;
     const lacksHeaders = this.#access.isUnavailable || (!this.#access.current && this.client.isGone);
-    if (!this.queue.holdsUpTo(Number.POSITIVE_INFINITY) || lacksHeaders) return false;
-    if (health.pausedUntil >= deadline && !isBusy) return false;
-    const { lastFailure } = health;
-    if (!lastFailure || mayLackSignal || wantsToTryOwn) return true;
-    const wasAnswered = lastFailure.httpStatus !== undefined || lastFailure.grpcStatus !== undefined;
-    // With no spool, giving up means losing the data, which an answer that asks for a retry is not worth.
-    return !wasAnswered || (lastFailure.verdict === "retry" && !this.queue.spool.isUsable);
+    if (lacksHeaders || !this.queue.holdsUpTo(Number.POSITIVE_INFINITY)) return false;
+    return isPromising(this.#courier, this.queue.spool.isUsable, deadline);
   }
 
   /** Queues the notice of losses, if there is one and it has somewhere to go. */
@@ -293,7 +269,7 @@ export class Lane {
   }
 
   askedToWait(): AskedToWait {
-    return this.#host.askedToWait(JSON.stringify([this.signal, this.#destinationTag]));
+    return this.#host.askedToWait(JSON.stringify([this.signal, this.adoption.destinationTag]));
   }
 
   /** Returns another lane with the same settings, by preference one whose thread is running. */
@@ -329,8 +305,7 @@ export class Lane {
       JSON.stringify({ ...settings, spool: 0 }) === JSON.stringify({ ...this.settings, spool: 0 });
     this.settings = settings;
     this.queue.spool.place = settings.spool;
-    this.#destinationTag = destinationTag(settings.destination);
-    this.#total = 0;
+    this.adoption.noteSettings();
     // A request under way finishes at the old destination, so that nothing is doubled.
     if (!keepsDestination) {
       this.#courier.retire();
@@ -338,7 +313,6 @@ export class Lane {
       this.#access.reset(access);
       this.#courier = this.#newCourier();
     }
-    for (const lane of this.#host.lanes) lane.#tags();
     if (this.isOpen) this.adopt();
   }
 
@@ -348,23 +322,10 @@ export class Lane {
     return courier;
   }
 
-  /** The lanes of several threads that have the same destination stand for one processor. */
-  #tags(): { tag: Tag; tags: Tag[] } {
-    const folder = this.settings.spool?.folder;
-    const isSibling = (lane: Lane): boolean =>
-      lane.signal === this.signal && (lane.settings.spool?.folder ?? folder) === folder;
-    const siblings = [...new Set([...this.#host.lanes, this])].filter(isSibling);
-    const { own, tags } = numberTags(
-      siblings.map((lane) => ({ ...lane.#destinationTag, thread: lane.client, id: lane.id, isOwn: lane === this })),
-    );
-    if (own.total >= this.#total) [this.queue.spool.tag, this.#total] = [tagText(own), own.total];
-    return { tag: own, tags };
-  }
-
   #startFlush({ ticket, isLast = false }: LaneCommand & { type: "flush" }): void {
     if (this.#intake.reader.hasData) this.open();
     if (this.isOpen) {
-      if (this.#openedAt !== undefined && (ticket !== undefined || this.#isFinishing)) this.adopt(true);
+      if (this.adoption.isStarting && (ticket !== undefined || this.#isFinishing)) this.adopt(true);
       this.#guarded(() => this.#read());
     }
     this.#urgentUpTo = this.#intake.time;
@@ -413,7 +374,10 @@ export class Lane {
     if (queue.isEmpty || (this.#intake.isWaitingForDetectors && !this.#isFinishing)) return;
     if (asksForHeaders && !this.#access.current) this.client.checkAlive();
     if (asksForHeaders && this.client.isGone) this.#borrowAccess();
-    if (this.#access.prepare(asksForHeaders && !this.client.isGone)) this.#courier.send(() => this.#isDue());
+    if (this.#access.prepare(asksForHeaders && !this.client.isGone))
+      this.#courier.send(() =>
+        isDue(queue, this.settings, this.#courier.sizeLimit, this.#urgentUpTo, this.clock.now()),
+      );
   }
 
   /** The function for the headers has ended with its thread, and another thread's takes its place. */
@@ -421,22 +385,6 @@ export class Lane {
     const twin = this.twin();
     const access = twin && !twin.client.isGone ? twin.#access.current : undefined;
     if (access && this.#access.receive(access)) this.#courier.setAccess(access);
-  }
-
-  #isDue(): boolean {
-    const { queue } = this;
-    if (queue.backlog) return true;
-    const { scheduledDelayMillis, maxExportBatchSize = Number.POSITIVE_INFINITY } = this.settings.batch;
-    const dueBy = this.clock.now() - (scheduledDelayMillis ?? (queue.spool.isUsable ? SEND_DELAY_MS : TICK_MS));
-    let [size, count] = [0, 0];
-    for (const batch of queue.batches) {
-      if (!isReady(batch)) continue;
-      size += batch.bytes.length;
-      count += batch.count;
-      if (batch.time <= this.#urgentUpTo || batch.madeAt <= dueBy) return true;
-      if (size >= FULL_SHARE * this.#courier.sizeLimit || count >= maxExportBatchSize) return true;
-    }
-    return false;
   }
 
   readonly #tick = (): void => {
@@ -452,7 +400,7 @@ export class Lane {
       if (this.isPaused) queue.dropEvicted();
       const surplus = queue.batches.length - MAX_BATCHES;
       if (surplus > 0) queue.unload(({ madeAt }, index) => index < surplus && Number.isFinite(madeAt));
-      if (now - (this.#openedAt ?? now) >= START_MS[this.#own.accepted > 0 ? "logging" : "silent"]) this.adopt(true);
+      if (this.adoption.isStartOver(this.#own.accepted > 0)) this.adopt(true);
       queue.countSome();
     });
     this.work();
@@ -465,15 +413,10 @@ export class Lane {
   };
 
   #nextTickIn(): number | undefined {
-    const { queue } = this;
-    if (!queue.isCounted) return 1;
-    if (queue.isEmpty && this.#flushes.size > 0) return TICK_MS;
-    if (queue.isEmpty) return this.#notice || this.reports.isPending || this.#openedAt ? SLOW_TICK_MS : undefined;
-    const wait = this.#courier.nextAttemptAt - this.clock.now();
-    if (this.isPaused) return wait > 0 ? Math.min(wait, SLOW_TICK_MS) : TICK_MS;
-    const isUrgent = this.#flushes.size > 0 || this.#isFinishing;
-    if (!isUrgent && !queue.backlog && queue.batches.every(({ isSuspect }) => isSuspect)) return SLOW_TICK_MS;
-    return wait > 0 && queue.backlog ? Math.min(wait, TICK_MS) : TICK_MS;
+    const isAwaited = this.#flushes.size > 0 || this.#isFinishing;
+    if (!this.queue.isEmpty) return tickDelay(this.queue, this.#courier, isAwaited, this.clock.now());
+    if (this.#flushes.size > 0) return TICK_MS;
+    return this.#notice || this.reports.isPending || this.adoption.isStarting ? SLOW_TICK_MS : undefined;
   }
 
   #tickIn(delay: number): void {
