@@ -93,6 +93,7 @@ export class OtelBridge implements Tracing {
    */
   get instrumentationProvider(): TracerProvider | undefined {
     if (!this.#isVisible) return undefined;
+    this.#start?.preloadSdk();
     return this.#start ? this.#tracerSwitch : trace.getTracerProvider();
   }
 
@@ -258,7 +259,7 @@ export class OtelBridge implements Tracing {
     }
     if (!isFirst) return;
     scopes.ownManager = new this.#start.ScopeContextManager(scopes);
-    this.#propagator = this.#start.propagatorSwitch(() => this.#settings?.propagators ?? []);
+    this.#propagator = this.#start.propagatorSwitch(errors, () => this.#settings?.propagators ?? []);
     const providers = {
       context: scopes.ownManager,
       propagation: this.#propagator,

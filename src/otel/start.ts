@@ -3,7 +3,8 @@
 import { format } from "node:util";
 import { DiagLogLevel, diag, type TextMapPropagator } from "@opentelemetry/api";
 import { apiGlobals } from "../compat/otel-globals.js";
-import { once } from "../util/attempt.js";
+import type { ErrorReporter } from "../logger/error-reporter.js";
+import { attempt } from "../util/attempt.js";
 import { writeStderr } from "../util/stdio.js";
 import loadSdk from "./load-sdk.cjs";
 import type * as Sdk from "./sdk.js";
@@ -12,19 +13,27 @@ import type { OtelSettings } from "./settings.js";
 export { ScopeContextManager } from "./context-manager.js";
 export { loadWhatIsNeeded, Pipeline } from "./pipeline.js";
 
+/** Spares the first request that needs the SDK the wait. A failure is reported when it is needed. */
+export function preloadSdk(): void {
+  attempt(loadSdk);
+}
+
 /** A propagator that follows the settings. */
-export function propagatorSwitch(names: () => OtelSettings["propagators"]): TextMapPropagator {
-  const sdk = once(() => loadSdk() as typeof Sdk);
+export function propagatorSwitch(errors: ErrorReporter, names: () => OtelSettings["propagators"]): TextMapPropagator {
   let seen: OtelSettings["propagators"] | undefined;
-  let composite: TextMapPropagator;
-  const current = (): TextMapPropagator => {
-    if (seen !== names()) [composite, seen] = [sdk().createPropagator(names()), names()];
+  let composite: TextMapPropagator | undefined;
+  const current = (): TextMapPropagator | undefined => {
+    try {
+      if (seen !== names()) [composite, seen] = [(loadSdk() as typeof Sdk).createPropagator(names()), names()];
+    } catch (thrown) {
+      errors.report("could not load the OpenTelemetry SDK, so a trace is not passed on", thrown);
+    }
     return composite;
   };
   return {
-    inject: (...args) => current().inject(...args),
-    extract: (...args) => current().extract(...args),
-    fields: () => current().fields(),
+    inject: (...args) => current()?.inject(...args),
+    extract: (...args) => current()?.extract(...args) ?? args[0],
+    fields: () => current()?.fields() ?? [],
   };
 }
 
