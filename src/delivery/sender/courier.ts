@@ -31,6 +31,7 @@ const SEARCH_PERIOD_MS = 30_000;
 const JSON_GROWTH = 5;
 /** Successes after which a lowered size is tried larger again. */
 const REGROW_AFTER = 8;
+const RECENT_MS = 1000;
 /** How long a receiver must answer 404 for one signal alone before a backlog is given up. */
 const LACKING_MS = 10_000;
 /** Failures make requests smaller, since a slow link or a gateway may not take large ones, but no smaller than this. */
@@ -230,7 +231,10 @@ export class Courier {
       !batches.some((batch) => this.#host.queue.isRecovered(batch)) || (this.health.isPaused && this.#hasTriedOwn);
     if (mayBeData && size > LEAST_SIZE && !isUnauthorized(outcome)) this.#shrink(Math.max(LEAST_SIZE, size / 2));
     const hasFailedBefore = batches.some((batch) => (batch.progressAtFailure ?? this.progress) < this.progress);
-    const isSuspect = mayBeData && (hasFailedBefore || batches[0]?.isSuspect);
+    // Where one request has failed while others passed, the next failure most likely lies in its data too.
+    const isAmongSuspects =
+      startedAt - this.health.deliveredAt < RECENT_MS && this.#host.queue.batches.some((batch) => batch.isSuspect && !isStuck(batch));
+    const isSuspect = mayBeData && (hasFailedBefore || isAmongSuspects || batches[0]?.isSuspect);
     for (const batch of mayBeData ? batches : []) {
       batch.failures++;
       batch.progressAtFailure = this.progress;

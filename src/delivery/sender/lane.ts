@@ -27,6 +27,7 @@ import { Queue } from "./queue.js";
 
 /** A spool that cannot be written is reported once data has waited this long. */
 const LINGER_MS = 1000;
+const LONG_OUTAGE_FAILURES = 20;
 /** Past this many batches, the oldest stay on disk alone. */
 const MAX_BATCHES = 4096;
 /** How long a notice of rejections waits for more of them, and the least time between two notices. */
@@ -395,8 +396,9 @@ export class Lane {
       this.#read();
       if (queue.persist()) this.#secured = this.#own.accepted;
       else this.#reportSpoolFault(this.isPaused || queue.batches.some(({ madeAt }) => now - madeAt > LINGER_MS));
-      // The batches that have failed most stay, since their history shows whether the fault lies in them.
-      if (this.isPaused) queue.unload(({ madeAt, failures }) => now - madeAt > LINGER_MS && failures < 2);
+      // Batches that have failed stay, since their history shows whether the fault lies in them. A long outage keeps fewer.
+      const kept = this.#courier.health.failures > LONG_OUTAGE_FAILURES ? 2 : 1;
+      if (this.isPaused) queue.unload(({ madeAt, failures }) => now - madeAt > LINGER_MS && failures < kept);
       if (this.isPaused) queue.dropEvicted();
       const surplus = queue.batches.length - MAX_BATCHES;
       if (surplus > 0) queue.unload(({ madeAt }, index) => index < surplus && Number.isFinite(madeAt));
