@@ -86,7 +86,7 @@ function headerFunction(
 function parseEndpoint(option: string, given: string, protocol: Protocol, insecure: boolean): URL {
   // As in the official exporter, this scheme says nothing about TLS.
   const text = protocol === "grpc" ? given.replace(/^grpc:\/\/([^/]+).*/i, "$1") : given;
-  const bare = protocol === "grpc" && !/[/\\]./.test(text) && !/^https?:?\/?$/i.test(text);
+  const bare = protocol === "grpc" && !/[/\\]./.test(text) && !/^(https?:?|unix:)\/?$/i.test(text);
   const full = bare ? `${insecure ? "http" : "https"}://${text}` : text;
   if (/^https?:\/\/[^\s/\\]\S*$/i.test(full) && URL.canParse(full)) {
     const url = new URL(full);
@@ -173,7 +173,7 @@ export function resolveDestination(layers: Layers, root: string, signal: Signal)
 
   const [given] = layers.all(endpoint, ...paths.map((path) => `${path}.endpoint`));
   const text = given?.value.trim() ?? `http://localhost:${protocol === "grpc" ? 4317 : 4318}`;
-  const socketPath = protocol === "grpc" ? /^unix:(?:\/\/)?(.+)/i.exec(text)?.[1] : undefined;
+  const socketPath = protocol === "grpc" ? /^unix:(?!\/*$)(?:\/\/)?(.+)/i.exec(text)?.[1] : undefined;
   let url: URL;
   try {
     url = parseEndpoint(given?.by ?? "", socketPath ? "localhost" : text, protocol, insecure);

@@ -26,6 +26,9 @@ export type Encode<Item> = (writer: ProtobufWriter, item: Item) => void;
 /** Past this much shared memory, a log call waits for the sender to read some. */
 const MAX_SHARED = 8 * 2 ** 20;
 
+/** While the sender's thread starts, this many items get a write of their own. */
+const MAX_JOURNALED = 1000;
+
 /** A function cannot be sent to a thread. */
 function laneSettings({ destination: { getHeaders, ...destination }, ...others }: ChannelSettings): LaneSettings {
   return { ...others, destination, asksForHeaders: getHeaders !== undefined };
@@ -48,6 +51,7 @@ export class Channel implements ConnectedChannel {
   #settings: ChannelSettings;
   #access: AccessSource;
   #journal: Journal | undefined;
+  #isJournaling = false;
   #isStarted = false;
   #resource: Resource | undefined;
   #resourceId = 0;
@@ -127,7 +131,7 @@ export class Channel implements ConnectedChannel {
       return;
     }
     this.accepted++;
-    if (this.#journal) this.#addToJournal(scope, encode, item);
+    if (this.#isJournaling) this.#addToJournal(scope, encode, item);
     if (this.#ledger.takeIdleMark()) this.#post({ type: "wake", isChunkFull: false });
     this.#runtime.exit.afterRecord();
   }
@@ -241,17 +245,25 @@ export class Channel implements ConnectedChannel {
   }
 
   #openJournal(): void {
-    const isNeeded = this.#connection.endsWithThread && this.#settings.spool;
+    const { clock } = this.#runtime;
+    const isStarting = this.#connection.hasOwnThread && !this.#ledger.isInUse;
     const secured = (): number => this.#ledger.read().secured;
-    if (isNeeded) this.#journal ??= new Journal(this.#runtime.clock, this.#settings.destination.signal, secured);
+    this.#isJournaling = this.#settings.spool !== undefined && (this.#connection.endsWithThread || isStarting);
+    if (this.#isJournaling) this.#journal ??= new Journal(clock, this.#settings.destination.signal, secured);
     this.#journal?.configure(laneSettings(this.#settings));
   }
 
   #addToJournal<Item>(scope: Scope, encode: Encode<Item>, item: Item): void {
+    const isForStart = !this.#connection.endsWithThread;
+    if (isForStart && (this.#ledger.isInUse || this.accepted > MAX_JOURNALED || !this.#runtime.exit.settings.enabled)) {
+      this.#isJournaling = false;
+      return;
+    }
     const resource = this.#resources.entries[this.#resourceId]?.bytes as Uint8Array;
-    this.#journal?.add(
+    const path = this.#journal?.add(
       encodeRequest(resource, scope, (writer) => encode(writer, item)),
       this.accepted,
     );
+    if (path && isForStart) this.#post({ type: "journal", path });
   }
 }

@@ -62,6 +62,10 @@ export class SenderConnection implements LinkEvents {
     return this.#link !== undefined;
   }
 
+  get hasOwnThread(): boolean {
+    return this.#link?.kind === "own";
+  }
+
   /** Whether `worker.terminate()` on this thread would end the sender too. */
   get endsWithThread(): boolean {
     return !isMainThread && this.#link?.kind !== "shared";

@@ -54,6 +54,15 @@ test.each([
   expectExactly(receiver, 200);
 });
 
+test("what is logged while the sender's thread starts is safe at once, and is not sent twice after a hang", async () => {
+  const { receiver, env, spool } = await setting();
+  await run(`${PRELUDE} emitLogs(0, 1); process.kill(process.pid, "SIGKILL");`, { env });
+  const app = start(`${PRELUDE} emitLogs(1, 5); for (;;);`, { env });
+  await until(() => receiver.logs.length === 5 && spoolFiles(spool).length === 0);
+  app.child.kill("SIGKILL");
+  expect(sorted(receiver.logs)).toEqual(range(0, 5));
+});
+
 test("a flood of errors costs far fewer writes than it has records", async () => {
   const script = `
     import fs from "node:fs";

@@ -38,6 +38,11 @@ export class Ledger {
     this.#error = Buffer.from(memory, ERROR_AT);
   }
 
+  /** Whether a sender has begun its work. */
+  get isInUse(): boolean {
+    return Atomics.load(this.#cells, VERSION) !== 0;
+  }
+
   /** The chunk that the sender reads. */
   get chunkIndex(): number {
     return this.#cells[CHUNK_INDEX] as number;

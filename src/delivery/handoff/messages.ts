@@ -46,6 +46,8 @@ export type LaneCommand =
   | { type: "wake"; isChunkFull: boolean }
   /** Without a ticket nobody waits, and a back-off is not cut short. `isLast` comes before a `close`. */
   | { type: "flush"; ticket?: number; isLast?: boolean }
+  /** Names a file with copies of the first items. The thread that wrote it may hang, so the sender deletes it. */
+  | { type: "journal"; path: string }
   | { type: "forget"; ticket: number }
   | { type: "close"; ticket: number; when: "now" | "ifSettled" | "forGood" }
   /** Counts items that never reached the chunks. */

@@ -233,7 +233,8 @@ export class Courier {
     const hasFailedBefore = batches.some((batch) => (batch.progressAtFailure ?? this.progress) < this.progress);
     // Where one request has failed while others passed, the next failure most likely lies in its data too.
     const isAmongSuspects =
-      startedAt - this.health.deliveredAt < RECENT_MS && this.#host.queue.batches.some((batch) => batch.isSuspect && !isStuck(batch));
+      startedAt - this.health.deliveredAt < RECENT_MS &&
+      this.#host.queue.batches.some((batch) => batch.isSuspect && !isStuck(batch));
     const isSuspect = mayBeData && (hasFailedBefore || isAmongSuspects || batches[0]?.isSuspect);
     for (const batch of mayBeData ? batches : []) {
       batch.failures++;

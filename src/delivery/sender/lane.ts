@@ -1,5 +1,7 @@
 // The sender's end of one channel: takes items from shared memory, spools them, and has them sent.
 
+import { rmSync } from "node:fs";
+import { attempt } from "../../util/attempt.js";
 import type { Clock } from "../../util/clock.js";
 import { reasonOf } from "../../util/inspect.js";
 import type { Timer } from "../../util/real-timers.js";
@@ -67,6 +69,7 @@ export class Lane {
   readonly #intake: Intake;
   readonly #access: AccessKeeper;
   readonly #flushes = new Map<number, Flush>();
+  readonly #journals: string[] = [];
   #courier: Courier;
   /** Couriers of earlier settings, whose last requests are still under way. */
   #retired: Courier[] = [];
@@ -151,6 +154,7 @@ export class Lane {
     if (command.type === "chunk") this.#intake.reader.addChunk(command.memory);
     else if (command.type === "resource") this.#intake.setResource(command.resource);
     else if (command.type === "dropped") this.onLoss("dropped", command.count);
+    else if (command.type === "journal") this.#journals.push(command.path);
     else if (command.type === "forget") this.#flushes.delete(command.ticket);
     else if (command.type === "access") {
       if (this.#access.receive(command.access) && command.access) this.#courier.setAccess(command.access);
@@ -394,7 +398,7 @@ export class Lane {
     const now = this.clock.now();
     this.#guarded(() => {
       this.#read();
-      if (queue.persist()) this.#secured = this.#own.accepted;
+      if (queue.persist()) this.#noteSecured();
       else this.#reportSpoolFault(this.isPaused || queue.batches.some(({ madeAt }) => now - madeAt > LINGER_MS));
       // Batches that have failed stay, since their history shows whether the fault lies in them. A long outage keeps fewer.
       const kept = this.#courier.health.failures > LONG_OUTAGE_FAILURES ? 2 : 1;
@@ -440,9 +444,15 @@ export class Lane {
     if (matters && this.queue.spool.fault) this.#host.warnOnce(this.queue.spool.fault);
   }
 
+  /** All that it has read is spooled or settled. */
+  #noteSecured(): void {
+    this.#secured = this.#own.accepted;
+    for (const path of this.#journals.splice(0)) attempt(() => rmSync(path));
+  }
+
   #publish(occasion?: "flush" | "end"): void {
     const { lastError, lastErrorAt } = this.reports;
-    if (this.#own.queued === 0) this.#secured = this.#own.accepted;
+    if (this.#own.queued === 0 && !this.#intake.reader.hasData) this.#noteSecured();
     const figures = { own: this.#own, recovered: this.#recovered, secured: this.#secured, progress: this.#progress };
     this.#ledger.write({ ...figures, lastError, lastErrorAt });
     for (const report of this.reports.take(occasion)) this.client.report(report);

@@ -1,5 +1,5 @@
-// For a worker thread whose sender would end with it. Each item goes to a spool file during its own call, and the file is
-// deleted once the sender has spooled or delivered the item. After `worker.terminate()` it is left for the next sender.
+// Writes each item to a spool file during its own call, for the times when the sender cannot make it safe: while its thread
+// starts, and in a worker thread whose sender would end with it. A file is deleted once the sender has its items.
 
 import { threadId } from "node:worker_threads";
 import type { Clock } from "../../util/clock.js";
@@ -42,14 +42,16 @@ export class Journal {
     this.#spool.tag = tagText({ ...destinationTag(destination), index: 0, total: 1 });
   }
 
-  add(request: Uint8Array, itemNumber: number): void {
-    const files = this.#lastItems.size;
+  /** Returns the path of the file, if it is a new one. */
+  add(request: Uint8Array, itemNumber: number): string | undefined {
     const frame = this.#spool.hasRoomFor(request.length)
       ? this.#spool.append(request, 1, this.#clock.epoch(), this.#counts)
       : undefined;
+    const isNew = frame && !this.#lastItems.has(frame.segment);
     if (frame) this.#lastItems.set(frame.segment, itemNumber);
     // A busy thread runs no timer.
-    if (!frame || this.#lastItems.size > files) this.trim();
+    if (!frame || isNew) this.trim();
+    return isNew ? pathOf(frame.segment.file) : undefined;
   }
 
   /** Deletes the files whose items are all safe. */
