@@ -7,7 +7,7 @@ import type { Timer } from "../../util/real-timers.js";
 import { zeroCounts } from "../counts.js";
 import type { Signal } from "../destination.js";
 import type { LaneSettings } from "../handoff/messages.js";
-import { ownerName } from "./files.js";
+import { ownerName, pathOf } from "./files.js";
 import type { Segment } from "./segment.js";
 import { Spool } from "./spool.js";
 import { destinationTag, tagText } from "./tags.js";
