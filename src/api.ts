@@ -21,6 +21,7 @@ export type { ErrorInfo, Formatter, LogRecord } from "./model/record.js";
 export type { Sink, SinkContext, SinkTraits, WrapperSink } from "./model/sink.js";
 export { DurableLogRecordProcessor, type DurableOptions, DurableSpanProcessor } from "./runtime/durable-processors.js";
 export {
+  annotate,
   configure,
   dropLogger,
   type FlushOptions,
@@ -39,6 +40,7 @@ export {
   shutdown,
   stats,
   withContext,
+  withLevel,
 } from "./runtime/functions.js";
 export { AsyncSink, type AsyncSinkOptions } from "./sinks/async.js";
 export { CallbackSink, type CallbackSinkOptions } from "./sinks/callback.js";

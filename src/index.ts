@@ -25,6 +25,7 @@ export const {
   Stopwatch,
   StreamSink,
   SyslogSink,
+  annotate,
   captureConsole,
   configure,
   dropLogger,
@@ -47,6 +48,7 @@ export const {
   stats,
   toHex,
   withContext,
+  withLevel,
 } = sharedExports((runtime) => ({
   ...api,
   AsyncSink: withRuntime(runtime, api.AsyncSink),

@@ -6,6 +6,7 @@ import type { IncomingMessage } from "node:http";
 import { type Context, type Span, SpanStatusCode } from "@opentelemetry/api";
 import { literally } from "../format/message/printf.js";
 import { hasBraces } from "../format/message/template.js";
+import { AnnotationTarget } from "../logger/annotations.js";
 import { withSpan } from "../logger/context-with-span.js";
 import { checkLogger, Logger, type SpanStopwatch } from "../logger/logger.js";
 import { BoundAttributes } from "../model/bound-attributes.js";
@@ -63,6 +64,7 @@ class Exchange {
   readonly #method: string;
   readonly #request: Attributes;
   readonly #bound: BoundAttributes;
+  readonly #target: AnnotationTarget;
   readonly #span: Span;
   readonly #context: Context;
   /** Set if the span is ours to end. */
@@ -74,6 +76,7 @@ class Exchange {
     this.#runtime = runtime;
     this.#began = runtime.clock.now();
     this.#log = log;
+    this.#target = new AnnotationTarget(this, undefined, true);
     const own = new BoundAttributes({ request_id: this.id }, runtime.scopes.current()?.bound);
     this.#bound = typeof attributes === "object" && attributes !== null ? new BoundAttributes(attributes, own) : own;
     const added: Attributes = { request_id: this.id };
@@ -112,8 +115,14 @@ class Exchange {
     claimServerSpan(this.#context);
   }
 
+  set(attributes: object): void {
+    this.#span.setAttributes(
+      this.#runtime.otel.spanAttributes(copyAttributes({}, attributes, Logger.settingsOf(this.#log).redactor)),
+    );
+  }
+
   run<T>(fn: () => T): T {
-    return this.#runtime.scopes.inContext(this.#context, fn, this.#bound);
+    return this.#runtime.scopes.inContext(this.#context, fn, this.#target, this.#bound);
   }
 
   /** Call it inside `run`. */

@@ -202,7 +202,7 @@ export function submit(
   const bit = BIT[record.level];
   const { backtrace, onError } = settings;
   const sinks = scope?.capture?.sinks ?? settings.sinks;
-  if (!(settings.level & bit)) {
+  if (!((settings.level | (scope?.levels ?? 0)) & bit)) {
     backtrace?.keep(record, sinks);
     return;
   }

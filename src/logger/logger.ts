@@ -79,7 +79,9 @@ export class Logger {
   /** The same, but -1 during start-up, when each call checks for new environment variables. */
   #validAt = -1;
   #resolved: LoggerSettings | undefined;
-  /** The levels for which a record is made: those that pass, or all while a backtrace keeps the others. */
+  /** The levels for which a record is always made: those that pass, or all while a backtrace keeps the others. */
+  #recorded: Mask = 0;
+  /** Those levels, and the ones that `withLevel` may have added. */
   #gate: Mask = 0;
 
   /** A logger outside the registry. What `options` leaves out comes from the configuration for its name. */
@@ -135,9 +137,10 @@ export class Logger {
     else this.#configuration.setLevel(this.#name, level);
   }
 
-  /** Whether records at this level are written. */
+  /** Whether records at this level are written. It takes account of `withLevel`. */
   isEnabled(level: Level): boolean {
-    return (this.#settings().level & (BIT[level] ?? BIT[parseLevel("level", level)])) !== 0;
+    const levels = this.#settings().level | this.#runtime.scopes.addedLevels();
+    return (levels & (BIT[level] ?? BIT[parseLevel("level", level)])) !== 0;
   }
 
   /** Whether a call at this level uses its arguments: the record is written, or kept for a backtrace. */
@@ -258,7 +261,9 @@ export class Logger {
 
   #makes(bit: Mask): boolean {
     if (this.#validAt !== this.#configuration.version) this.#settings();
-    return (this.#gate & bit) !== 0;
+    return (
+      (this.#gate & bit) !== 0 && ((this.#recorded & bit) !== 0 || (this.#runtime.scopes.addedLevels() & bit) !== 0)
+    );
   }
 
   #settings(): LoggerSettings {
@@ -277,7 +282,8 @@ export class Logger {
     const inherited = this.#parent ? this.#parent.#settings() : configuration.resolve(this.#name, this.#own);
     const settings = this.#changes ? { ...inherited, ...this.#changes } : inherited;
     this.#resolved = settings;
-    this.#gate = settings.backtrace ? ALL : settings.level;
+    this.#recorded = settings.backtrace ? ALL : settings.level;
+    this.#gate = this.#recorded | this.#runtime.scopes.levelsEverAdded;
     this.#resolvedAt = configuration.version;
   }
 

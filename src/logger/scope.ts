@@ -13,8 +13,10 @@ import {
 import { SPAN_KEY } from "../compat/otel-context.js";
 import { apiGlobals } from "../compat/otel-globals.js";
 import { BoundAttributes } from "../model/bound-attributes.js";
+import type { Mask } from "../model/levels.js";
 import type { Sink } from "../model/sink.js";
 import { RandomIds } from "../util/random-id.js";
+import type { AnnotationTarget } from "./annotations.js";
 import { followGenerator, followThenable, isGenerator, isLazyThenable } from "./lazy-results.js";
 
 /** Takes the place of every sink and of the tracer provider, for the code under one test. */
@@ -33,6 +35,10 @@ export interface OutputCaller {
 
 export interface Scope {
   bound?: BoundAttributes | undefined;
+  /** The levels that `withLevel` lets through. */
+  levels?: Mask | undefined;
+  /** The innermost request or `log.time` call. */
+  target?: AnnotationTarget | undefined;
   /** How many writes of a sink this work descends from, and the last of those sinks. */
   nesting?: number | undefined;
   caller?: OutputCaller | undefined;
@@ -47,6 +53,8 @@ export interface Scope {
 function changed(scope: Scope | undefined, changes: Scope): Scope {
   return {
     bound: changes.bound ?? scope?.bound,
+    levels: changes.levels ?? scope?.levels,
+    target: changes.target ?? scope?.target,
     nesting: changes.nesting ?? scope?.nesting,
     caller: changes.caller ?? scope?.caller,
     inErrorHandler: changes.inErrorHandler ?? scope?.inErrorHandler,
@@ -64,6 +72,8 @@ export class Scopes {
   readonly ids = new RandomIds();
   /** The context manager that works on these scopes. */
   ownManager: ContextManager | undefined;
+  /** Every level that `withLevel` has been given. For the others, a filtered-out call need not look at its scope. */
+  levelsEverAdded: Mask = 0;
   #storage: Storage | undefined;
   /** Most records follow another of the same span, so its ids are checked once. */
   #lastValid: SpanContext | undefined;
@@ -98,8 +108,22 @@ export class Scopes {
     };
   }
 
+  /** The levels that pass here, whatever a logger's own filter says. */
+  addedLevels(): Mask {
+    return this.levelsEverAdded && (this.current()?.levels ?? 0);
+  }
+
   withAttributes<T>(attributes: object, fn: () => T): T {
-    const changes = { bound: new BoundAttributes(attributes, this.current()?.bound) };
+    return this.#runAndFollow({ bound: new BoundAttributes(attributes, this.current()?.bound) }, fn);
+  }
+
+  withLevels<T>(levels: Mask, fn: () => T): T {
+    this.levelsEverAdded |= levels;
+    return this.#runAndFollow({ levels: levels | this.addedLevels() }, fn);
+  }
+
+  /** Like `run`, but the changes also hold in the steps of a generator or a lazy thenable that `fn` returns. */
+  #runAndFollow<T>(changes: Scope, fn: () => T): T {
     const result = this.run(changes, fn);
     if (isGenerator(result)) followGenerator(result, (step) => this.run(changes, step));
     else if (isLazyThenable(result)) followThenable(result, (start) => this.run(changes, start));
@@ -122,11 +146,11 @@ export class Scopes {
     return manager === undefined || manager === this.ownManager ? (scope?.context ?? ROOT_CONTEXT) : manager.active();
   }
 
-  /** `bound` replaces the attributes of the current scope. */
-  inContext<T>(context: Context, fn: () => T, bound?: BoundAttributes): T {
+  /** `target` and `bound` replace those of the current scope. */
+  inContext<T>(context: Context, fn: () => T, target?: AnnotationTarget, bound?: BoundAttributes): T {
     const manager = apiGlobals()?.context;
-    if (manager === undefined || manager === this.ownManager) return this.run({ bound, context }, fn);
-    return manager.with(context, bound ? () => this.run({ bound }, fn) : fn);
+    if (manager === undefined || manager === this.ownManager) return this.run({ bound, target, context }, fn);
+    return manager.with(context, target ? () => this.run({ bound, target }, fn) : fn);
   }
 
   /** Hands output to foreign code, and ignores the log calls that it makes before it returns. */

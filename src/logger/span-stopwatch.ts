@@ -20,6 +20,7 @@ import { hrTime } from "../util/clock.js";
 import type { Attributes } from "../util/inspect.js";
 import { assign, freeName, isThenable } from "../util/inspect.js";
 import type { Place } from "../util/open-list.js";
+import { AnnotationTarget } from "./annotations.js";
 import { inheritedAttributes, newRecord, submit } from "./call.js";
 import { withSpan } from "./context-with-span.js";
 import { codeAttributes, eventAttributes, exceptionAttributes } from "./conventions.js";
@@ -46,6 +47,9 @@ export interface StopwatchOptions {
 /** Options that make a stopwatch only a clock, whatever its logger's level. */
 export const CLOCK_ONLY: StopwatchOptions = Object.freeze({});
 
+/** @internal Options for the span of a request, which writes no lines, since the request has a line of its own. */
+export const REQUEST_SPAN: StopwatchOptions = Object.freeze({ kind: "server" });
+
 /** @internal What a stopwatch needs of the logger that starts it. */
 export interface StopwatchOwner<Log> {
   settings(): LoggerSettings;
@@ -68,6 +72,7 @@ export class SpanWatch<Log> extends Stopwatch {
   readonly #context: Context;
   readonly #source: Source | undefined;
   readonly #attributes: Attributes;
+  readonly #writesLines: boolean;
   readonly #level: Level = "info";
   readonly #warnAfter: number = Number.POSITIVE_INFINITY;
   readonly #began: number = this.startedAt;
@@ -75,6 +80,7 @@ export class SpanWatch<Log> extends Stopwatch {
   #lappedAt: number = this.startedAt;
   /** Set while the span runs, and so never on a stopwatch that is only a clock. */
   #place: Place<RunningStopwatch> | undefined;
+  #target: AnnotationTarget | undefined;
   #error: ErrorInfo | undefined;
   #log: Log | undefined;
 
@@ -103,7 +109,8 @@ export class SpanWatch<Log> extends Stopwatch {
     this.#name = nameText(name, settings.redactor);
     this.#owner = owner;
     this.#source = source;
-    const clockOnly = options === CLOCK_ONLY || (options?.level !== undefined && !(settings.level & BIT[this.#level]));
+    this.#writesLines = options !== REQUEST_SPAN;
+    const clockOnly = options === CLOCK_ONLY || (options?.level !== undefined && !this.#passes(settings, this.#level));
     if (clockOnly) {
       this.#attributes = {};
       this.span = trace.wrapSpanContext(trace.getSpanContext(parent) ?? INVALID_SPAN_CONTEXT);
@@ -173,6 +180,7 @@ export class SpanWatch<Log> extends Stopwatch {
     if (this.#place) {
       this.#runtime.stopwatches.remove(this.#place);
       this.#place = undefined;
+      this.#target?.close();
       const settings = this.#owner.settings();
       const ms = this.stoppedAt - this.#began;
       const slow = ms > this.#warnAfter && BIT[this.#level] < BIT.warn;
@@ -198,8 +206,9 @@ export class SpanWatch<Log> extends Stopwatch {
   /** @internal Runs `fn` with the span active, and stops when it, or its promise or generator, is done. */
   run(fn: (stopwatch: this) => unknown): unknown {
     let result: unknown;
+    if (this.#place) this.#target = new AnnotationTarget(this, this.#scope?.target, false);
     try {
-      result = this.#runtime.scopes.inContext(this.#context, () => fn(this));
+      result = this.#whileActive(() => fn(this));
       if (isGenerator(result)) return this.#followIteration(result);
       if (isThenable(result)) return this.#follow(result as PromiseLike<unknown>);
     } catch (thrown) {
@@ -210,8 +219,16 @@ export class SpanWatch<Log> extends Stopwatch {
     return result;
   }
 
+  #whileActive<T>(fn: () => T): T {
+    return this.#runtime.scopes.inContext(this.#context, fn, this.#target);
+  }
+
+  #passes(settings: LoggerSettings, level: Level): boolean {
+    return ((settings.level | (this.#scope?.levels ?? 0)) & BIT[level]) !== 0;
+  }
+
   #followIteration(generator: Generator | AsyncGenerator): unknown {
-    followGenerator(generator, (step) => this.#runtime.scopes.inContext(this.#context, step), {
+    followGenerator(generator, (step) => this.#whileActive(step), {
       onDone: () => this.stop(),
       onFailure: (thrown) => this.fail(thrown).stop(),
     });
@@ -222,7 +239,7 @@ export class SpanWatch<Log> extends Stopwatch {
   #follow(promise: PromiseLike<unknown>): PromiseLike<unknown> {
     // A lazy thenable, such as a query builder, starts its work in `then`.
     const start = (): Promise<unknown> => new Promise((resolve, reject) => void promise.then(resolve, reject));
-    const started = isLazyThenable(promise) ? this.#runtime.scopes.inContext(this.#context, start) : promise;
+    const started = isLazyThenable(promise) ? this.#whileActive(start) : promise;
     return started.then(
       (value) => {
         this.stop();
@@ -258,7 +275,7 @@ export class SpanWatch<Log> extends Stopwatch {
   }
 
   #line(settings: LoggerSettings, level: Level, stopwatch: "start" | "end", ms?: number): void {
-    if (!(settings.level & BIT[level] || settings.backtrace)) return;
+    if (!this.#writesLines || !(this.#passes(settings, level) || settings.backtrace)) return;
     const sink = settings.sinks[0] as { ignoresStopwatchLines?: boolean } | undefined;
     const hasOtherUse = settings.backtrace || settings.flushLevel || settings.flushPeriod || this.#scope?.capture;
     if (settings.sinks.length === 1 && sink?.ignoresStopwatchLines && !hasOtherUse) return;

@@ -158,8 +158,8 @@ export class ConsoleForwarder {
     const level = METHOD_LEVELS[method];
     const consoles = sinksWithOutput(settings.sinks, "console");
     const asIs = printAsIs || LAID_OUT.includes(method);
-    const passes = (sink: Sink): number => parseFilter("level", sink.level ?? "all") & settings.level & BIT[level];
-    const bySink = !asIs && consoles.some(passes);
+    const passes = (sink: Sink): number => parseFilter("level", sink.level ?? "all") & BIT[level];
+    const bySink = !asIs && logger.isEnabled(level) && consoles.some(passes);
     const values = method === "dir" || method === "table" ? args.slice(0, 1) : args;
     const echoed =
       logger.isRecorded(level) && this.#record(bySink ? settings : this.#withoutConsoles(settings), level, values);

@@ -1,6 +1,7 @@
 // The public functions that act on the thread's runtime. Each checks its arguments and hands the work on.
 
 import { fileURLToPath } from "node:url";
+import { activeServerSpan } from "../compat/otel-context.js";
 import { parseLevels } from "../config/environment.js";
 import type { Config } from "../config/model.js";
 import { Variables } from "../config/variables.js";
@@ -16,8 +17,9 @@ import { checkFormatter } from "../model/record.js";
 import type { Sink, SinkContext, WrapperSink } from "../model/sink.js";
 import { withInnerSinks } from "../model/sink.js";
 import { DURATION } from "../model/value-types.js";
+import { copyAttributes } from "../model/values.js";
 import type { Duration } from "../util/checks.js";
-import { checkBoolean, checkFunction, checkOptions, checkStrings, checkText } from "../util/checks.js";
+import { badOption, checkBoolean, checkFunction, checkOptions, checkStrings, checkText } from "../util/checks.js";
 import { threadRuntime } from "./installation.js";
 
 /** Replaces what code has configured. Loggers already handed out follow it. Bad options throw and change nothing. */
@@ -130,6 +132,39 @@ export function onError(handler?: ErrorHandler): void {
 /** Adds `attributes` to every record and stopwatch made while `fn` runs, across awaits. */
 export function withContext<T>(attributes: object, fn: () => T): T {
   return threadRuntime().scopes.withAttributes(attributes, checkFunction("withContext's fn", fn));
+}
+
+/**
+ * Lets the levels of `filter` through as well, on every logger, while `fn` runs, across awaits. A sink's own `level`
+ * still applies. Returns what `fn` returns.
+ *
+ * @example
+ * app.use((req, res, next) => (req.user.isTester ? withLevel("debug", next) : next()));
+ */
+export function withLevel<T>(filter: LevelFilter, fn: () => T): T {
+  const levels = parseFilter("withLevel's filter", filter);
+  checkFunction("withLevel's fn", fn);
+  const { scopes, configuration } = threadRuntime();
+  if (levels & ~scopes.levelsEverAdded) configuration.version++;
+  return scopes.withLevels(levels, fn);
+}
+
+/**
+ * Adds `attributes` to the current request's span and closing line, from any depth of the call stack. Outside a request
+ * it adds them to the outermost `log.time` that is still running, and with neither it does nothing.
+ *
+ * @example
+ * annotate({ userId: user.id, plan: user.plan });
+ */
+export function annotate(attributes: object): void {
+  if (typeof attributes !== "object" || attributes === null)
+    throw badOption("annotate's attributes", "an object", attributes);
+  const { scopes, configuration, otel } = threadRuntime();
+  const { request, stopwatch } = scopes.current()?.target?.find() ?? {};
+  const span = request ? undefined : activeServerSpan(scopes.activeContext());
+  if (span?.isRecording())
+    span.setAttributes(otel.spanAttributes(copyAttributes({}, attributes, configuration.model.redactor)));
+  else (request ?? stopwatch)?.set(attributes);
 }
 
 /** Gives a sink of your own what the built-in ones use: calling inner sinks, reporting errors and finishing at exit. */
