@@ -6,6 +6,7 @@ import { escapeText } from "../util/escape.js";
 import { checkApiCopies } from "./doctor/api-copies.js";
 import { explain } from "./doctor/explain.js";
 import { type Finding, fault, note, ok } from "./doctor/finding.js";
+import { checkLibraries } from "./doctor/libraries.js";
 import { checkSettings, checkSpool } from "./doctor/local.js";
 import { type Row, scrubber, settingRows, tableRows } from "./doctor/settings.js";
 import { operatorConfigPath, readSituation, type Situation } from "./doctor/situation.js";
@@ -114,6 +115,7 @@ export async function run(args: string[]): Promise<number> {
     ...checkSpelling([...(situation.document?.notes.variables.keys() ?? [])]),
     ...checkSettings(situation),
     ...checkApiCopies(),
+    ...checkLibraries(situation.model.otel.instrumentations),
     ...checkSpool(situation),
     ...(await checkDelivery(situation, settings, timeout)),
   ];

@@ -1,5 +1,5 @@
 // Context keys and span fields that OpenTelemetry's API does not export. The SDK's constants load only for export.
-import { type Context, createContextKey, type Span, SpanKind, trace } from "@opentelemetry/api";
+import { type Context, createContextKey, type Span, SpanKind, TraceFlags, trace } from "@opentelemetry/api";
 
 /** The context key under which the SDK makes no spans. */
 export const SUPPRESS_TRACING: symbol = createContextKey("OpenTelemetry SDK Context Key SUPPRESS_TRACING");
@@ -15,6 +15,8 @@ export interface ServerMetadata {
   type: "http";
   span: Span;
   route: string | undefined;
+  /** Our own mark, which keeps the request out of the metrics. */
+  isIgnored?: boolean;
 }
 
 /** One value over another context, without the copy of all values that `setValue` makes. */
@@ -44,10 +46,20 @@ export function withServerMetadata(context: Context, metadata: ServerMetadata): 
   return new ContextWithMetadata(context, metadata);
 }
 
+export function serverMetadata(context: Context): ServerMetadata | undefined {
+  const metadata = context.getValue(RPC_METADATA) as ServerMetadata | undefined;
+  return metadata?.type === "http" ? metadata : undefined;
+}
+
+/** The API cannot discard a span. Exporting processors skip one that is not sampled, and they look only at its end. */
+export function unsample(span: Span): void {
+  if (span.isRecording()) span.spanContext().traceFlags &= ~TraceFlags.SAMPLED;
+}
+
 /** The span of the incoming request that `context` belongs to, if an instrumentation has made one. */
 export function activeServerSpan(context: Context): Span | undefined {
-  const rpc = context.getValue(RPC_METADATA) as { type?: string; span?: Span } | undefined;
-  if (rpc?.type === "http") return rpc.span;
+  const metadata = serverMetadata(context);
+  if (metadata) return metadata.span;
   const span = trace.getSpan(context) as (Span & { kind?: SpanKind }) | undefined;
   return span?.kind === SpanKind.SERVER && span.isRecording() ? span : undefined;
 }

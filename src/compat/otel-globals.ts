@@ -1,5 +1,5 @@
 // The global object in which all copies of `@opentelemetry/api` keep what was registered.
-import type { ContextManager, TracerProvider } from "@opentelemetry/api";
+import type { ContextManager, MeterProvider, TracerProvider } from "@opentelemetry/api";
 
 export interface ApiGlobals {
   version: string;
@@ -7,7 +7,7 @@ export interface ApiGlobals {
   trace?: TracerProvider;
   logs?: unknown;
   propagation?: unknown;
-  metrics?: unknown;
+  metrics?: MeterProvider;
   diag?: unknown;
 }
 

@@ -1,5 +1,55 @@
 // What `spanlog/register` must know about the official instrumentations, so that the application's own can replace them.
 import { channel } from "node:diagnostics_channel";
+import type { Instrumentation, InstrumentationModuleDefinition } from "@opentelemetry/instrumentation";
+
+type InstrumentationClass = new () => Instrumentation;
+type Definitions = InstrumentationModuleDefinition[];
+
+/** The classes of a package that extend `InstrumentationBase`, from whichever copy of that they come. */
+export function instrumentationClasses(exports: object): InstrumentationClass[] {
+  const isInstrumentation = (value: unknown): value is InstrumentationClass =>
+    typeof value === "function" &&
+    ["init", "enable"].every((method) => typeof value.prototype?.[method] === "function");
+  return [...new Set(Object.values(exports).filter(isInstrumentation))];
+}
+
+/** What an instrumentation patches. One that only combines others, as Redis's does, lists theirs. */
+export function moduleDefinitions(instrumentation: object): Definitions {
+  return (instrumentation as { getModuleDefinitions?(): Definitions }).getModuleDefinitions?.() ?? [];
+}
+
+/** Asks an enabled instrumentation whether it would patch the library in `folder`, by its own rules for versions. */
+export function supportsVersion(instrumentation: object, library: string, folder: string): boolean {
+  const { _onRequire: offer } = instrumentation as { _onRequire?(...args: unknown[]): unknown };
+  const own = moduleDefinitions(instrumentation).filter(({ name }) => name === library);
+  // One that patches an inner package, such as `@redis/client`, says nothing of this one's version.
+  if (
+    !offer ||
+    own.length === 0 ||
+    moduleDefinitions(instrumentation).some(({ name }) => name.startsWith(`@${library}/`))
+  )
+    return true;
+  return own.some((definition) =>
+    offer.call(instrumentation, { ...definition, patch: () => true }, false, library, folder),
+  );
+}
+
+const OBSERVED = Symbol("spanlog.observed");
+
+/** The constructor calls the protected method `init`, and keeps the definitions that it returns. */
+export function observeInit(
+  type: InstrumentationClass,
+  listener: (instance: Instrumentation, definitions: Definitions) => void,
+): void {
+  const { init } = type.prototype;
+  if (OBSERVED in init) return;
+  function observed(this: Instrumentation): unknown {
+    const result = init.call(this);
+    listener(this, [result ?? []].flat());
+    return result;
+  }
+  type.prototype.init = Object.assign(observed, { [OBSERVED]: true });
+}
 
 /** Instrumentations share one `require` hook, which offers each module once. After this, later ones get a new hook. */
 export function leaveRequireHook(instrumentation: object): void {

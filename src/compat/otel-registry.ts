@@ -11,6 +11,7 @@ export interface GlobalProviders {
   propagation: importedApi.TextMapPropagator;
   trace: importedApi.TracerProvider;
   logs: importedApi.LoggerProvider;
+  metrics?: importedApi.MeterProvider;
 }
 
 const SLOTS = ["context", "propagation", "trace", "logs"] as const;
@@ -49,6 +50,12 @@ export function registerProviders(ours: GlobalProviders, warn: (text: string) =>
   }
   onEachRegistration(registry, () => hideFromNextRead(registry, ours, warn));
   return visible;
+}
+
+/** `ours` is what `registerProviders` was given. An SDK that the application starts later replaces this provider too. */
+export function registerMeterProvider(ours: GlobalProviders, provider: importedApi.MeterProvider): void {
+  ours.metrics = provider;
+  (apiGlobals() as ApiGlobals).metrics = provider;
 }
 
 /**

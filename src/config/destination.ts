@@ -1,7 +1,7 @@
 // The options of an OTLP destination, and the `OTEL_EXPORTER_OTLP_*` variables.
 
 import { readFileSync } from "node:fs";
-import type { Destination, HeaderFunction, Protocol, Signal } from "../delivery/destination.js";
+import type { AnySignal, Destination, HeaderFunction, Protocol } from "../delivery/destination.js";
 import { basicAuthorization, PROTOCOLS, shownUrl } from "../delivery/destination.js";
 import type { OptionTable, ValueType } from "../model/options.js";
 import { option } from "../model/options.js";
@@ -123,7 +123,7 @@ const PEM_FILE: ValueType<string> = { ...TEXT, parse: readPem };
 const TIMEOUT: ValueType<number> = { ...DURATION, parseText: fromNumberText(wholeNumber) };
 
 /** @internal */
-export function destinationOptions(signal: Signal) {
+export function destinationOptions(signal: AnySignal) {
   const named = (suffix: string) => ({
     variables: [`OTEL_EXPORTER_OTLP_${signal.toUpperCase()}_${suffix}`, `OTEL_EXPORTER_OTLP_${suffix}`],
   });
@@ -154,15 +154,19 @@ export function destinationOptions(signal: Signal) {
 }
 
 /** @internal */
-export interface ResolvedDestination {
+export interface ResolvedDestination<S extends AnySignal> {
   /** It is `undefined` if the endpoint is bad. */
-  destination: Destination | undefined;
+  destination: Destination<S> | undefined;
   /** Whether an endpoint was given. */
   asked: boolean;
 }
 
 /** @internal Reads the keys under `root` (`otel`, for one) and `root.<signal>`. */
-export function resolveDestination(layers: Layers, root: string, signal: Signal): ResolvedDestination {
+export function resolveDestination<S extends AnySignal>(
+  layers: Layers,
+  root: string,
+  signal: S,
+): ResolvedDestination<S> {
   const paths = [`${root}.${signal}`, root];
   const { endpoint, headers: headersOption, ...others } = destinationOptions(signal);
   const { protocol, insecure, compression, timeout, ...pem } = layers.pickAll(others, ...paths);

@@ -1,18 +1,6 @@
 // Which entries of a configuration speak for a logger.
 
-/** Whether `name` is `pattern`, where each `*` stands for any text. */
-function matches(pattern: string, name: string): boolean {
-  const [first = "", ...parts] = pattern.split("*");
-  const last = parts.pop() ?? "";
-  if (!name.startsWith(first)) return false;
-  let at = first.length;
-  for (const part of parts) {
-    at = name.indexOf(part, at);
-    if (at < 0) return false;
-    at += part.length;
-  }
-  return name.length - last.length >= at && name.endsWith(last);
-}
+import { matchesWildcard } from "../util/wildcard.js";
 
 /**
  * The keys that may speak for a logger, the closest first. For `db.pool`: `db.pool`, patterns such as `db.*`, `db`,
@@ -32,7 +20,7 @@ export function lineage(
   const line: string[] = [];
   for (let part = name; part !== ""; part = part.slice(0, Math.max(0, part.lastIndexOf(".")))) {
     const fits = (pattern: string): boolean =>
-      matches(pattern, part) || (anyCase.includes(pattern) && matches(pattern, part.toLowerCase()));
+      matchesWildcard(pattern, part) || (anyCase.includes(pattern) && matchesWildcard(pattern, part.toLowerCase()));
     line.push(part, ...patterns.filter(fits));
   }
   return [...line, "*", "default"];

@@ -14,23 +14,30 @@ import {
   FLAG,
   fromNumberText,
   groupType,
+  namesType,
   splitList,
   TEXT,
   TEXT_LIST,
 } from "../model/value-types.js";
 import { copyAttributes } from "../model/values.js";
 import type { OtelSettings, SignalSettings } from "../otel/settings.js";
-import { DEFAULT_ATTRIBUTE_COUNT, DELIVERIES, DIAGNOSTIC_LEVELS, PROPAGATORS, SAMPLERS } from "../otel/settings.js";
+import {
+  DEFAULT_ATTRIBUTE_COUNT,
+  DELIVERIES,
+  DIAGNOSTIC_LEVELS,
+  EXPORTERS,
+  PROPAGATORS,
+  SAMPLERS,
+} from "../otel/settings.js";
 import { badOption, checkStrings, oneOf } from "../util/checks.js";
 import { isPlainObject } from "../util/inspect.js";
 import type { DestinationConfig } from "./destination.js";
 import { destinationOptions, parsePairs, resolveDestination } from "./destination.js";
 import type { Layers } from "./layers.js";
+import { resolveMetrics } from "./metrics.js";
 import type { QueueConfig } from "./queue.js";
 import { batchOptions, QUEUE_OPTIONS, resolveQueue } from "./queue.js";
 import type { Variables } from "./variables.js";
-
-const EXPORTERS = ["otlp", "console", "none"] as const;
 
 type ExporterName = (typeof EXPORTERS)[number];
 
@@ -60,25 +67,13 @@ export interface OtelConfig extends DestinationConfig, QueueConfig {
   baggage?: readonly string[] | undefined;
   /** Records at these levels are copied onto their span as events. Default: `"off"`. */
   spanEvents?: LevelFilter | undefined;
+  /** Which records are still exported from a trace that was not sampled. Default: `"all"`. */
+  unsampledLevel?: LevelFilter | undefined;
+  /** Requests for these paths get no span and no request line. `*` stands for any text, as in `"/static/*"`. */
+  ignorePaths?: readonly string[] | undefined;
   /** These run before the exporting processors. */
   logProcessors?: readonly LogRecordProcessor[] | undefined;
   spanProcessors?: readonly SpanProcessor[] | undefined;
-}
-
-/** In a variable an unknown name is passed over with a warning, and the known ones count. */
-function namesType<T extends string>(words: readonly T[]): ValueType<readonly T[]> {
-  return {
-    parse: (option, value) => [...new Set(checkStrings(option, value).map((name) => oneOf(option, name, words)))],
-    parseText(name, text, warn) {
-      const given = splitList(text.toLowerCase());
-      const known = given.filter((item): item is T => words.includes(item as T));
-      const error = badOption(name, `a list of ${words.join(", ")}`, text);
-      if (known.length === 0) throw error;
-      if (known.length < given.length) warn(`${error.message}; the unknown names are ignored`);
-      return known;
-    },
-    file: { kind: "list", item: { kind: "choice", words } },
-  };
 }
 
 function processorsType<T>(method: string): ValueType<readonly T[]> {
@@ -113,6 +108,19 @@ const SAMPLER: ValueType<OtelSettings["sampler"]> = {
   file: { kind: "choice", words: SAMPLERS },
 };
 
+function parsePaths(option: string, value: unknown): readonly string[] {
+  const paths = checkStrings(option, value).map((path) => path.trim());
+  const bad = paths.find((path) => !/^[/*][^?#\s]*$/.test(path));
+  if (bad !== undefined) throw badOption(option, "paths with no query, such as /health or /static/*", bad);
+  return paths;
+}
+
+const PATHS: ValueType<readonly string[]> = {
+  ...TEXT_LIST,
+  parse: parsePaths,
+  parseText: (name, text) => parsePaths(name, splitList(text)),
+};
+
 function signalOptions(signal: Signal) {
   const variables = [`OTEL_${signal.toUpperCase()}_EXPORTER`];
   return {
@@ -142,6 +150,14 @@ const PLAIN_OPTIONS = {
   spanEvents: option(FILTER, "Records at these levels are copied onto their span.", {
     default: "off",
     variables: ["SPANLOG_SPAN_EVENTS"],
+  }),
+  unsampledLevel: option(FILTER, "Which records are still exported from a trace that was not sampled.", {
+    default: "all",
+    variables: ["SPANLOG_UNSAMPLED_LEVEL"],
+  }),
+  ignorePaths: option(PATHS, "Request paths, with *, that get no span and no request line.", {
+    default: [],
+    variables: ["SPANLOG_IGNORE_PATHS"],
   }),
   logProcessors: option(processorsType<LogRecordProcessor>("onEmit"), "Run before the export.", { default: [] }),
   spanProcessors: option(processorsType<SpanProcessor>("onEnd"), "Run before the export.", { default: [] }),
@@ -180,6 +196,31 @@ export function limitOptions(signal: Signal): OptionTable<Record<string, unknown
 export const DIAGNOSTICS_OPTION = option(choiceType(DIAGNOSTIC_LEVELS), "Prints the SDK's own messages.", {
   variables: ["OTEL_LOG_LEVEL"],
 });
+
+/** @internal */
+export const HTTP_OPTIONS = {
+  knownMethods: option(TEXT_LIST, "The request methods that are not reported as _OTHER.", {
+    default: "CONNECT DELETE GET HEAD OPTIONS PATCH POST PUT QUERY TRACE".split(" "),
+    variables: ["OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS"],
+  }),
+};
+
+const INSTRUMENTATION_NAMES: ValueType<readonly string[]> = {
+  ...TEXT_LIST,
+  parseText: (_, text) =>
+    splitList(text.toLowerCase()).map((name) => name.replace(/^(@opentelemetry\/)?instrumentation-/, "")),
+};
+
+/** @internal */
+export const INSTRUMENTATION_OPTIONS = {
+  enabled: option(INSTRUMENTATION_NAMES, "The only instrumentations to enable.", {
+    variables: ["OTEL_NODE_ENABLED_INSTRUMENTATIONS"],
+  }),
+  disabled: option(INSTRUMENTATION_NAMES, "Instrumentations to leave off.", {
+    default: [],
+    variables: ["OTEL_NODE_DISABLED_INSTRUMENTATIONS"],
+  }),
+};
 
 /** @internal Only the official SDK can honour these. */
 export const SDK_CONFIG_VARIABLES = ["OTEL_CONFIG_FILE", "OTEL_EXPERIMENTAL_CONFIG_FILE"];
@@ -229,9 +270,14 @@ export function resolveOtel(layers: Layers, hasSink: boolean): OtelSettings {
   // Other samplers give the variable another meaning.
   const byRatio = typeof plain.sampler === "string" && plain.sampler.endsWith("ratio");
   const samplerArg = byRatio ? OTEL_OPTIONS.samplerArg : { ...OTEL_OPTIONS.samplerArg, variables: [] };
+  const metrics = plain.disabled ? undefined : resolveMetrics(layers);
   return {
     ...plain,
+    metrics,
+    knownMethods: new Set(layers.pick(HTTP_OPTIONS.knownMethods)),
+    instrumentations: layers.pickAll(INSTRUMENTATION_OPTIONS),
     wanted:
+      metrics !== undefined ||
       hasSink ||
       hasProcessors ||
       both.some(({ asked, listed }) => asked || listed?.value.some((name) => name !== "none")),

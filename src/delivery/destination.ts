@@ -1,6 +1,8 @@
 // Where and how one signal is sent.
 
 export type Signal = "logs" | "traces";
+/** Metrics have a destination too, but neither a spool nor counts. */
+export type AnySignal = Signal | "metrics";
 export const PROTOCOLS = ["http/protobuf", "http/json", "grpc"] as const;
 export type Protocol = (typeof PROTOCOLS)[number];
 
@@ -10,8 +12,8 @@ type Headers = Record<string, string>;
 export type HeaderFunction = (() => Headers | Promise<Headers>) & { source: unknown };
 
 /** But for `getHeaders` it is plain data, which a worker thread can be sent. */
-export interface Destination {
-  signal: Signal;
+export interface Destination<S extends AnySignal = Signal> {
+  signal: S;
   /** Without credentials. For gRPC only the origin counts. */
   url: string;
   protocol: Protocol;
@@ -24,6 +26,8 @@ export interface Destination {
   timeout: number;
   tls: { ca?: string; cert?: string; key?: string };
 }
+
+export type AnyDestination = Destination<AnySignal>;
 
 /** A URL without its password and query, for messages. */
 export function shownUrl(url: string): string {
@@ -41,5 +45,5 @@ export function basicAuthorization({ username, password }: URL): string {
   return `Basic ${Buffer.from(bytes, "latin1").toString("base64")}`;
 }
 
-export const shownDestination = ({ url, socketPath }: Destination): string =>
+export const shownDestination = ({ url, socketPath }: AnyDestination): string =>
   socketPath ? `unix://${socketPath}` : shownUrl(url);

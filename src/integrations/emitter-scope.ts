@@ -44,8 +44,8 @@ const adding = (name: MethodName) =>
     const binding = this[BINDING];
     const { scopes, scope: own } = binding.request;
     const scope = scopes.current();
-    if (!scope?.bound || scope.bound === own?.bound || typeof listener !== "function")
-      return Reflect.apply(binding[name], this, [event, listener]);
+    const differs = (scope?.bound && scope.bound !== own?.bound) || (scope?.levels && scope.levels !== own?.levels);
+    if (!differs || typeof listener !== "function") return Reflect.apply(binding[name], this, [event, listener]);
     const wrapper: Listener = function (this: unknown, ...args) {
       return scopes.runIn(scope, () => listener.apply(this, args));
     };

@@ -1,5 +1,6 @@
 // One view of a request, whichever framework has it. The types say only what is used, so no framework is imported.
 import type { IncomingMessage, ServerResponse } from "node:http";
+import { type ExpressRequest, followExpress } from "./express-route.js";
 
 export interface FastifyRequestLike {
   raw: object;
@@ -8,6 +9,8 @@ export interface FastifyRequestLike {
 
 export interface HonoContextLike {
   req: { raw: Request; routePath: string };
+  /** `@hono/node-server` has these. */
+  env?: { incoming?: IncomingMessage; outgoing?: ServerResponse } | undefined;
   res: { status: number };
   error?: Error | undefined;
   header(name: string, value: string): void;
@@ -22,73 +25,39 @@ export interface Incoming {
   scheme: string;
   headers: Record<string, string | string[] | undefined>;
   peer: string | undefined;
+  httpVersion: string | undefined;
   /** The pattern that matched. Known only at the end. */
   route(): string | undefined;
 }
 
-interface ExpressRequest extends IncomingMessage {
-  originalUrl?: string;
-  baseUrl?: string;
-  params?: Record<string, unknown>;
-  route?: { path?: unknown };
+const isFastify = (request: object, response: object): request is FastifyRequestLike =>
+  "raw" in request && "raw" in response;
+
+/** Node's own request, under Fastify's. */
+export const rawRequest = (request: object, response: object): ExpressRequest =>
+  (isFastify(request, response) ? request.raw : request) as ExpressRequest;
+
+/** The path and the query. A proxy's client sends a whole URL, which may have a password. */
+export function targetOf(request: ExpressRequest): string {
+  const url = request.originalUrl ?? request.url ?? "/";
+  return url.startsWith("/") ? url : url.replace(/^\w+:\/\/[^/?#]*/, "");
 }
 
-function onAssignment<K extends "params" | "route">(
-  request: ExpressRequest,
-  key: K,
-  listener: (value: ExpressRequest[K]) => void,
-): void {
-  let value = request[key];
-  listener(value);
-  Object.defineProperty(request, key, {
-    configurable: true,
-    enumerable: true,
-    get: () => value,
-    set: (next: ExpressRequest[K]) => {
-      if (next !== value) listener(next);
-      value = next;
-    },
-  });
-}
-
-function decoded(segment: string): string {
-  try {
-    return decodeURIComponent(segment);
-  } catch {
-    return segment;
-  }
-}
-
-/**
- * Express forgets a router's mount path when an error leaves the router, and holds it with its values filled in. So
- * the route is noted as it matches, and `/users/42` is turned back into `/users/:id` by the parameters seen so far.
- */
-function followExpress(request: ExpressRequest): () => string | undefined {
-  const names = new Map<unknown, string>();
-  let route: string | undefined;
-  onAssignment(request, "params", (params) => {
-    for (const [name, value] of Object.entries(params ?? {})) names.set(value, `:${name}`);
-  });
-  onAssignment(request, "route", (matched) => {
-    if (matched?.path === undefined) return;
-    const base = (request.baseUrl ?? "").replace(/[^/]+/g, (segment) => names.get(decoded(segment)) ?? segment);
-    route = base && matched.path === "/" ? base : base + String(matched.path);
-  });
-  return () => route;
+/** Whether the client went away before Hono had a response for it. */
+export function isAborted({ env, req }: HonoContextLike): boolean {
+  return env?.outgoing ? env.outgoing.destroyed && !env.outgoing.writableEnded : req.raw.signal?.aborted === true;
 }
 
 /** For `node:http`, Express and Fastify. */
-export function fromNode(request: object, response: object): Incoming & { raw: IncomingMessage; out: ServerResponse } {
-  const fastify = "raw" in request && "raw" in response ? (request as FastifyRequestLike) : undefined;
-  const raw = (fastify?.raw ?? request) as ExpressRequest;
-  const url = raw.originalUrl ?? raw.url ?? "/";
+export function fromNode(request: object, response: object): Incoming & { out: ServerResponse } {
+  const fastify = isFastify(request, response) ? request : undefined;
+  const raw = rawRequest(request, response);
   return {
-    raw,
     out: (fastify ? (response as { raw: object }).raw : response) as ServerResponse,
     identity: raw,
     method: raw.method ?? "GET",
-    // A proxy's client sends a whole URL, which may have a password.
-    target: url.startsWith("/") ? url : url.replace(/^\w+:\/\/[^/?#]*/, ""),
+    target: targetOf(raw),
+    httpVersion: raw.httpVersion,
     scheme: raw.socket && "encrypted" in raw.socket ? "https" : "http",
     headers: raw.headers,
     peer: raw.socket?.remoteAddress,
@@ -98,14 +67,15 @@ export function fromNode(request: object, response: object): Incoming & { raw: I
 
 export function fromHono(context: HonoContextLike): Incoming {
   const { raw } = context.req;
-  const { pathname, search, protocol } = new URL(raw.url);
+  const { pathname, search, protocol, host } = new URL(raw.url);
   return {
     identity: context,
     method: raw.method,
     target: pathname + search,
     scheme: protocol.slice(0, -1),
-    headers: Object.fromEntries(raw.headers),
-    peer: undefined,
+    headers: { host, ...Object.fromEntries(raw.headers) },
+    peer: context.env?.incoming?.socket?.remoteAddress,
+    httpVersion: context.env?.incoming?.httpVersion,
     // With no handler found, the last match is a middleware's own pattern.
     route: () =>
       context.res.status === 404 && context.req.routePath.endsWith("*") ? undefined : context.req.routePath,

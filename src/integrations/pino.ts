@@ -5,7 +5,7 @@ import { checkLogger, Logger } from "../logger/logger.js";
 import { givenSource } from "../logger/source.js";
 import { limitKeys } from "../model/bound-attributes.js";
 import { summarizeMessage } from "../model/http-objects.js";
-import { LEVELS, type Level, parseFilter, parseLevel } from "../model/levels.js";
+import { BIT, LEVELS, type Level, parseFilter, parseLevel } from "../model/levels.js";
 import { hideQueriesIn, hideQuery } from "../model/query.js";
 import { isErrorInfo } from "../model/record.js";
 import { Redactor } from "../model/redact.js";
@@ -89,7 +89,7 @@ class Adapter implements PinoLogger {
   }
 
   get level(): string {
-    const lowest = LEVELS.find((level) => this.#log.isEnabled(level));
+    const lowest = LEVELS.find((level) => Logger.settingsOf(this.#log).level & BIT[level]);
     return lowest === "critical" ? "fatal" : (lowest ?? "silent");
   }
 

@@ -1,4 +1,4 @@
-// `node --import spanlog/register app.js`: providers, HTTP spans and console forwarding, with no change to the code.
+// `node --import spanlog/register app.js`: providers, instrumentations and console forwarding, with no change to the code.
 import { sharedRuntime } from "../runtime/installation.js";
 import "../index.js";
 import { outputIsData, pinNodeOptions } from "./children.js";
@@ -15,7 +15,7 @@ if (!(REGISTERED in globalThis)) {
   try {
     instrument(runtime);
   } catch (thrown) {
-    runtime.errors.report("could not instrument HTTP, so requests get no spans", thrown);
+    runtime.errors.report("could not enable the instrumentations, so libraries get no spans", thrown);
   }
   runtime.console.forwardUnlessTurnedOff(outputIsData());
 }

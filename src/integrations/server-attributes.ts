@@ -1,63 +1,89 @@
-// The attributes that the official HTTP instrumentation gives a request's span, for the requests that need no URL parser.
+// The attributes of a served request's span. A test compares them with those of the official HTTP instrumentation.
 
 import type { IncomingMessage } from "node:http";
 import { hideValues } from "../model/query.js";
 import { BoundedMap } from "../util/cache.js";
 import type { Attributes } from "../util/inspect.js";
 
-export const KNOWN_METHODS: ReadonlySet<string> = new Set(
-  "CONNECT DELETE GET HEAD OPTIONS PATCH POST PUT QUERY TRACE".split(" "),
-);
+export type RequestHeaders = Readonly<Record<string, string | string[] | undefined>>;
 
 /** A path that a URL parser leaves as it is, and a query whose names it does. */
 const PLAIN_TARGET =
   /^(?!\/\/)(?:\/(?!\.|%2[eE])[\w.~!$&'()*+,;=:@%-]*)+(?:\?[\w.-]+=[^&#\s]*(?:&[\w.-]+=[^&#\s]*)*)?$/;
-const PLAIN_HOST = /^([\w.-]+)(?::(\d{1,5}))?$/;
 const PLAIN_CLIENT = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?=\d)|(?=,|$))){4}(?=,|$)/;
-const DEFAULT_PORTS: Record<string, number | undefined> = { http: 80, https: 443 };
+const DEFAULT_PORTS = new Map<unknown, number>([
+  ["http", 80],
+  ["https", 443],
+]);
 
 interface Host {
   name: string;
   port: number | undefined;
 }
 
-const hosts = new BoundedMap<string, Host | undefined>(256);
-
-function parseHost(text: string): Host | undefined {
-  const [, name, port] = PLAIN_HOST.exec(text) ?? [];
-  return name && URL.canParse(`http://${text}`)
-    ? { name, port: port === undefined ? undefined : Number(port) }
-    : undefined;
+function parseHost(text: string): Host {
+  const [, name = text, port] = /^(\[.*\]|[^:]*):(\d{1,5})$/.exec(text) ?? [];
+  return { name, port: port === undefined ? undefined : Number(port) };
 }
 
-const hostIn = (text: unknown): Host | undefined =>
-  typeof text === "string" && text.length < 300 ? hosts.getOrCreate(text, parseHost) : undefined;
+const hosts = new BoundedMap<string, Host>(256);
 
-/** Returns `undefined` for a request that is better left to the official instrumentation. */
-export function serverAttributes(
-  { method = "", url = "", headers, socket, httpVersion }: IncomingMessage,
-  scheme: string,
-): Attributes | undefined {
-  const { "x-forwarded-host": forwardedHost, "x-forwarded-for": forwardedFor } = headers;
-  const ownHost = hostIn(headers.host);
-  const host = forwardedHost === undefined ? ownHost : hostIn(forwardedHost);
-  const client = forwardedFor ? PLAIN_CLIENT.exec(String(forwardedFor))?.[0] : socket.remoteAddress;
-  if (!ownHost || !host || !client || headers.forwarded || !KNOWN_METHODS.has(method) || !PLAIN_TARGET.test(url))
-    return undefined;
-  const mark = url.indexOf("?");
-  const hostScheme = forwardedHost === undefined ? scheme : headers["x-forwarded-proto"];
-  return {
-    "http.request.method": method,
+/** The first value of a parameter in a `Forwarded` header. */
+const forwardedValue = (header: unknown, pattern: RegExp): string | undefined =>
+  header === undefined ? undefined : pattern.exec(String(header))?.[1];
+
+const FORWARDED_FOR = /(?:^|[;,] ?)for="?([^";, ]+)/i;
+const FORWARDED_HOST = /(?:^|[;,] ?)host="?([^";, ]+)/i;
+const FORWARDED_PROTO = /(?:^|[;,] ?)proto="?([^";, ]+)/i;
+
+/** The address of the client that a proxy names, without its port, or else `peer`. */
+export function clientAddress(headers: RequestHeaders, peer: string | undefined): string | undefined {
+  const given = forwardedValue(headers.forwarded, FORWARDED_FOR) ?? headers["x-forwarded-for"];
+  if (!given) return peer;
+  const plain = PLAIN_CLIENT.exec(String(given))?.[0];
+  if (plain) return plain;
+  const first = (String(given).split(",", 1)[0] as string).trim();
+  return URL.parse(`http://${first}`)?.hostname.replace(/^\[(.*)\]$/, "$1") ?? first;
+}
+
+/** Adds the host and port that the client asked for, which a proxy may have passed on. */
+export function addServerAddress(attributes: Attributes, headers: RequestHeaders, scheme: string): Attributes {
+  const standard = forwardedValue(headers.forwarded, FORWARDED_HOST);
+  const forwarded = standard ?? headers["x-forwarded-host"];
+  const text = String(forwarded ?? headers.host ?? headers[":authority"] ?? "");
+  if (text === "") return attributes;
+  const host = text.length < 300 ? hosts.getOrCreate(text, parseHost) : parseHost(text);
+  const proxied = standard ? forwardedValue(headers.forwarded, FORWARDED_PROTO) : headers["x-forwarded-proto"];
+  attributes["server.address"] = host.name;
+  attributes["server.port"] = host.port ?? DEFAULT_PORTS.get(forwarded === undefined ? scheme : proxied);
+  return attributes;
+}
+
+function pathAndQuery(target: string): [path: string | undefined, query: string | undefined] {
+  if (PLAIN_TARGET.test(target)) {
+    const mark = target.indexOf("?");
+    return mark < 0 ? [target, undefined] : [target.slice(0, mark), target.slice(mark + 1)];
+  }
+  const url = URL.parse(target, "http://localhost");
+  return [url?.pathname, url?.search ? url.searchParams.toString() : undefined];
+}
+
+export function serverAttributes(request: IncomingMessage, scheme: string, isKnownMethod: boolean): Attributes {
+  const { method, url = "/", headers, socket, httpVersion } = request;
+  const [path, query] = pathAndQuery(url);
+  const attributes = {
+    "http.request.method": isKnownMethod ? method : "_OTHER",
+    "http.request.method_original": isKnownMethod ? undefined : method,
     "url.scheme": scheme,
-    "server.address": host.name,
-    "network.peer.address": socket.remoteAddress,
-    "network.peer.port": socket.remotePort,
+    "url.path": path,
+    "url.query": query && hideValues(query),
+    "server.address": undefined,
+    "server.port": undefined,
+    "client.address": clientAddress(headers, socket?.remoteAddress),
+    "network.peer.address": socket?.remoteAddress,
+    "network.peer.port": socket?.remotePort,
     "network.protocol.version": httpVersion,
     "user_agent.original": headers["user-agent"],
-    "url.path": mark < 0 ? url : url.slice(0, mark),
-    "client.address": client,
-    "server.port":
-      host.port ?? (hostScheme === "http" || hostScheme === "https" ? DEFAULT_PORTS[hostScheme] : undefined),
-    "url.query": mark < 0 ? undefined : hideValues(url.slice(mark + 1)),
   };
+  return addServerAddress(attributes, headers, scheme);
 }

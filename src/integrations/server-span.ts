@@ -9,7 +9,7 @@ import {
   type TextMapPropagator,
   trace,
 } from "@opentelemetry/api";
-import { activeServerSpan } from "../compat/otel-context.js";
+import { activeServerSpan, serverMetadata, unsample } from "../compat/otel-context.js";
 import { apiGlobals } from "../compat/otel-globals.js";
 import { claim, isClaimed } from "./claims.js";
 import type { Incoming } from "./frameworks.js";
@@ -20,6 +20,15 @@ export function claimServerSpan(context: Context): Span | undefined {
   if (!span || isClaimed(span)) return undefined;
   claim(span);
   return span;
+}
+
+/** Keeps the span that an instrumentation has started for an ignored request from being exported. */
+export function discardServerSpan(context: Context): void {
+  const span = activeServerSpan(context);
+  if (!span || isClaimed(span)) return;
+  unsample(span);
+  const metadata = serverMetadata(context);
+  if (metadata) metadata.isIgnored = true;
 }
 
 const TRACEPARENT = /^00-([0-9a-f]{32})-([0-9a-f]{16})-([0-9a-f]{2})$/;

@@ -84,3 +84,19 @@ export function groupType(options: OptionTable, { orFalse = false, name = "" } =
     file: { kind: "table", options, orFalse, name },
   };
 }
+
+/** In a variable an unknown name is passed over with a warning, and the known ones count. */
+export function namesType<T extends string>(words: readonly T[]): ValueType<readonly T[]> {
+  return {
+    parse: (option, value) => [...new Set(checkStrings(option, value).map((name) => oneOf(option, name, words)))],
+    parseText(name, text, warn) {
+      const given = splitList(text.toLowerCase());
+      const known = given.filter((item): item is T => words.includes(item as T));
+      const error = badOption(name, `a list of ${words.join(", ")}`, text);
+      if (known.length === 0) throw error;
+      if (known.length < given.length) warn(`${error.message}; the unknown names are ignored`);
+      return known;
+    },
+    file: { kind: "list", item: { kind: "choice", words } },
+  };
+}

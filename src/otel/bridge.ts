@@ -4,52 +4,27 @@ import type { Context, LoggerProvider, Span, TextMapPropagator, TracerProvider }
 import { trace } from "@opentelemetry/api";
 import { apiGlobals } from "../compat/otel-globals.js";
 import { LegacyLogsBridge } from "../compat/otel-legacy-logs.js";
-import { registerProviders, unwrapProvider } from "../compat/otel-registry.js";
+import { type GlobalProviders, registerProviders, unwrapProvider } from "../compat/otel-registry.js";
 import type { DeliveryRuntime } from "../delivery/delivery-runtime.js";
 import type { Signal } from "../delivery/destination.js";
 import type { SettingsSource, SpanStarter, Tracing } from "../logger/logger-runtime.js";
+import { BIT } from "../model/levels.js";
 import type { LogRecord } from "../model/record.js";
 import { redactorOf } from "../model/record.js";
 import type { Redactor } from "../model/redact.js";
-import { BoundedMap } from "../util/cache.js";
 import type { Attributes } from "../util/inspect.js";
 import { ExportRules, limitValue, REDACTOR_KEY } from "./export-rules.js";
+import { matchesPath } from "./ignored-requests.js";
 import loadStart from "./load.cjs";
-import { addSpanEvent, fit, toOtelRecord, toReadableRecord } from "./mapping.js";
-import type { OtelSettings } from "./settings.js";
+import { addSpanEvent, fit, isUnsampled, toOtelRecord, toReadableRecord } from "./mapping.js";
+import { MetricsStarter } from "./metrics/starter.js";
+import { ScopeCache } from "./scope-cache.js";
+import type { InstrumentationChoice, OtelSettings } from "./settings.js";
 import type * as Start from "./start.js";
 import { loggerSwitch, tracerSwitch } from "./switches.js";
 
-/** The SDK keeps every instrumentation scope for ever, so past this many its providers are replaced. */
-const MAX_SCOPES = 2048;
-
-/** A provider's loggers or tracers by name, without the SDK's cost of building a key for each look-up. */
-class ScopeCache<Provider, Item> {
-  readonly #create: (provider: Provider, name: string) => Item;
-  readonly #onFull: () => void;
-  readonly #items = new BoundedMap<string, Item>(MAX_SCOPES);
-  #provider: Provider | undefined;
-
-  constructor(create: (provider: Provider, name: string) => Item, onFull: () => void) {
-    this.#create = create;
-    this.#onFull = onFull;
-  }
-
-  get(provider: Provider, name: string): Item {
-    if (provider !== this.#provider) this.#items.clear();
-    this.#provider = provider;
-    return this.#items.get(name) ?? this.#add(provider, name);
-  }
-
-  #add(provider: Provider, name: string): Item {
-    const item = this.#create(provider, name || "default");
-    if (this.#items.set(name, item).size === MAX_SCOPES) this.#onFull();
-    return item;
-  }
-}
-
 export interface OtelRuntime extends DeliveryRuntime {
-  readonly configuration: SettingsSource;
+  readonly configuration: SettingsSource & { start(): void };
 }
 
 export class OtelBridge implements Tracing {
@@ -58,11 +33,13 @@ export class OtelBridge implements Tracing {
   readonly #loggerSwitch: LoggerProvider;
   readonly #tracerSwitch: TracerProvider;
   readonly #legacyLogs: LegacyLogsBridge;
+  readonly #metrics: MetricsStarter;
   readonly #renew = (): void => this.#pipeline?.renewProviders();
   readonly #loggers = new ScopeCache((provider: LoggerProvider, name) => provider.getLogger(name), this.#renew);
   readonly #tracers = new ScopeCache((provider: TracerProvider, name) => provider.getTracer(name), this.#renew);
   #settings: OtelSettings | undefined;
   #start: typeof Start | undefined;
+  #providers: GlobalProviders | undefined;
   #propagator: TextMapPropagator | undefined;
   #pipeline: Start.Pipeline | undefined;
   /** Whether the pipeline has yet to see the settings. */
@@ -80,10 +57,12 @@ export class OtelBridge implements Tracing {
       this.#noteUse();
       return this.#foreignLoggerProvider() ?? this.#ownPipeline()?.providers?.logs;
     });
-    this.#tracerSwitch = tracerSwitch(runtime.scopes, () => {
+    const currentProvider = (): TracerProvider | undefined => {
       this.#noteUse();
       return runtime.scopes.current()?.capture?.tracerProvider ?? this.#tracerProvider();
-    });
+    };
+    this.#tracerSwitch = tracerSwitch(runtime.scopes, currentProvider, (target) => this.ignoresPath(target));
+    this.#metrics = new MetricsStarter(runtime, this.rules, () => this.#ownPipeline()?.resource);
     this.#legacyLogs = new LegacyLogsBridge(this.#loggerSwitch);
   }
 
@@ -97,6 +76,22 @@ export class OtelBridge implements Tracing {
     return this.#start ? this.#tracerSwitch : trace.getTracerProvider();
   }
 
+  get instrumentations(): InstrumentationChoice {
+    return this.#currentSettings().instrumentations;
+  }
+
+  get isDisabled(): boolean {
+    return this.#currentSettings().disabled;
+  }
+
+  get knownMethods(): ReadonlySet<string> {
+    return this.#currentSettings().knownMethods;
+  }
+
+  ignoresPath(target: string): boolean {
+    return matchesPath(this.#currentSettings().ignorePaths, target);
+  }
+
   /** Takes new settings. The first that want export load what it needs, and register our providers. */
   apply(settings: OtelSettings): void {
     if (!this.#settings) {
@@ -107,17 +102,20 @@ export class OtelBridge implements Tracing {
     this.#isLoaded = !settings.wanted;
     this.#isStale = settings.wanted || this.#pipeline !== undefined;
     this.#loadIfWanted();
+    if (this.#providers) this.#metrics.apply(settings.metrics, this.#providers);
     if (settings.diagnostics) this.#start?.showDiagnostics(settings.diagnostics);
     // With no record at all, an earlier run's spool still has to be sent.
     this.#runtime.clock.setImmediate(() => {
       // `require` fails while an `import()` is in the middle of loading the same modules.
       this.#loadIfWanted();
+      if (this.#providers) this.#metrics.apply(this.#settings?.metrics, this.#providers);
       if (this.#foreignLoggerProvider()) this.#legacyLogs.adoptEarlyLoggers();
       this.#ownPipeline();
     }, true);
   }
 
   emit(record: LogRecord): void {
+    if (isUnsampled(record) && !(this.#currentSettings().unsampledLevel & BIT[record.level])) return;
     const foreign = this.#foreignLoggerProvider();
     if (foreign !== this.#lastForeignLoggers) {
       this.#lastForeignLoggers = foreign;
@@ -190,6 +188,11 @@ export class OtelBridge implements Tracing {
     ]);
   }
 
+  /** Call it after `flush`, so that the metrics have its outcome. Never rejects. */
+  flushMetrics(): Promise<void> | undefined {
+    return this.#metrics.flush();
+  }
+
   /** Starts sending the log records of this turn of the event loop, and waits for nothing. */
   startFlush(): void {
     if (this.#isFlushScheduled || !this.#pipeline) return;
@@ -205,6 +208,11 @@ export class OtelBridge implements Tracing {
     this.#ownPipeline();
     const closing = this.#pipeline?.shutdown(timeout);
     await Promise.all([closing, this.flush(timeout)]);
+  }
+
+  #currentSettings(): OtelSettings {
+    if (!this.#settings) this.#runtime.configuration.start();
+    return this.#settings as OtelSettings;
   }
 
   /** Records and spans of other libraries count as the first record too. */
@@ -260,13 +268,13 @@ export class OtelBridge implements Tracing {
     if (!isFirst) return;
     scopes.ownManager = new this.#start.ScopeContextManager(scopes);
     this.#propagator = this.#start.propagatorSwitch(errors, () => this.#settings?.propagators ?? []);
-    const providers = {
+    this.#providers = {
       context: scopes.ownManager,
       propagation: this.#propagator,
       trace: this.#tracerSwitch,
       logs: this.#loggerSwitch,
     };
-    this.#isVisible = registerProviders(providers, errors.warnOnce);
+    this.#isVisible = registerProviders(this.#providers, errors.warnOnce);
     this.#legacyLogs.adoptEarlyLoggers();
   }
 }

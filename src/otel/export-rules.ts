@@ -146,6 +146,10 @@ export class ExportRules {
     return copy;
   }
 
+  cleanMetricAttributes<T extends Attributes>(attributes: T): T {
+    return cleanAttributes(attributes, this.redactor, NO_LIMIT);
+  }
+
   /** A detector may have put a command line or a URL into it. */
   cleanResource(resource: Resource): Resource {
     const { redactor } = this;

@@ -1,9 +1,13 @@
-// Standard delivery over gRPC, on our own transport. The official exporter needs grpc-js and protobufjs, which add 35
+// Standard delivery and metrics over gRPC, on our own transport. The official exporter needs grpc-js and protobufjs, which add 35
 // packages and an install script, and cannot be bundled. It retries as the official one does.
 
 import { type ExportResult, ExportResultCode } from "@opentelemetry/core";
-import { ProtobufLogsSerializer, ProtobufTraceSerializer } from "@opentelemetry/otlp-transformer";
-import type { Destination } from "../delivery/destination.js";
+import {
+  ProtobufLogsSerializer,
+  ProtobufMetricsSerializer,
+  ProtobufTraceSerializer,
+} from "@opentelemetry/otlp-transformer";
+import type { AnyDestination } from "../delivery/destination.js";
 import { networkSettings } from "../delivery/transport/network-settings.js";
 import { secretsOf, withoutSecrets } from "../delivery/transport/secrets.js";
 import type { Transport } from "../delivery/transport/transport.js";
@@ -16,24 +20,29 @@ const MAX_RETRIES = 5;
 const FIRST_BACKOFF_MS = 1000;
 const MAX_BACKOFF_MS = 5000;
 
-class GrpcExporter implements StandardExporter {
-  readonly #destination: Destination;
+const SERIALIZERS = {
+  logs: ProtobufLogsSerializer,
+  traces: ProtobufTraceSerializer,
+  metrics: ProtobufMetricsSerializer,
+};
+
+export class GrpcExporter<Batch = unknown[]> implements StandardExporter<Batch> {
+  readonly #destination: AnyDestination;
   readonly #clock: Clock;
   readonly #headers: () => Promise<Record<string, string>>;
-  #connection: { transport: Transport; destination: Destination } | undefined;
+  #connection: { transport: Transport; destination: AnyDestination } | undefined;
   /** The transport takes one request at a time. */
   #lastExport: Promise<void> = Promise.resolve();
 
-  constructor(destination: Destination, clock: Clock, headers: HeaderCache) {
+  constructor(destination: AnyDestination, clock: Clock, headers: HeaderCache) {
     this.#destination = destination;
     this.#clock = clock;
     this.#headers = () => headers.get();
   }
 
-  export(items: unknown[], done: (result: ExportResult) => void): void {
+  export(batch: Batch, done: (result: ExportResult) => void): void {
     const { signal, timeout } = this.#destination;
-    const serializer = signal === "logs" ? ProtobufLogsSerializer : ProtobufTraceSerializer;
-    const request = serializer.serializeRequest(items as never) as Uint8Array;
+    const request = SERIALIZERS[signal].serializeRequest(batch as never) as Uint8Array;
     const deadline = this.#clock.now() + (timeout || Number.POSITIVE_INFINITY);
     this.#lastExport = this.#lastExport.then(async () => {
       const error = await this.#send(request, deadline).catch((thrown: Error) => thrown);
@@ -50,7 +59,7 @@ class GrpcExporter implements StandardExporter {
     this.#connection?.transport.close();
   }
 
-  #connect(headers: Record<string, string>): { transport: Transport; destination: Destination } {
+  #connect(headers: Record<string, string>): { transport: Transport; destination: AnyDestination } {
     if (JSON.stringify(this.#connection?.destination.headers) === JSON.stringify(headers) && this.#connection)
       return this.#connection;
     this.#connection?.transport.close();
@@ -75,6 +84,6 @@ class GrpcExporter implements StandardExporter {
   }
 }
 
-export function createExporter(destination: Destination, clock: Clock, headers: HeaderCache): StandardExporter {
+export function createExporter(destination: AnyDestination, clock: Clock, headers: HeaderCache): StandardExporter {
   return new GrpcExporter(destination, clock, headers);
 }

@@ -1,16 +1,16 @@
 // The headers of standard delivery, which may come from a function.
 
-import type { Destination } from "../delivery/destination.js";
+import type { AnyDestination } from "../delivery/destination.js";
 import type { Clock } from "../util/clock.js";
 
 const MAX_AGE_MS = 30_000;
 
 export class HeaderCache {
-  readonly #destination: Destination;
+  readonly #destination: AnyDestination;
   readonly #clock: Clock;
   #cached: { headers: Record<string, string>; at: number } | undefined;
 
-  constructor(destination: Destination, clock: Clock) {
+  constructor(destination: AnyDestination, clock: Clock) {
     this.#destination = destination;
     this.#clock = clock;
   }

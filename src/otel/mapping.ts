@@ -1,5 +1,5 @@
 // From our records to what the SDK takes.
-import { type Context, type LogRecord as OtelRecord, type SeverityNumber, trace } from "@opentelemetry/api";
+import { type Context, type LogRecord as OtelRecord, type SeverityNumber, TraceFlags, trace } from "@opentelemetry/api";
 import type { Resource } from "@opentelemetry/resources";
 import type { ReadableLogRecord } from "@opentelemetry/sdk-logs";
 import { codeAttributes, eventAttributes, exceptionAttributes } from "../logger/conventions.js";
@@ -26,6 +26,10 @@ const SEVERITY_TEXT: Readonly<Record<Level, string>> = {
   error: "ERROR",
   critical: "CRITICAL",
 };
+
+/** Whether these are the ids of a trace whose spans are not exported. */
+export const isUnsampled = (ids: { traceFlags?: number | undefined } | undefined): boolean =>
+  ids?.traceFlags !== undefined && (ids.traceFlags & TraceFlags.SAMPLED) === 0;
 
 function fitValue(value: unknown, textForHuge: boolean): unknown {
   if (typeof value === "number") return textForHuge && Math.abs(value) >= 2 ** 63 ? String(value) : value;

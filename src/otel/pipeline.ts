@@ -10,7 +10,7 @@ import { DirectTracer } from "./direct/tracer.js";
 import type { ExportRules } from "./export-rules.js";
 import loadSdk from "./load-sdk.cjs";
 import { LogProcessorList, type Processor, SpanProcessorList, settle } from "./processor-list.js";
-import { createResource } from "./resource.js";
+import { createResource, instanceIdOf } from "./resource.js";
 import type * as Sdk from "./sdk.js";
 import type { OtelSettings, SignalSettings } from "./settings.js";
 import { DEFAULT_ATTRIBUTE_COUNT } from "./settings.js";
@@ -43,6 +43,8 @@ export class Pipeline {
   /** Processors that were replaced, and are still sending what they had. */
   readonly #leaving = new Set<Promise<void>>();
   readonly #ended = new WeakSet<Processor>();
+  /** Each thread has its own, since each reports its own metrics. */
+  readonly #instanceId: string;
   #providers: Sdk.Providers | undefined;
   /** Set while our own spans need no SDK. */
   #direct: { tracers: BoundedMap<string, DirectTracer>; sampler: Sampler | undefined } | undefined;
@@ -50,6 +52,7 @@ export class Pipeline {
   constructor(runtime: DeliveryRuntime, rules: ExportRules) {
     this.#rules = rules;
     this.#runtime = runtime;
+    this.#instanceId = instanceIdOf(runtime.scopes.ids.hex(16));
     this.#logs = new LogProcessorList(runtime.errors, rules);
     this.#spans = new SpanProcessorList(runtime.errors, rules);
   }
@@ -92,9 +95,12 @@ export class Pipeline {
       logProcessors.length + spanProcessors.length > 0 ||
       (settings.delivery === "standard" &&
         [logs, traces].some(({ destination }) => destination?.protocol === "http/json"));
-    const resource = createResource(settings.resource, (attributes) => sdk().resourceFromAttributes(attributes));
+    const resource = createResource({ "service.instance.id": this.#instanceId, ...settings.resource }, (attributes) =>
+      sdk().resourceFromAttributes(attributes),
+    );
     this.resource = this.#rules.cleanResource(resource);
     this.#logs.valueLimit = logs.limits.attributeValueLengthLimit;
+    this.#logs.unsampledLevel = settings.unsampledLevel;
     this.#spans.valueLimit = traces.limits.attributeValueLengthLimit;
     this.renewProviders();
     this.#listMembers();

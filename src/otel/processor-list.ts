@@ -5,7 +5,9 @@ import type { Context } from "@opentelemetry/api";
 import type { LogRecordProcessor, ReadWriteLogRecord } from "@opentelemetry/sdk-logs";
 import type { ReadableSpan, Span, SpanProcessor } from "@opentelemetry/sdk-trace";
 import type { ErrorReporter } from "../logger/error-reporter.js";
+import { ALL, type Mask } from "../model/levels.js";
 import type { ExportRules } from "./export-rules.js";
+import { isUnsampled, SEVERITY } from "./mapping.js";
 
 export interface Processor {
   /** Our own processors take a deadline, in milliseconds. */
@@ -50,7 +52,12 @@ class ProcessorList<Member extends Processor> {
 }
 
 export class LogProcessorList extends ProcessorList<LogRecordProcessor> implements LogRecordProcessor {
+  unsampledLevel: Mask = ALL;
+
   onEmit(record: ReadWriteLogRecord, context?: Context): void {
+    // A record with no severity counts as `info`.
+    const bit = 1 << (((record.severityNumber || SEVERITY.info) - 1) >> 2);
+    if (this.unsampledLevel !== ALL && isUnsampled(record.spanContext) && !(this.unsampledLevel & bit)) return;
     for (const member of this.members) {
       try {
         // Each member may have added to the record, and the next one may export it.

@@ -7,6 +7,9 @@ import type { Attributes } from "../util/inspect.js";
 /** That of the SDK in package.json, which is pinned. */
 const SDK_VERSION = "3.1.2";
 
+/** A random UUID, from 32 random hex digits. */
+export const instanceIdOf = (hex: string): string => hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})/, "$1-$2-4$3-a$4-");
+
 /** `asSdkResource` serves the one method that needs the SDK. */
 export function createResource(
   given: Attributes,

@@ -8,6 +8,9 @@ import type { Mask } from "../model/levels.js";
 import { LIMITS } from "../util/inspect.js";
 
 export const DELIVERIES = ["durable", "standard"] as const;
+export const EXPORTERS = ["otlp", "console", "none"] as const;
+export const TEMPORALITIES = ["cumulative", "delta", "lowmemory"] as const;
+export const HISTOGRAMS = ["explicit_bucket_histogram", "base2_exponential_bucket_histogram"] as const;
 export const PROPAGATORS = ["tracecontext", "baggage", "b3", "b3multi", "none"] as const;
 export const SAMPLERS = [
   "always_on",
@@ -32,6 +35,24 @@ export interface SignalSettings {
 }
 
 /** @internal */
+export interface MetricsSettings {
+  /** It is `undefined` if metrics do not go out over OTLP. */
+  destination: Destination<"metrics"> | undefined;
+  console: boolean;
+  interval: number;
+  timeout: number;
+  temporality: (typeof TEMPORALITIES)[number];
+  histograms: (typeof HISTOGRAMS)[number];
+}
+
+/** @internal Instrumentations by their short names, such as `pg`. */
+export interface InstrumentationChoice {
+  /** If it is set, no others are enabled. */
+  enabled: readonly string[] | undefined;
+  disabled: readonly string[];
+}
+
+/** @internal */
 export interface OtelSettings {
   /** Whether anything asks for providers. */
   wanted: boolean;
@@ -41,6 +62,11 @@ export interface OtelSettings {
   queue: QueueSettings;
   logs: SignalSettings;
   traces: SignalSettings;
+  metrics: MetricsSettings | undefined;
+  instrumentations: InstrumentationChoice;
+  ignorePaths: readonly string[];
+  knownMethods: ReadonlySet<string>;
+  unsampledLevel: Mask;
   sampler: (typeof SAMPLERS)[number] | Sampler;
   samplerArg: number;
   propagators: readonly (typeof PROPAGATORS)[number][];

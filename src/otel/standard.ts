@@ -10,8 +10,8 @@ import type { Destination } from "../delivery/destination.js";
 import { shownDestination } from "../delivery/destination.js";
 import type { BatchSettings } from "../delivery/settings.js";
 import { timerDelay } from "../util/clock.js";
-import { reasonOf } from "../util/inspect.js";
 import type { CreateExporter, StandardExporter } from "./exporter.js";
+import { describeFailure } from "./exporter.js";
 import { HeaderCache } from "./header-cache.js";
 import loadExporters from "./load-exporters.cjs";
 
@@ -125,7 +125,7 @@ export class StandardProcessor {
       else
         this.#account.drop(
           items.length,
-          `export to ${shownDestination(this.#destination)} failed: ${describe(result.error)}`,
+          `export to ${shownDestination(this.#destination)} failed: ${describeFailure(result.error)}`,
         );
       if (result.code !== ExportResultCode.SUCCESS) this.#headers.clear();
       this.#account.reportDrops();
@@ -144,9 +144,4 @@ export class StandardProcessor {
     if (left > 0) this.#account.drop(left, "the process ended, and standard delivery cannot send at exit");
     this.#account.reportDrops();
   }
-}
-
-function describe(error: (Error & { code?: unknown }) | undefined): string {
-  const reason = reasonOf(error ?? "no reason given");
-  return error?.code === undefined || reason.includes(String(error.code)) ? reason : `${error.code} ${reason}`;
 }

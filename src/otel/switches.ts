@@ -6,7 +6,9 @@ import {
   INVALID_SPAN_CONTEXT,
   type LoggerProvider,
   type Span,
+  SpanKind,
   type SpanOptions,
+  TraceFlags,
   type Tracer,
   type TracerProvider,
   trace,
@@ -39,20 +41,46 @@ export function loggerSwitch(currentProvider: () => LoggerProvider | undefined):
   };
 }
 
-export function tracerSwitch(scopes: Scopes, currentProvider: () => TracerProvider | undefined): TracerProvider {
+/** Adds `startActiveSpan`. */
+export function completeTracer(
+  scopes: Pick<Scopes, "activeContext" | "inContext">,
+  startSpan: Tracer["startSpan"],
+): Tracer {
+  const startActiveSpan = (name: string, ...rest: unknown[]): unknown => {
+    const fn = rest.pop() as (span: Span) => unknown;
+    const [options, context = scopes.activeContext()] = rest as [SpanOptions?, Context?];
+    const span = startSpan(name, options, context);
+    return scopes.inContext(trace.setSpan(context, span), () => fn(span));
+  };
+  return { startSpan, startActiveSpan } as Tracer;
+}
+
+/** `ignoresPath` serves the server spans of the application's own instrumentations, and of frameworks such as Next.js. */
+export function tracerSwitch(
+  scopes: Scopes,
+  currentProvider: () => TracerProvider | undefined,
+  ignoresPath: (target: string) => boolean,
+): TracerProvider {
   return {
     getTracer(...scope) {
       const current = following(currentProvider, (provider) => provider.getTracer(...scope));
-      const startSpan = (name: string, options?: SpanOptions, context: Context = scopes.activeContext()): Span =>
-        current()?.startSpan(name, options, context) ??
-        trace.wrapSpanContext(trace.getSpanContext(context) ?? INVALID_SPAN_CONTEXT);
-      const startActiveSpan = (name: string, ...rest: unknown[]): unknown => {
-        const fn = rest.pop() as (span: Span) => unknown;
-        const [options, context = scopes.activeContext()] = rest as [SpanOptions?, Context?];
-        const span = startSpan(name, options, context);
-        return scopes.inContext(trace.setSpan(context, span), () => fn(span));
-      };
-      return { startSpan, startActiveSpan } as Tracer;
+      return completeTracer(scopes, (name, options, context = scopes.activeContext()) => {
+        const tracer = current();
+        const path =
+          options?.kind === SpanKind.SERVER &&
+          (options.attributes?.["url.path"] ?? options.attributes?.["http.target"]);
+        // The spans under one that is not sampled are not sampled either.
+        if (typeof path === "string" && ignoresPath(path))
+          return trace.wrapSpanContext({
+            traceId: scopes.ids.hex(16),
+            spanId: scopes.ids.hex(8),
+            traceFlags: TraceFlags.NONE,
+          });
+        return (
+          tracer?.startSpan(name, options, context) ??
+          trace.wrapSpanContext(trace.getSpanContext(context) ?? INVALID_SPAN_CONTEXT)
+        );
+      });
     },
   };
 }

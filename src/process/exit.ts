@@ -5,6 +5,7 @@ import { hasExitBegun } from "../compat/node-process.js";
 import type { ErrorReporter } from "../logger/error-reporter.js";
 import type { Clock } from "../util/clock.js";
 import { reasonOf } from "../util/inspect.js";
+import type { Timer } from "../util/real-timers.js";
 import type { ExitObserver } from "./exit-events.js";
 import { observeAllEndings, observeExitEvent } from "./exit-events.js";
 import { restoreTerminal, SignalWatcher } from "./signals.js";
@@ -31,6 +32,7 @@ export interface ExitSettings {
 type Stage = "records" | "held" | "sinks" | "output" | "export";
 const ROUND: readonly Stage[] = ["held", "sinks", "output", "export"];
 type ExitTask = (ending: Ending) => void;
+type AsyncExitTask = (timeout: number) => Promise<void>;
 
 /** An exit this soon after SIGTERM or SIGINT is taken for the application's answer to it. */
 const STOP_REQUEST_MS = 60_000;
@@ -38,7 +40,8 @@ const STOP_REQUEST_MS = 60_000;
 export class ExitHooks implements ExitObserver {
   readonly #clock: Clock;
   readonly #errors: ErrorReporter;
-  readonly #signals = new SignalWatcher();
+  readonly #signals = new SignalWatcher((kill) => this.#runAsyncTasks(kill));
+  readonly #asyncTasks = new Set<AsyncExitTask>();
   readonly #tasks = new Map(["records" as Stage, ...ROUND].map((stage) => [stage, new Set<ExitTask>()]));
   #settings: ExitSettings = { enabled: true, signals: true, logUncaught: true, timeout: 2000 };
   #installed: { isEnabled: boolean; undo: (() => void)[] } | undefined;
@@ -86,6 +89,17 @@ export class ExitHooks implements ExitObserver {
     tasks.add(task);
     if (!this.#installed) this.#install();
     return () => void tasks.delete(task);
+  }
+
+  /**
+   * Adds a task that needs the event loop. It runs once, when the loop is empty or a signal is about to end the process.
+   * `process.exit` and a crash leave no chance for it.
+   */
+  addAsync(task: AsyncExitTask): void {
+    this.#asyncTasks.add(task);
+    if (!this.#installed) this.#install();
+    process.once("beforeExit", () => this.#runAsyncTasks(() => {}));
+    this.watchSignalsSoon();
   }
 
   /** Makes the signals that end a process run the tasks. */
@@ -153,6 +167,24 @@ export class ExitHooks implements ExitObserver {
     } finally {
       this.#isInBeforeExit = false;
     }
+  }
+
+  #runAsyncTasks(then: () => void): void {
+    const tasks = this.#settings.enabled ? [...this.#asyncTasks] : [];
+    this.#asyncTasks.clear();
+    if (tasks.length === 0) {
+      then();
+      return;
+    }
+    const timeout = this.#settings.timeout / 2;
+    let timer: Timer | undefined;
+    const late = new Promise<void>((resolve) => {
+      timer = this.#clock.setTimeout(resolve, timeout, true);
+    });
+    void Promise.race([Promise.allSettled(tasks.map((task) => task(timeout))), late]).then(() => {
+      timer?.cancel();
+      then();
+    });
   }
 
   get #crashFailure(): unknown {

@@ -48,13 +48,14 @@ export class SignalWatcher {
   #isAllowed = true;
   #isSuspended = false;
   #followsOthers = false;
+  readonly #beforeKill: (kill: () => void) => void;
 
   /** Sends the signal again through `process.kill`, where the exit hooks see it. */
   readonly #listener = Object.assign(
     // Only a real signal comes with its number, except on Deno: `process.emit("SIGINT")` ends nothing.
     (signal: NodeJS.Signals, number?: unknown): void => {
       const isReal = typeof number === "number" || process.versions.deno !== undefined;
-      if (isReal && !othersListen(signal)) process.kill(process.pid, signal);
+      if (isReal && !othersListen(signal)) this.#beforeKill(() => process.kill(process.pid, signal));
     },
     { [OURS]: true },
   );
@@ -67,6 +68,11 @@ export class SignalWatcher {
   readonly #onRemoveListener = (event: string | symbol, listener: object): void => {
     if (numbers().has(event as NodeJS.Signals) && !(OURS in listener)) this.update();
   };
+
+  /** `beforeKill` may finish some work before it lets a signal end the process. */
+  constructor(beforeKill: (kill: () => void) => void) {
+    this.#beforeKill = beforeKill;
+  }
 
   get isListening(): boolean {
     return (

@@ -9,13 +9,16 @@ import type { LoggerRuntime } from "../logger/logger-runtime.js";
 import type { LoggerSettings } from "../logger/settings.js";
 import type { Level } from "../model/levels.js";
 import { BIT, parseFilter } from "../model/levels.js";
+import type { LogRecord } from "../model/record.js";
 import type { Redactor } from "../model/redact.js";
 import type { Sink } from "../model/sink.js";
 import { sinksWithOutput } from "../model/sink.js";
 import { printableValue } from "../model/values.js";
+import { isIgnoredContext } from "../otel/ignored-requests.js";
 import { isError, isPlainObject } from "../util/inspect.js";
 import { withMutedStdio } from "../util/stdio.js";
 import type { Configuration } from "./configuration.js";
+import { type JsonLine, readJsonLine } from "./console-json.js";
 import type { Registry } from "./registry.js";
 
 // `assert`, `count`, `group` and the timers print through these.
@@ -60,6 +63,12 @@ function callArguments(args: readonly unknown[], redactor: Redactor): unknown[] 
   const error = args.find(isError);
   const words = wordsOf(rest, error, redactor);
   return literally(stripVTControlCharacters([text, ...words].join(" ")), [attributes], error);
+}
+
+function jsonArguments({ message, fields, error }: JsonLine, { traceId, spanId }: LogRecord): unknown[] {
+  if (fields.trace_id === traceId) delete fields.trace_id;
+  if (fields.span_id === spanId) delete fields.span_id;
+  return literally(message, [fields], error);
 }
 
 /** Whether another library has wrapped the method. The console's own methods are native, and have their own name. */
@@ -141,7 +150,9 @@ export class ConsoleForwarder {
   #isRecordOutput(method: ConsoleMethod, first: unknown): boolean {
     const { scopes, dispatcher } = this.#runtime;
     const scope = scopes.current();
-    if (scope?.nesting || scope?.inErrorHandler || scopes.activeContext(scope).getValue(SUPPRESS_TRACING)) return true;
+    const context = scopes.activeContext(scope);
+    if (scope?.nesting || scope?.inErrorHandler) return true;
+    if (context.getValue(SUPPRESS_TRACING) && !isIgnoredContext(context)) return true;
     return (method === "dir" && isPlainObject(first) && "instrumentationScope" in first) || dispatcher.isInsideSink;
   }
 
@@ -155,14 +166,16 @@ export class ConsoleForwarder {
     const { configuration, dispatcher } = this.#runtime;
     if (configuration.isBeforeFirstRecord) configuration.noteFirstRecord();
     const settings = Logger.settingsOf(logger);
-    const level = METHOD_LEVELS[method];
+    const line = LAID_OUT.includes(method) ? undefined : readJsonLine(args, this.#runtime.clock.wallTime());
+    const level = line?.level ?? METHOD_LEVELS[method];
     const consoles = sinksWithOutput(settings.sinks, "console");
     const asIs = printAsIs || LAID_OUT.includes(method);
     const passes = (sink: Sink): number => parseFilter("level", sink.level ?? "all") & BIT[level];
     const bySink = !asIs && logger.isEnabled(level) && consoles.some(passes);
     const values = method === "dir" || method === "table" ? args.slice(0, 1) : args;
     const echoed =
-      logger.isRecorded(level) && this.#record(bySink ? settings : this.#withoutConsoles(settings), level, values);
+      logger.isRecorded(level) &&
+      this.#record(bySink ? settings : this.#withoutConsoles(settings), level, values, line);
     // The console does not buffer, and programs count on its order with what they write to stdout themselves.
     dispatcher.startFlush(consoles);
     const isPrinted = bySink || (echoed && !asIs);
@@ -186,13 +199,15 @@ export class ConsoleForwarder {
   }
 
   /** Returns whether a user's sink printed the record through the console. */
-  #record(settings: LoggerSettings, level: Level, args: readonly unknown[]): boolean {
+  #record(settings: LoggerSettings, level: Level, args: readonly unknown[], line: JsonLine | undefined): boolean {
     const runtime = this.#runtime;
     const scope = runtime.scopes.current();
     const context = runtime.scopes.activeContext(scope);
     const attributes = inheritedAttributes(settings, context, scope, undefined);
     const record = newRecord(runtime, settings, level, attributes, context, undefined);
-    readArguments(record, callArguments(args, settings.redactor), 0, settings, runtime.errors);
+    const call = line ? jsonArguments(line, record) : callArguments(args, settings.redactor);
+    readArguments(record, call, 0, settings, runtime.errors);
+    record.time = line?.time ?? record.time;
     const before = this.#nestedCalls;
     // The scope tells what a sink prints later, from a timer or a promise, from the application's own calls.
     runtime.scopes.run({ nesting: 1 }, () => submit(runtime, record, settings, context, scope));

@@ -17,11 +17,20 @@ const REVISION = 1;
 
 /** What `spanlog/register` and `spanlog/testing` use. They may come from an older copy, so these members must stay. */
 export interface SharedRuntime {
-  readonly clock: Pick<Clock, "wallTime">;
+  readonly clock: Pick<Clock, "wallTime" | "now">;
   readonly errors: Pick<Runtime["errors"], "report">;
   readonly exit: Pick<Runtime["exit"], "add" | "settings">;
-  readonly scopes: Pick<Runtime["scopes"], "run" | "runIn" | "current" | "inContext">;
-  readonly otel: Pick<Runtime["otel"], "instrumentationProvider" | "directTracer" | "mayCarryContext"> & {
+  readonly scopes: Pick<Runtime["scopes"], "run" | "runIn" | "current" | "inContext" | "activeContext">;
+  readonly otel: Pick<
+    Runtime["otel"],
+    | "instrumentationProvider"
+    | "directTracer"
+    | "mayCarryContext"
+    | "instrumentations"
+    | "isDisabled"
+    | "knownMethods"
+    | "ignoresPath"
+  > & {
     readonly rules: Pick<Runtime["otel"]["rules"], "cleanSpan">;
   };
   readonly configuration: Pick<Runtime["configuration"], "requireProviders">;

@@ -129,7 +129,7 @@ export class Runtime implements LoggerRuntime, SinkRuntime, OtelRuntime {
     const late = new Promise<void>((resolve) => {
       if (timeout !== undefined) timer = this.clock.setTimeout(resolve, timeout + GRACE_MS, true);
     });
-    await Promise.race([Promise.all(work), late]);
+    await Promise.race([Promise.all(work).then(() => this.otel.flushMetrics()), late]);
     timer?.cancel();
     return this.stats();
   }

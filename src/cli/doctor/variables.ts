@@ -1,8 +1,16 @@
 // The variables that spanlog reads, and those that look as if they were meant to be among them.
 
+import { destinationOptions } from "../../config/destination.js";
 import { ENVIRONMENT_OPTIONS } from "../../config/environment.js";
+import { METRICS_EXPORTER_OPTION, METRICS_OPTIONS } from "../../config/metrics.js";
 import { CONFIG_OPTIONS } from "../../config/model.js";
-import { DIAGNOSTICS_OPTION, limitOptions, SDK_CONFIG_VARIABLES } from "../../config/otel.js";
+import {
+  DIAGNOSTICS_OPTION,
+  HTTP_OPTIONS,
+  INSTRUMENTATION_OPTIONS,
+  limitOptions,
+  SDK_CONFIG_VARIABLES,
+} from "../../config/otel.js";
 import { batchOptions } from "../../config/queue.js";
 import type { OptionTable } from "../../model/options.js";
 import { nearest } from "../../util/checks.js";
@@ -19,7 +27,15 @@ function variablesOf(options: OptionTable): string[] {
 /** A test holds this list to what the code reads, and the reference page to this list. */
 export const VARIABLES: readonly string[] = [
   ...new Set([
-    ...variablesOf({ ...ENVIRONMENT_OPTIONS, ...CONFIG_OPTIONS, DIAGNOSTICS_OPTION }),
+    ...variablesOf({
+      ...ENVIRONMENT_OPTIONS,
+      ...CONFIG_OPTIONS,
+      DIAGNOSTICS_OPTION,
+      ...HTTP_OPTIONS,
+      ...INSTRUMENTATION_OPTIONS,
+    }),
+    ...variablesOf({ METRICS_EXPORTER_OPTION, ...METRICS_OPTIONS }),
+    ...variablesOf(destinationOptions("metrics")),
     ...(["logs", "traces"] as const).flatMap((signal) =>
       variablesOf({ ...batchOptions(signal), ...limitOptions(signal) }),
     ),

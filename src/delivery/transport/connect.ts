@@ -4,11 +4,11 @@
 import http from "node:http";
 import net from "node:net";
 import type { ConnectionOptions } from "node:tls";
-import type { Destination } from "../destination.js";
+import type { AnyDestination } from "../destination.js";
 import type { NetworkSettings } from "./network-settings.js";
 import type { ProxyServer } from "./proxy.js";
 
-export type Endpoint = Pick<Destination, "url" | "tls" | "socketPath">;
+export type Endpoint = Pick<AnyDestination, "url" | "tls" | "socketPath">;
 
 const hostOf = (url: URL): string => url.hostname.replace(/^\[|\]$/g, "");
 const portOf = (url: URL): number => Number(url.port || (url.protocol === "https:" ? 443 : 80));
@@ -23,7 +23,7 @@ function dnsOptions({ dns }: NetworkSettings): Partial<net.TcpNetConnectOpts> {
   };
 }
 
-function tlsOptions({ ca, cert, key }: Destination["tls"], { tls, trusted }: NetworkSettings): ConnectionOptions {
+function tlsOptions({ ca, cert, key }: AnyDestination["tls"], { tls, trusted }: NetworkSettings): ConnectionOptions {
   // An equal list is left out, since with `--use-openssl-ca` Node trusts more than it lists.
   const own = trusted && process.getBuiltinModule("node:tls").getCACertificates("default");
   const isSame = own?.length === trusted?.length && own?.every((each, index) => each === trusted?.[index]);

@@ -3,7 +3,7 @@
 
 import type http2 from "node:http2";
 import { gunzipSync } from "node:zlib";
-import type { Destination } from "../destination.js";
+import type { AnyDestination } from "../destination.js";
 import { connect } from "./connect.js";
 import type { NetworkSettings } from "./network-settings.js";
 import { grpcOutcome, httpOutcome, MAX_RESPONSE, networkOutcome, type Outcome, oversizeOutcome } from "./outcome.js";
@@ -11,6 +11,7 @@ import { grpcOutcome, httpOutcome, MAX_RESPONSE, networkOutcome, type Outcome, o
 const PATHS = {
   logs: "/opentelemetry.proto.collector.logs.v1.LogsService/Export",
   traces: "/opentelemetry.proto.collector.trace.v1.TraceService/Export",
+  metrics: "/opentelemetry.proto.collector.metrics.v1.MetricsService/Export",
 };
 
 /** A message starts with a compression flag and its length. */
@@ -36,11 +37,11 @@ function outcomeOf(headers: http2.IncomingHttpHeaders, body: Buffer): Outcome | 
 }
 
 export class GrpcClient {
-  readonly #destination: Destination;
+  readonly #destination: AnyDestination;
   readonly #network: NetworkSettings;
   #session: http2.ClientHttp2Session | undefined;
 
-  constructor(destination: Destination, network: NetworkSettings) {
+  constructor(destination: AnyDestination, network: NetworkSettings) {
     this.#destination = destination;
     this.#network = network;
   }

@@ -2,14 +2,14 @@
 
 import http from "node:http";
 import type { Socket } from "node:net";
-import type { Destination } from "../destination.js";
+import type { AnyDestination } from "../destination.js";
 import { connect, connectToProxy } from "./connect.js";
 import type { NetworkSettings } from "./network-settings.js";
 import { httpOutcome, MAX_RESPONSE, networkOutcome, type Outcome, oversizeOutcome } from "./outcome.js";
 import type { ProxyServer } from "./proxy.js";
 
 export class HttpClient {
-  readonly #destination: Destination;
+  readonly #destination: AnyDestination;
   readonly #url: URL;
   readonly #proxy: ProxyServer | undefined;
   readonly #agent = new http.Agent({ keepAlive: true, maxSockets: 1 });
@@ -17,7 +17,7 @@ export class HttpClient {
   #signal: AbortSignal | undefined;
   #reached = false;
 
-  constructor(destination: Destination, network: NetworkSettings) {
+  constructor(destination: AnyDestination, network: NetworkSettings) {
     const { proxy } = network;
     this.#destination = destination;
     const url = new URL(destination.url);

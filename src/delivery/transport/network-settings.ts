@@ -1,7 +1,7 @@
 // The proxy, and Node's defaults for TLS and DNS. Each thread has its own defaults, so they are passed to the sender.
 
 import type { ConnectionOptions } from "node:tls";
-import type { Destination } from "../destination.js";
+import type { AnyDestination } from "../destination.js";
 import type { ProxyServer } from "./proxy.js";
 import { proxyFor } from "./proxy.js";
 
@@ -14,7 +14,7 @@ export interface NetworkSettings {
 }
 
 /** It loads Node's modules only for a destination that needs them. */
-export function networkSettings(destination: Destination): NetworkSettings {
+export function networkSettings(destination: AnyDestination): NetworkSettings {
   const proxy = destination.socketPath ? undefined : proxyFor(destination);
   const settings: NetworkSettings = { proxy };
   if (destination.url.startsWith("https:") || proxy?.url.startsWith("https:")) {

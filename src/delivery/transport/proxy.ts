@@ -1,6 +1,6 @@
 // Which proxy the variables name for a destination. `NO_PROXY` takes every form that Node or gRPC's libraries take, and
 // no package reads them all.
-import type { Destination } from "../destination.js";
+import type { AnyDestination } from "../destination.js";
 import { basicAuthorization } from "../destination.js";
 
 export interface ProxyServer {
@@ -41,7 +41,7 @@ function excludes(entry: string, url: URL): boolean {
 
 /** gRPC prefers its own variables, and then `HTTPS_PROXY` even without TLS, as its libraries do. */
 export function proxyFor(
-  { url, protocol }: Destination,
+  { url, protocol }: AnyDestination,
   env: NodeJS.ProcessEnv = process.env,
 ): ProxyServer | undefined {
   const target = new URL(url);

@@ -1,8 +1,8 @@
 // Takes our secrets out of a server's words, which may echo the request.
-import type { Destination } from "../destination.js";
+import type { AnyDestination } from "../destination.js";
 
 /** The values of its headers and its query, whole and in parts. */
-export function secretsOf(destination: Destination): string[] {
+export function secretsOf(destination: AnyDestination): string[] {
   const { search, searchParams } = new URL(destination.url);
   const headers = Object.values(destination.headers);
   const basic = headers.flatMap((value) => /^basic (.+)/i.exec(value)?.[1] ?? []);

@@ -2,7 +2,7 @@
 
 import { gzipSync } from "node:zlib";
 import { systemClock } from "../../util/clock.js";
-import type { Destination } from "../destination.js";
+import type { AnyDestination } from "../destination.js";
 import { decode } from "../encode/otlp-json.js";
 import { GrpcClient } from "./grpc-client.js";
 import { HttpClient } from "./http-client.js";
@@ -18,13 +18,13 @@ export interface Transport {
 
 const USER_AGENT = `spanlog/0.1.0 (JavaScript; Node.js ${process.versions.node})`;
 
-function encode({ protocol, signal, gzip }: Destination, request: Uint8Array): Uint8Array {
+function encode({ protocol, signal, gzip }: AnyDestination, request: Uint8Array): Uint8Array {
   const message = signal === "logs" ? "LogsRequest" : "TracesRequest";
   const body = protocol === "http/json" ? Buffer.from(JSON.stringify(decode(message, request))) : request;
   return gzip ? gzipSync(body) : body;
 }
 
-export function createTransport(destination: Destination, network: NetworkSettings): Transport {
+export function createTransport(destination: AnyDestination, network: NetworkSettings): Transport {
   const client = new (destination.protocol === "grpc" ? GrpcClient : HttpClient)(destination, network);
   const headers = { "user-agent": USER_AGENT, ...destination.headers };
   const { timeout } = destination;

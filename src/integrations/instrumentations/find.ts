@@ -1,0 +1,110 @@
+// Finds the official instrumentations that an application has installed. It loads none of them.
+
+import { readdirSync, readFileSync, realpathSync } from "node:fs";
+import { dirname, join, resolve, sep } from "node:path";
+import type { InstrumentationChoice } from "../../otel/settings.js";
+import { attempt } from "../../util/attempt.js";
+
+export const PACKAGE_PREFIX = "@opentelemetry/instrumentation-";
+export const METAPACKAGE = "@opentelemetry/auto-instrumentations-node";
+
+/** spanlog has its own copies of these. */
+export const BUILT_IN = ["http", "undici"];
+/** The metapackage leaves these off unless they are asked for. */
+const OFF_IN_METAPACKAGE = ["fs", "host-metrics"];
+
+export interface InstalledPackage {
+  /** Its real path, from which its own dependencies resolve. */
+  folder: string;
+  version: string;
+  dependencies: string[];
+}
+
+export interface FoundInstrumentation extends InstalledPackage {
+  /** The package's name without its prefix, as the variables spell it. */
+  name: string;
+  /** `another package` means that the package manager has only hoisted it, as it does those of an APM agent. */
+  wantedBy: "application" | "metapackage" | "another package";
+}
+
+type Manifest = { version?: string } & Record<string, object | undefined>;
+
+function readManifest(folder: string): Manifest | undefined {
+  return attempt(() => JSON.parse(readFileSync(join(folder, "package.json"), "utf8").replace(/^\ufeff/, "")));
+}
+
+const namesIn = (manifest: Manifest | undefined, ...fields: string[]): string[] =>
+  fields.flatMap((field) => Object.keys(manifest?.[field] ?? {}));
+
+/** A folder and those above it, the nearest first. */
+function upwardFrom(start: string): string[] {
+  const parent = dirname(start);
+  return parent === start ? [start] : [start, ...upwardFrom(parent)];
+}
+
+/** Looks for a package as Node does. `require.resolve` would need it to export its manifest. */
+export function findPackage(name: string, folders: readonly string[]): InstalledPackage | undefined {
+  for (const each of folders) {
+    const folder = join(each, "node_modules", name);
+    const manifest = readManifest(folder);
+    if (!manifest) continue;
+    return {
+      folder: realpathSync(folder),
+      version: String(manifest.version),
+      dependencies: namesIn(manifest, "dependencies"),
+    };
+  }
+  return undefined;
+}
+
+export const findFrom = (name: string, { folder }: Pick<InstalledPackage, "folder">): InstalledPackage | undefined =>
+  findPackage(name, upwardFrom(folder));
+
+/** The folders whose `node_modules` the application sees. A tool such as `next` has its script inside one of those. */
+export function applicationFolders(script: string | undefined): string[] {
+  const real = script && (attempt(() => realpathSync(script)) ?? resolve(script));
+  const starts = [real && dirname(real).split(`${sep}node_modules${sep}`)[0], attempt(() => process.cwd())];
+  return [...new Set(starts.flatMap((start) => (start ? upwardFrom(start) : [])))];
+}
+
+/** Returns a test for whether a manifest lists a package. With no list at all, as in some images, every package passes. */
+export function declaredIn(folders: readonly string[]): (name: string) => boolean {
+  const names = folders.flatMap((folder) =>
+    namesIn(readManifest(folder), "dependencies", "optionalDependencies", "devDependencies"),
+  );
+  return (name) => names.length === 0 || names.includes(name);
+}
+
+export function findInstrumentations(folders: readonly string[]): FoundInstrumentation[] {
+  const entries = folders.flatMap(
+    (folder) => attempt(() => readdirSync(join(folder, "node_modules/@opentelemetry"))) ?? [],
+  );
+  const visible = entries.map((entry) => `@opentelemetry/${entry}`);
+  const shortName = (name: string): string => name.slice(PACKAGE_PREFIX.length);
+  const isCandidate = (name: string): boolean => name.startsWith(PACKAGE_PREFIX) && !BUILT_IN.includes(shortName(name));
+  if (!visible.some((name) => isCandidate(name) || name === METAPACKAGE)) return [];
+
+  const isDeclared = declaredIn(folders);
+  const metapackage = isDeclared(METAPACKAGE) ? findPackage(METAPACKAGE, folders) : undefined;
+  const names = new Set([...visible, ...(metapackage?.dependencies ?? [])].filter(isCandidate));
+  return [...names].sort().flatMap((name): FoundInstrumentation[] => {
+    const own = findPackage(name, folders);
+    const bundled = metapackage?.dependencies.includes(name) ? findFrom(name, metapackage) : undefined;
+    // Where nothing is declared, a package that the metapackage has brought counts as that one's.
+    const isOwn = own && isDeclared(name) && !(isDeclared("") && own.folder === bundled?.folder);
+    const wantedBy = isOwn ? "application" : bundled ? "metapackage" : "another package";
+    const found = isOwn ? own : (bundled ?? own);
+    return found ? [{ ...found, name: shortName(name), wantedBy }] : [];
+  });
+}
+
+/** Returns why an instrumentation is not to be enabled, or `undefined` if it is. */
+export function reasonToSkip(
+  { name, wantedBy }: Pick<FoundInstrumentation, "name" | "wantedBy">,
+  { enabled, disabled }: InstrumentationChoice,
+): string | undefined {
+  if (disabled.includes(name)) return "OTEL_NODE_DISABLED_INSTRUMENTATIONS lists it";
+  if (enabled) return enabled.includes(name) ? undefined : "OTEL_NODE_ENABLED_INSTRUMENTATIONS does not list it";
+  if (wantedBy === "another package") return "package.json does not list it";
+  return wantedBy === "metapackage" && OFF_IN_METAPACKAGE.includes(name) ? "it is off by default" : undefined;
+}

@@ -1,0 +1,48 @@
+// Lets instrumentations see the modules that an application loads with `import`.
+
+import { pathToFileURL } from "node:url";
+import { findFrom, type InstalledPackage } from "./find.js";
+import { nodeModule, requireFrom } from "./load.js";
+
+const IMPORT_HOOKS = "import-in-the-middle";
+
+export type ModulePattern = string | RegExp;
+
+/** Matches a file inside a package, which the package itself imports by a relative path. */
+export const filePattern = (file: string): RegExp =>
+  new RegExp(`/node_modules/${file.replaceAll("\\", "/").replace(/[.*+?^${}()|[\]]/g, "\\$&")}$`);
+
+interface SyncHooks {
+  supportsSyncHooks(): boolean;
+  register(options: { include: ModulePattern[] }): void;
+}
+
+/** An instrumentation hears only of the modules that its own copy of `import-in-the-middle` has wrapped. */
+export class ImportHooks {
+  readonly #copies = new Map<string, { copy: InstalledPackage; include: ModulePattern[] }>();
+
+  /** `owner` depends on `@opentelemetry/instrumentation`. */
+  add(owner: Pick<InstalledPackage, "folder">, modules: readonly ModulePattern[]): void {
+    const copy = findFrom(IMPORT_HOOKS, findFrom("@opentelemetry/instrumentation", owner) ?? owner);
+    if (!copy || modules.length === 0) return;
+    this.#copies.set(copy.folder, { copy, include: [...(this.#copies.get(copy.folder)?.include ?? []), ...modules] });
+  }
+
+  register(): void {
+    for (const { copy, include } of this.#copies.values()) {
+      const hooks = loadSyncHooks(copy);
+      // The other kind of hook runs on a thread of its own, which takes longer to start.
+      if (hooks?.supportsSyncHooks()) hooks.register({ include });
+      else nodeModule().register(pathToFileURL(`${copy.folder}/hook.mjs`), { data: { include } });
+    }
+  }
+}
+
+function loadSyncHooks(copy: InstalledPackage): SyncHooks | undefined {
+  try {
+    return requireFrom(copy)("./register-hooks.mjs");
+  } catch {
+    // Versions before 3.1 do not have them.
+    return undefined;
+  }
+}

@@ -1,0 +1,32 @@
+// Gives an official HTTP exporter our settings.
+
+import type { AnyDestination } from "../delivery/destination.js";
+import { timerDelay } from "../util/clock.js";
+import type { HeaderCache } from "./header-cache.js";
+
+/** The exporters would read the variables again, by rules of their own, and merge what they find with our result. */
+function withoutVariables<T>(create: () => T): T {
+  const hidden = Object.entries(process.env).filter(([name]) => name.startsWith("OTEL_EXPORTER_OTLP_"));
+  for (const [name] of hidden) delete process.env[name];
+  try {
+    return create();
+  } finally {
+    Object.assign(process.env, Object.fromEntries(hidden));
+  }
+}
+
+export function createHttpExporter<Exporter>(
+  OfficialExporter: new (options: object) => Exporter,
+  destination: AnyDestination,
+  cache: HeaderCache,
+): Exporter {
+  const { url, gzip, timeout, tls } = destination;
+  const options = {
+    url,
+    headers: destination.getHeaders ? () => cache.get() : destination.headers,
+    compression: gzip ? "gzip" : "none",
+    timeoutMillis: timerDelay(timeout || Number.POSITIVE_INFINITY),
+    httpAgentOptions: { keepAlive: true, ...tls },
+  };
+  return withoutVariables(() => new OfficialExporter(options));
+}

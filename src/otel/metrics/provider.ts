@@ -1,0 +1,48 @@
+// The official meter provider, which `OTEL_METRICS_EXPORTER` starts. It loads through `load-metrics.cts`.
+
+import type { MeterProvider as ApiMeterProvider, Attributes } from "@opentelemetry/api";
+import { MeterProvider, PeriodicExportingMetricReader } from "@opentelemetry/sdk-metrics";
+import type { DeliveryRuntime } from "../../delivery/delivery-runtime.js";
+import { timerDelay } from "../../util/clock.js";
+import type { ExportRules } from "../export-rules.js";
+import type { MetricsSettings } from "../settings.js";
+import { MetricExporter, type MetricsTarget } from "./exporter.js";
+import { publishStats } from "./stats.js";
+
+export { publishStats };
+
+export class MetricsExport {
+  readonly provider: ApiMeterProvider;
+  readonly #reader: PeriodicExportingMetricReader;
+
+  /** The application keeps its meters, so the provider stays for good, and `target` is asked at each export. */
+  constructor(
+    runtime: DeliveryRuntime,
+    rules: ExportRules,
+    settings: MetricsSettings,
+    target: () => MetricsTarget | undefined,
+  ) {
+    const interval = timerDelay(settings.interval);
+    const exporter = new MetricExporter(runtime, settings, target);
+    this.#reader = new PeriodicExportingMetricReader({
+      exporter,
+      exportIntervalMillis: interval,
+      exportTimeoutMillis: Math.min(settings.timeout || interval, interval),
+    });
+    const redacting = { process: (attributes: Attributes) => rules.cleanMetricAttributes(attributes) };
+    this.provider = new MeterProvider({
+      readers: [this.#reader],
+      views: [{ instrumentName: "*", attributesProcessors: [redacting] }],
+    });
+    publishStats(this.provider, runtime);
+    runtime.exit.addAsync((timeout) => {
+      exporter.maxTimeout = Math.max(1, timeout);
+      return this.flush();
+    });
+  }
+
+  /** Never rejects. The exporter reports a failure. */
+  flush(): Promise<void> {
+    return this.#reader.forceFlush().catch(() => {});
+  }
+}

@@ -1,0 +1,29 @@
+// Publishes the figures of `stats()`, so that an alert can watch for lost records and spans.
+
+import type { MeterProvider } from "@opentelemetry/api";
+import type { DeliveryRuntime } from "../../delivery/delivery-runtime.js";
+
+export function publishStats(provider: MeterProvider, { accounts }: Pick<DeliveryRuntime, "accounts">): void {
+  const meter = provider.getMeter("spanlog");
+  const items = meter.createObservableCounter("spanlog.export.items", {
+    description: "Log records and spans whose export has ended, by outcome.",
+    unit: "{item}",
+  });
+  const pending = meter.createObservableGauge("spanlog.export.pending", {
+    description: "Log records and spans that wait for export, in memory or in the spool.",
+    unit: "{item}",
+  });
+  meter.addBatchObservableCallback(
+    (result) => {
+      for (const [signal, account] of Object.entries(accounts)) {
+        // What an earlier run left in the spool can be lost too.
+        const { recovered, ...own } = account.snapshot();
+        for (const outcome of ["delivered", "dropped", "rejected"] as const)
+          result.observe(items, own[outcome] + recovered[outcome], { signal, outcome });
+        for (const state of ["queued", "spooled"] as const)
+          result.observe(pending, own[state] + recovered[state], { signal, state });
+      }
+    },
+    [items, pending],
+  );
+}
