@@ -3,7 +3,7 @@
 
 export type { Config } from "./config/model.js";
 export type { Stats } from "./delivery/accounts.js";
-export { JsonFormatter } from "./format/json/formatter.js";
+export { JsonFormatter, type JsonFormatterOptions } from "./format/json/formatter.js";
 export { type HexDump, toHex } from "./format/message/hex.js";
 export type { PatternFormatterOptions } from "./format/pattern/formatter.js";
 export { PatternFormatter } from "./format/pattern/formatter.js";

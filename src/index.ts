@@ -58,6 +58,7 @@ export const {
   DurableSpanProcessor: withRuntime(runtime, api.DurableSpanProcessor),
   FileSink: withRuntime(runtime, api.FileSink),
   JournaldSink: withRuntime(runtime, api.JournaldSink),
+  JsonFormatter: withRuntime(runtime, api.JsonFormatter),
   Logger: withRuntime(runtime, api.Logger),
   OtelSink: withRuntime(runtime, api.OtelSink),
   RateLimitSink: withRuntime(runtime, api.RateLimitSink),

@@ -1,6 +1,7 @@
 // The `SPANLOG_*` variables that concern loggers and local output.
 
-import { JsonFormatter } from "../format/json/formatter.js";
+import { JSON_FORMATTER_OPTIONS, JsonFormatter, PRESET_NAMES } from "../format/json/formatter.js";
+import type { Service } from "../format/json/service.js";
 import { PatternFormatter } from "../format/pattern/formatter.js";
 import { PrettyFormatter } from "../format/pretty/formatter.js";
 import { levelNamed, type Mask, parseFilter } from "../model/levels.js";
@@ -36,16 +37,37 @@ export function parseLevels(option: string, text: string): LevelsByName {
 export interface Environment {
   levels: LevelsByName;
   formatter: Formatter | undefined;
+  /** What the JSON presets write about the program. */
+  service: Service;
   file: string | undefined;
   /** Whether `spanlog/register` forwards the console. */
   captureConsole: boolean;
 }
 
-function parseFormat(name: string, text: string): Formatter {
-  if (/^pretty$/i.test(text)) return new PrettyFormatter();
-  if (/^json$/i.test(text)) return new JsonFormatter();
-  if (/%.|\{[a-z^]/.test(text)) return new PatternFormatter(text);
-  throw badOption(name, 'pretty, json or a pattern such as "[%T] %l %v"', text);
+function parseFormat(name: string, text: string): (service: Service) => Formatter {
+  const word = text.toLowerCase();
+  const preset = PRESET_NAMES.find((known) => known === word);
+  if (word === "pretty") return () => new PrettyFormatter();
+  if (word === "json" || preset) return (service) => new JsonFormatter(service, { preset });
+  if (!/%.|\{[a-z^]/.test(text)) {
+    const presets = `or one of the JSON presets ${PRESET_NAMES.join(", ")}`;
+    throw badOption(name, `pretty, json or a pattern such as "[%T] %l %v", ${presets}`, text);
+  }
+  // It is made here so that a bad pattern is reported as a bad variable.
+  const formatter = new PatternFormatter(text);
+  return () => formatter;
+}
+
+/** Takes the service from the resource that is exported, which `resolveOtel` has noted in `layers` by now. */
+function readService(layers: Layers): Service {
+  const resource = (layers.effective.get("otel.resource")?.value ?? {}) as Record<string, unknown>;
+  const text = (value: unknown): string | undefined => String(value ?? "") || undefined;
+  return {
+    name: text(layers.effective.get("otel.serviceName")?.value),
+    version: text(resource["service.version"]),
+    environment: text(resource["deployment.environment.name"] ?? resource["deployment.environment"]),
+    projectId: layers.all(JSON_FORMATTER_OPTIONS.projectId)[0]?.value,
+  };
 }
 
 const textOption = <T>(parse: (name: string, text: string) => T, description: string, ...variables: string[]) =>
@@ -70,9 +92,11 @@ export function readEnvironment(layers: Layers): Environment {
     return layers.note(label, undefined);
   };
   const { levels, format, file, captureConsole } = ENVIRONMENT_OPTIONS;
+  const service = readService(layers);
   return {
     levels: read("levels", levels) ?? new Map(),
-    formatter: read("format", format),
+    formatter: read("format", format)?.(service),
+    service,
     file: read("file", file),
     captureConsole: read("captureConsole", captureConsole) ?? true,
   };

@@ -1,14 +1,12 @@
 // Gathers lines into few writes, and sees to it that they leave.
 
-import { JsonFormatter, writeJsonLine } from "../format/json/formatter.js";
+import { directWriterOf } from "../format/json/formatter.js";
 import { JsonWriter } from "../format/json/writer.js";
 import type { Formatter, LogRecord } from "../model/record.js";
 import type { Outputs } from "./outputs.js";
 
 const FULL = 64 * 1024;
 const CAPACITY = FULL + 32 * 1024;
-
-const formatJson = JsonFormatter.prototype.format;
 
 /** Lines leave when the buffer is full, at the end of the event loop's turn, and at exit. */
 export class LineBuffer {
@@ -30,11 +28,12 @@ export class LineBuffer {
   /** Adds a record as one line. */
   add(record: LogRecord, formatter: Formatter, color: boolean): void {
     // JSON goes straight into the buffer. Any other formatter may log, so it runs before the buffer is touched.
-    const text = formatter.format === formatJson ? undefined : `${formatter.format(record, color)}`;
+    const writeLine = directWriterOf(formatter);
+    const text = writeLine ? "" : `${formatter.format(record, color)}`;
     const writer = this.#writer;
     const start = writer.length;
     try {
-      if (text === undefined) writeJsonLine(record, writer);
+      if (writeLine) writeLine(record, writer);
       else writer.text(text);
     } catch (thrown) {
       writer.length = start;

@@ -1,6 +1,7 @@
 import { isMainThread } from "node:worker_threads";
 import { wantsColor } from "../format/color.js";
 import { JsonFormatter } from "../format/json/formatter.js";
+import { UNKNOWN_SERVICE } from "../format/json/service.js";
 import { PrettyFormatter } from "../format/pretty/formatter.js";
 import { statOf } from "../io/descriptor.js";
 import { LineWriter, OWN_WRITERS } from "../io/line-writer.js";
@@ -77,7 +78,11 @@ export class ConsoleSink extends TextSink {
   constructor(runtime: SinkRuntime, options: ConsoleSinkOptions = {}) {
     const { stream, stderr, color, formatter } = readOptions("ConsoleSink", options, CONSOLE_SINK_OPTIONS);
     const usual = routeTo(runtime, stream === "stdout" ? 1 : 2, color);
-    super("ConsoleSink", options, formatter ?? (usual.terminal ? new PrettyFormatter() : new JsonFormatter()));
+    super(
+      "ConsoleSink",
+      options,
+      formatter ?? (usual.terminal ? new PrettyFormatter() : new JsonFormatter(UNKNOWN_SERVICE)),
+    );
     this.sinkTraits.output = "console";
     this.#runtime = runtime;
     this.#toStderr = stderr;

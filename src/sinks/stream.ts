@@ -1,6 +1,7 @@
 import type { Writable } from "node:stream";
 import type { WriteStream } from "node:tty";
 import { JsonFormatter } from "../format/json/formatter.js";
+import { UNKNOWN_SERVICE } from "../format/json/service.js";
 import { checkStream, DEFAULT_MAX_BUFFER, StreamWriter } from "../io/stream-writer.js";
 import type { OptionTable } from "../model/options.js";
 import { option, readOptions } from "../model/options.js";
@@ -36,7 +37,12 @@ export class StreamSink extends TextSink {
   readonly #color: boolean;
 
   constructor(runtime: SinkRuntime, options: StreamSinkOptions) {
-    const { stream, color, maxBuffer, formatter = new JsonFormatter() } = readOptions("StreamSink", options, OPTIONS);
+    const {
+      stream,
+      color,
+      maxBuffer,
+      formatter = new JsonFormatter(UNKNOWN_SERVICE),
+    } = readOptions("StreamSink", options, OPTIONS);
     super("StreamSink", options, formatter);
     this.#color = color === "auto" ? isColorTerminal(stream) : color === "always";
     this.#writer = new StreamWriter(runtime, "StreamSink", stream, maxBuffer);

@@ -1,5 +1,6 @@
 // What a file may say of a sink or a formatter.
 
+import { JSON_FORMATTER_OPTIONS } from "../../format/json/formatter.js";
 import { PATTERN_FORMATTER_OPTIONS } from "../../format/pattern/formatter.js";
 import { PRETTY_FORMATTER_OPTIONS } from "../../format/pretty/formatter.js";
 import type { OptionTable } from "../../model/options.js";
@@ -130,7 +131,7 @@ export function formatterShape(fieldsOf: FieldsOf): Shape {
     aliases: ["template"],
   });
   const kinds: Record<FormatterName, ComponentKind> = {
-    JsonFormatter: { fields: {} },
+    JsonFormatter: { fields: fieldsOf(JSON_FORMATTER_OPTIONS) },
     PrettyFormatter: { fields: fieldsOf(PRETTY_FORMATTER_OPTIONS) },
     PatternFormatter: { fields: { pattern, ...fieldsOf(PATTERN_FORMATTER_OPTIONS) }, aliases: ["FullFormatter"] },
   };

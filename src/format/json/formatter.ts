@@ -1,67 +1,85 @@
+import type { OptionTable } from "../../model/options.js";
+import { option, readOptions } from "../../model/options.js";
 import type { Formatter, LogRecord } from "../../model/record.js";
-import { KeyCache } from "../../util/cache.js";
-import type { Attributes } from "../../util/inspect.js";
-import { freeName, hasOwn } from "../../util/inspect.js";
-import { Fragment, type JsonWriter, jsonString, keyFragment, written } from "./writer.js";
+import { choiceType, TEXT } from "../../model/value-types.js";
+import { writeDefaultLine } from "./default-line.js";
+import type { WriteLine } from "./line-parts.js";
+import { datadogLine } from "./presets/datadog.js";
+import { ecsLine } from "./presets/ecs.js";
+import { gcpLine } from "./presets/gcp.js";
+import { lambdaLine } from "./presets/lambda.js";
+import type { Service, ServiceSource } from "./service.js";
+import { currentService } from "./service.js";
+import { written } from "./writer.js";
 
-const ERR = keyFragment("err");
-const TRACE_ID = keyFragment("trace_id");
-const SPAN_ID = keyFragment("span_id");
-const SOURCE = keyFragment("source");
-const OURS = new Set(["time", "level", "logger", "msg", "err", "trace_id", "span_id", "source"]);
-
-const attributeKeys = new KeyCache((key) => (OURS.has(key) ? undefined : keyFragment(key)));
-
-/** The start of a line, up to the seconds, so that the calendar is consulted once a second. */
-const timePrefix = { second: Number.NaN, fragment: new Fragment("") };
-
-function writeTime(time: number, writer: JsonWriter): void {
-  const whole = Math.floor(time / 1000);
-  if (whole !== timePrefix.second) {
-    timePrefix.fragment = new Fragment(`{"time":"${new Date(whole * 1000).toISOString().slice(0, -4)}`);
-    timePrefix.second = whole;
-  }
-  const ms = (time - whole * 1000) | 0;
-  writer.fragment(timePrefix.fragment);
-  writer.byte(0x30 + ((ms / 100) | 0));
-  writer.byte(0x30 + (((ms / 10) | 0) % 10));
-  writer.byte(0x30 + (ms % 10));
+export interface JsonFormatterOptions {
+  /**
+   * Writes the keys that a platform reads: Google Cloud Logging, the Elastic Common Schema, Datadog or AWS Lambda.
+   * Default: none, which gives spanlog's own keys.
+   */
+  preset?: "gcp" | "ecs" | "datadog" | "lambda" | undefined;
+  /** The project in the trace links of the `gcp` preset. Default: `GOOGLE_CLOUD_PROJECT`, else links have the bare id. */
+  projectId?: string | undefined;
 }
 
-/** What stands between the time and the message, by logger and then by level. */
-const heads = new KeyCache((logger) => {
-  return new KeyCache((level) => new Fragment(`Z","level":${jsonString(level)},"logger":${jsonString(logger)},"msg":`));
-});
+type Preset = NonNullable<JsonFormatterOptions["preset"]>;
 
-function writeAttributes(attributes: Attributes, writer: JsonWriter): void {
-  for (const key in attributes) {
-    if (!hasOwn.call(attributes, key)) continue;
-    writer.fragment(attributeKeys.get(key) ?? keyFragment(freeName(attributes, key)));
-    writer.value(attributes[key]);
-  }
+const PRESETS: Readonly<Record<Preset, (service: Service) => WriteLine>> = {
+  gcp: gcpLine,
+  ecs: ecsLine,
+  datadog: datadogLine,
+  lambda: lambdaLine,
+};
+
+/** @internal */
+export const PRESET_NAMES = Object.keys(PRESETS) as readonly Preset[];
+
+/** @internal */
+export const JSON_FORMATTER_OPTIONS = {
+  preset: option(choiceType(PRESET_NAMES), "The platform whose keys are written. Default: spanlog's own keys."),
+  projectId: option(TEXT, "The Google Cloud project in the gcp preset's trace links.", {
+    variables: ["GOOGLE_CLOUD_PROJECT"],
+  }),
+} satisfies OptionTable<JsonFormatterOptions>;
+
+/** Returns a function that gives the preset's writer, which is made again whenever the service has changed. */
+function followService(source: ServiceSource, preset: Preset, projectId: string | undefined): () => WriteLine {
+  let made: { service: Service; write: WriteLine } | undefined;
+  return () => {
+    const service = currentService(source);
+    if (made?.service !== service)
+      made = { service, write: PRESETS[preset]({ ...service, projectId: projectId ?? service.projectId }) };
+    return made.write;
+  };
 }
 
-function writeField(key: Fragment, value: unknown, writer: JsonWriter): void {
-  if (value === undefined) return;
-  writer.fragment(key);
-  writer.value(value);
-}
+/** This is not a private field, because `format` also works behind a proxy and apart from its object. */
+const PRESET_WRITER = Symbol("presetWriter");
 
-export function writeJsonLine(record: LogRecord, writer: JsonWriter): void {
-  writeTime(record.time, writer);
-  writer.fragment(heads.get(record.logger).get(record.level));
-  writer.string(record.message);
-  writeAttributes(record.attributes, writer);
-  writeField(ERR, record.error, writer);
-  writeField(TRACE_ID, record.traceId, writer);
-  writeField(SPAN_ID, record.spanId, writer);
-  writeField(SOURCE, record.source, writer);
-  writer.byte(0x7d);
-}
+const writerOf = (formatter: JsonFormatter | undefined): WriteLine =>
+  formatter?.[PRESET_WRITER]?.() ?? writeDefaultLine;
 
-/** One JSON object a line: `time`, `level`, `logger`, `msg`, the attributes, then `err`, the trace ids and `source`. */
+/**
+ * One JSON object a line: `time`, `level`, `logger`, `msg`, the attributes, then `err`, the trace ids and `source`.
+ * With a `preset`, it has that platform's keys instead. An attribute with a reserved name gets a leading `_`.
+ */
 export class JsonFormatter implements Formatter {
-  format(record: LogRecord): string {
-    return written(record, writeJsonLine);
+  /** @internal */
+  readonly [PRESET_WRITER]: (() => WriteLine) | undefined;
+
+  constructor(runtime: ServiceSource, options: JsonFormatterOptions = {}) {
+    const { preset, projectId } = readOptions("JsonFormatter", options, JSON_FORMATTER_OPTIONS);
+    this[PRESET_WRITER] = preset && followService(runtime, preset, projectId);
   }
+
+  format(record: LogRecord): string {
+    return written(record, writerOf(this));
+  }
+}
+
+const formatJson = JsonFormatter.prototype.format;
+
+/** @internal The function that writes a formatter's lines straight to bytes, unless its `format` is another than ours. */
+export function directWriterOf(formatter: Formatter): WriteLine | undefined {
+  return formatter.format === formatJson ? writerOf(formatter as JsonFormatter) : undefined;
 }

@@ -11,7 +11,7 @@ export class ConfigFile {
   #loader: Loader.ConfigFileLoader | undefined;
 
   constructor(runtime: LoaderEnvironment["runtime"], configuration: Configuration) {
-    this.factories = new Factories(runtime);
+    this.factories = new Factories(runtime, configuration);
     this.#environment = { runtime, configuration, factories: this.factories };
   }
 

@@ -21,6 +21,7 @@ import { RingBufferSink } from "../../sinks/ring-buffer.js";
 import { RotatingFileSink } from "../../sinks/rotating-file.js";
 import { SyslogSink } from "../../sinks/syslog.js";
 import { badOption, checkFunction } from "../../util/checks.js";
+import type { Configuration } from "../configuration.js";
 import { FilteredSink } from "./filtered-sink.js";
 
 type Factory = (options: never) => unknown;
@@ -32,7 +33,7 @@ export class Factories {
   readonly listeners = new Set<() => void>();
   readonly #context: SinkContext;
 
-  constructor(runtime: SinkRuntime & { readonly otel: OtelBridge }) {
+  constructor(runtime: SinkRuntime & { readonly otel: OtelBridge }, configuration: Configuration) {
     this.#context = runtime.sinkContext;
     const sinks: Record<SinkName, Factory> = {
       ConsoleSink: (options) => new ConsoleSink(runtime, options),
@@ -49,7 +50,7 @@ export class Factories {
       NullSink: (options) => new NullSink(options),
     };
     const formatters: Record<FormatterName, Factory> = {
-      JsonFormatter: () => new JsonFormatter(),
+      JsonFormatter: (options) => new JsonFormatter({ configuration }, options),
       PrettyFormatter: (options) => new PrettyFormatter(options),
       PatternFormatter: ({ pattern, ...options }: { pattern?: string }) => new PatternFormatter(pattern, options),
     };

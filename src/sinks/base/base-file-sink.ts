@@ -2,6 +2,7 @@ import { readlinkSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { threadId } from "node:worker_threads";
 import { JsonFormatter } from "../../format/json/formatter.js";
+import { UNKNOWN_SERVICE } from "../../format/json/service.js";
 import { type FileHooks, LineWriter, OWN_WRITERS } from "../../io/line-writer.js";
 import { codeOf, HOOKS, type Rotation } from "../../io/types.js";
 import type { OptionTable, OptionValues } from "../../model/options.js";
@@ -56,7 +57,7 @@ export abstract class BaseFileSink extends TextSink {
 
   /** @internal */
   protected constructor(runtime: SinkRuntime, owner: string, options: SinkOptions, settings: FileSettings) {
-    const { path, formatter = new JsonFormatter(), startEmpty, rotation } = settings;
+    const { path, formatter = new JsonFormatter(UNKNOWN_SERVICE), startEmpty, rotation } = settings;
     super(owner, options, formatter);
     this.path = resolve(path.replaceAll("{pid}", String(process.pid)).replaceAll("{thread}", String(threadId)));
     const hooks: FileHooks = {};

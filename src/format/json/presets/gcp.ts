@@ -1,0 +1,77 @@
+// The line that Google Cloud Logging and Error Reporting read.
+
+import type { Level } from "../../../model/levels.js";
+import type { LogRecord, Source } from "../../../model/record.js";
+import { KeyCache } from "../../../util/cache.js";
+import { microsOf } from "../../calendar.js";
+import { fieldsFragment, fullStack, type WriteLine, writeField } from "../line-parts.js";
+import { ReservedKeys } from "../reserved-keys.js";
+import type { Service } from "../service.js";
+import { Fragment, type JsonWriter, keyFragment } from "../writer.js";
+
+const SEVERITIES: Readonly<Record<Level, string>> = {
+  trace: "DEBUG",
+  debug: "DEBUG",
+  info: "INFO",
+  warn: "WARNING",
+  error: "ERROR",
+  critical: "CRITICAL",
+};
+
+const special = (name: string): string => `logging.googleapis.com/${name}`;
+
+const RESERVED = new ReservedKeys(
+  [
+    ...["severity", "message", "logger", "serviceContext", "err", "stack_trace"],
+    ...["timestamp", "time", "timestampSeconds", "timestampNanos", "eventTime"],
+    ...["severity", "trace", "spanId", "trace_sampled", "sourceLocation"].map(special),
+  ],
+  { dotsNest: false },
+);
+
+const NANOS = keyFragment("nanos");
+const MESSAGE = new Fragment('},"message":');
+const ERR = keyFragment("err");
+const STACK_TRACE = keyFragment("stack_trace");
+const TRACE = keyFragment(special("trace"));
+const SPAN_ID = keyFragment(special("spanId"));
+const SAMPLED = keyFragment(special("trace_sampled"));
+const SOURCE = keyFragment(special("sourceLocation"));
+
+const heads = new KeyCache(
+  (level) => new Fragment(`{"severity":"${SEVERITIES[level as Level]}","timestamp":{"seconds":`),
+);
+
+function writeHead({ level, time, message }: LogRecord, writer: JsonWriter): void {
+  const micros = microsOf(time);
+  const seconds = Math.floor(micros / 1e6);
+  writer.fragment(heads.get(level));
+  writer.value(seconds);
+  writeField(NANOS, (micros - seconds * 1e6) * 1000, writer);
+  writer.fragment(MESSAGE);
+  writer.string(message);
+}
+
+/** The API defines the line as a 64-bit integer, which its JSON spells as a string. */
+const sourceLocation = (source: Source): object => ({ ...source, line: String(source.line) });
+
+export function gcpLine({ name, version, projectId }: Service): WriteLine {
+  const serviceContext = name && { service: name, ...(version && { version }) };
+  const origins = new KeyCache((logger) => fieldsFragment({ logger, serviceContext }));
+  const tracePrefix = projectId ? `projects/${projectId}/traces/` : "";
+  return (record, writer) => {
+    const { error, traceId, traceFlags = 0, source } = record;
+    writeHead(record, writer);
+    writer.fragment(origins.get(record.logger));
+    RESERVED.writeAttributes(record.attributes, writer);
+    writeField(ERR, error, writer);
+    writeField(STACK_TRACE, error && fullStack(error), writer);
+    if (traceId !== undefined) {
+      writeField(TRACE, tracePrefix + traceId, writer);
+      writeField(SPAN_ID, record.spanId, writer);
+      writeField(SAMPLED, (traceFlags & 1) === 1, writer);
+    }
+    writeField(SOURCE, source && sourceLocation(source), writer);
+    writer.byte(0x7d);
+  };
+}

@@ -1,0 +1,17 @@
+/** What the presets write about the program. A part that nobody configured is left to the platform. */
+export interface Service {
+  readonly name?: string | undefined;
+  readonly version?: string | undefined;
+  readonly environment?: string | undefined;
+  /** The Google Cloud project. */
+  readonly projectId?: string | undefined;
+}
+
+export const UNKNOWN_SERVICE: Service = Object.freeze({});
+
+/** A fixed service, or a runtime, whose service changes with its configuration. */
+export type ServiceSource =
+  Service | { readonly configuration: { readonly model: { readonly environment: { readonly service: Service } } } };
+
+export const currentService = (source: ServiceSource): Service =>
+  "configuration" in source ? source.configuration.model.environment.service : source;
