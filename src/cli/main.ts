@@ -12,6 +12,7 @@ interface Command {
 
 const COMMANDS = new Map<string, [summary: string, load: () => Promise<Command>]>([
   ["listen", ["receive OTLP on loopback and print each trace as a waterfall", () => import("./listen.js")]],
+  ["view", ["print JSON log lines readably, from files or stdin", () => import("./view.js")]],
   ["doctor", ["show the effective settings, and find out why nothing arrives", () => import("./doctor.js")]],
   ["drain", ["send what is left in the spool", () => import("./drain.js")]],
 ]);
