@@ -1,6 +1,6 @@
 // `spanlog view`: prints JSON log lines as the pretty formatter does.
 
-import { createReadStream } from "node:fs";
+import { createReadStream, fstatSync } from "node:fs";
 import { isatty } from "node:tty";
 import { getSystemErrorMap, parseArgs } from "node:util";
 import { wantsColor } from "../format/color.js";
@@ -51,6 +51,8 @@ function createRenderer(values: FilterOptions & { utc?: boolean }): Render {
 
 /** Gives the output for each chunk of a file as soon as that is read. */
 async function* renderFile(file: string, render: Render, warn: (text: string) => void): AsyncGenerator<string> {
+  // Node would give an empty stream for it.
+  if (file === "-" && fstatSync(0).isDirectory()) throw new Error("it is a directory");
   const input = file === "-" ? process.stdin : createReadStream(file);
   try {
     for await (const lines of splitLines(decode(decompress(input), warn))) yield lines.map(render).join("");

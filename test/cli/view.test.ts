@@ -198,7 +198,8 @@ describe("input", () => {
   const text = `${LINE}plain\n`;
   const crlf = text.replaceAll("\n", "\r\n");
   const utf16 = (source) => Buffer.from(source, "utf16le");
-  const plainForms = [text, text.trimEnd(), `\ufeff${crlf}`].map((form) => Buffer.from(form));
+  const endings = ["\r", "\r\r\n"].map((ending) => text.replaceAll("\n", ending));
+  const plainForms = [text, text.trimEnd(), ...endings, `\ufeff${crlf}`].map((form) => Buffer.from(form));
   const wideForms = [`\ufeff${crlf}`, text].flatMap((form) => [utf16(form), utf16(form).swap16()]);
   const forms = [...plainForms, ...wideForms].flatMap((form) => [form, gzipSync(form)]);
 
@@ -247,11 +248,18 @@ describe("input", () => {
     expect(stdout === `${held.replace(/\n$/, "")}\n`).toBe(true);
   });
 
+  test("a directory as stdin is an error", async () => {
+    expect(await shell("view < .", tempDir())).toMatchObject({
+      code: 1,
+      stderr: "spanlog: could not read stdin: it is a directory\n",
+    });
+  });
+
   test("bytes of another encoding give one warning", async () => {
     expect(await view(Buffer.from("café\nthé\n", "latin1"))).toMatchObject({
       code: 0,
       stdout: "caf\ufffd\nth\ufffd\n",
-      stderr: "spanlog: stdin: some bytes are not valid UTF-8, and are shown as \ufffd\n",
+      stderr: "spanlog: stdin: some bytes are not valid UTF-8, and are shown as \ufffd: convert the text to UTF-8\n",
     });
   });
 });

@@ -59,7 +59,7 @@ export async function* decode(input: Bytes, warn: (text: string) => void): Async
       checker?.decode(chunk, options);
     } catch {
       checker = undefined;
-      warn(`some bytes are not valid ${encoding.toUpperCase()}, and are shown as \ufffd`);
+      warn(`some bytes are not valid ${encoding.toUpperCase()}, and are shown as \ufffd: convert the text to UTF-8`);
     }
     return decoder.decode(chunk, options);
   };
