@@ -9,9 +9,9 @@ test.each([
     "spanlog",
     `AsyncSink CallbackSink ConsoleSink DebuggerSink DedupSink DurableLogRecordProcessor DurableSpanProcessor FileSink
     JournaldSink JsonFormatter LevelFilter Logger NullSink OtelSink PatternFormatter PrettyFormatter RateLimitSink
-    RingBufferSink RotatingFileSink Stopwatch StreamSink SyslogSink captureConsole configure dropLogger flush getLogger getSinkContext
+    RingBufferSink RotatingFileSink Stopwatch StreamSink SyslogSink annotate captureConsole configure dropLogger flush getLogger getSinkContext
     listLoggers loadConfig loadLevels logRequests nestLogger onError pinoLogger registerFormatter registerSink
-    setDefaultLogger setFormatter setLevel shutdown stats toHex withContext`,
+    setDefaultLogger setFormatter setLevel shutdown stats toHex withContext withLevel`,
   ],
   ["spanlog/testing", "capture"],
   ["spanlog/plugin", "esbuild rolldown rollup vite webpack"],
