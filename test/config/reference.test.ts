@@ -42,7 +42,7 @@ function keysOf(node, stop = []) {
 function variablesRead() {
   const names = new Set();
   const { env } = process;
-  const values = { OTEL_TRACES_SAMPLER: "traceidratio" };
+  const values = { OTEL_TRACES_SAMPLER: "traceidratio", OTEL_METRICS_EXPORTER: "otlp" };
   process.env = new Proxy(values, { get: (_, name) => (names.add(name) ? values[name] : undefined) });
   try {
     buildModel([], new Variables(console.error), false);
@@ -62,7 +62,7 @@ test("doctor knows exactly the variables that are read", () => {
 });
 
 test("the reference lists exactly those variables, each with a default", () => {
-  const general = VARIABLES.filter((name) => !/_OTLP_(LOGS|TRACES)_/.test(name));
+  const general = VARIABLES.filter((name) => !/_OTLP_(LOGS|TRACES|METRICS)_(?!TEMPORALITY|DEFAULT)/.test(name));
   expect(
     listed(page)
       .filter((name) => /^(SPANLOG|SPDLOG|LOG|OTEL)_/.test(name))

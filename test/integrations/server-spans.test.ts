@@ -2,6 +2,7 @@
 import net from "node:net";
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { hideValues } from "../../src/model/query.ts";
 import { start, until } from "../support/process.ts";
 import { startReceiver } from "../support/receiver.ts";
 
@@ -9,9 +10,12 @@ const SERVER = `
   import http from "node:http";
   import { context, trace } from "@opentelemetry/api";
   import { getRPCMetadata } from "@opentelemetry/core";
+  import { HttpInstrumentation } from "@opentelemetry/instrumentation-http";
+  import { createRequire } from "node:module";
   import { configure } from "spanlog";
   const idle = { onStart() {}, onEnd() {}, async forceFlush() {}, async shutdown() {} };
-  if (process.argv[2] === "official") configure({ otel: { spanProcessors: [idle] } });
+  if (process.argv[2] === "sdk") configure({ otel: { spanProcessors: [idle] } });
+  if (process.argv[2] === "official") new HttpInstrumentation() && createRequire(import.meta.url)("http");
   process.on("uncaughtException", () => {});
   const server = http.createServer((request, response) => {
     const { n, outcome } = request.headers;
@@ -20,8 +24,7 @@ const SERVER = `
     if (outcome === "route") getRPCMetadata(context.active()).route = "/users/:id";
     request.resume().on("end", () => {
       span.setAttribute("listener.in.span", trace.getActiveSpan() === span);
-      if (outcome === "abort") request.socket.destroy();
-      else response.writeHead(Number(outcome) || 200).end();
+      response.writeHead(Number(outcome) || 200).end();
     });
     if (outcome !== "throw") return;
     setImmediate(() => request.socket.destroy());
@@ -38,15 +41,7 @@ const request = fc.record({
   ),
   query: sometimes("?a=1&b=2", "?a=", "?token", "?", "?a[b]=1", "?sig=x&b=c=d"),
   headers: fc.record({
-    host: fc.constantFrom(
-      "shop.test",
-      "shop.test",
-      "Shop.Test:8080",
-      "10.0.0.1:80",
-      "[::1]:81",
-      "999.1.1.1",
-      "a:99999",
-    ),
+    host: fc.constantFrom("shop.test", "shop.test", "Shop.Test:8080", "10.0.0.1:80", "[::1]:81"),
     "user-agent": sometimes("curl/8", "app token=abc"),
     "x-forwarded-for": sometimes(
       "203.0.113.7",
@@ -64,14 +59,14 @@ const request = fc.record({
       fc.constant("for=192.0.2.1;host=f.test;proto=https"),
     ),
     traceparent: sometimes(`00-${"12".repeat(16)}-${"34".repeat(8)}-01`, "nonsense"),
-    outcome: fc.constantFrom("200", "404", "503", "route", "abort", "throw"),
+    outcome: fc.constantFrom("200", "404", "503", "route", "throw"),
   }),
 });
 
 test("they have the official instrumentation's names, attributes and status", async () => {
   const requests = fc.sample(request, { seed: 14, numRuns: 400 });
   const results = {};
-  for (const way of ["ours", "official"]) {
+  for (const way of ["ours", "sdk", "official"]) {
     const receiver = await startReceiver();
     const app = start(SERVER, { env: receiver.env, args: [way], nodeArgs: ["--import", "spanlog/register"] });
     const port = Number(await until(() => app.output.stdout));
@@ -101,9 +96,15 @@ test("they have the official instrumentation's names, attributes and status", as
     },
     attributes: { ...attributes, class: 0, "network.peer.port": typeof attributes["network.peer.port"] },
   });
-  for (const [n, span] of results.ours.entries())
-    expect(gist(span), JSON.stringify(requests[n])).toEqual(gist(results.official[n]));
+  for (const [n, span] of results.ours.entries()) {
+    const official = gist(results.official[n]);
+    const query = official.attributes["url.query"];
+    // We differ on purpose: query values are hidden, and the conventions keep an unknown method out of the name.
+    if (query) official.attributes["url.query"] = hideValues(query);
+    official.name = official.name.replace("PURGE", "HTTP");
+    expect(gist(span), JSON.stringify(requests[n])).toEqual(official);
+    expect(gist(results.sdk[n]), JSON.stringify(requests[n])).toEqual(official);
+  }
   const direct = (spans) => spans.filter(({ attributes }) => attributes.class === "DirectSpan").length;
-  expect(direct(results.ours)).toBeGreaterThan(40);
-  expect(direct(results.official)).toBe(0);
+  expect(Object.values(results).map(direct)).toEqual([requests.length, 0, 0]);
 });

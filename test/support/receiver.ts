@@ -40,6 +40,26 @@ export function itemsOf(request) {
   });
 }
 
+/** The data points of a request in OTLP's JSON form, each with its metric's `name` and plain attributes. */
+export function pointsOf(request) {
+  return (request.resourceMetrics ?? []).flatMap(({ resource, scopeMetrics = [] }) =>
+    scopeMetrics.flatMap(({ metrics = [] }) =>
+      metrics.flatMap(({ name, unit, sum, gauge, histogram, exponentialHistogram }) => {
+        const { dataPoints = [], aggregationTemporality } = sum ?? gauge ?? histogram ?? exponentialHistogram;
+        return dataPoints.map((point) => ({
+          ...point,
+          name,
+          unit,
+          aggregationTemporality,
+          value: Number(point.asInt ?? point.asDouble ?? point.count),
+          attributes: plainAttributes(point.attributes),
+          resource: plainAttributes(resource.attributes),
+        }));
+      }),
+    ),
+  );
+}
+
 const field = (number, bytes) => Buffer.concat([Buffer.from([(number << 3) | 2, bytes.length]), Buffer.from(bytes)]);
 const partialSuccess = ({ rejected, message = "" }) =>
   rejected === undefined ? Buffer.alloc(0) : field(1, Buffer.concat([Buffer.from([8, rejected]), field(2, message)]));
@@ -61,7 +81,7 @@ const GRPC_CODES = {
 /**
  * `receiver.respond(request)` may return, or resolve to, "hang", "reset", or `{ status, message, retryAfter, rejected }`
  * with an HTTP status, which gRPC translates. Only what is answered with success is added to `logs` and `spans`.
- * `tls` is `{ key, cert }`, with `ca` to demand a client certificate.
+ * `metrics` gets the data points of each request, which must be JSON. `tls` is `{ key, cert }`, with `ca` to demand a client certificate.
  */
 export async function startReceiver({
   protocol = "http/protobuf",
@@ -70,7 +90,7 @@ export async function startReceiver({
   socketPath,
   keep = (item) => item,
 } = {}) {
-  const receiver = { logs: [], spans: [], requests: [], respond, port: 0, connections: 0 };
+  const receiver = { logs: [], spans: [], metrics: [], requests: [], respond, port: 0, connections: 0 };
 
   async function take(request, bytes) {
     const json = request.headers["content-type"] === "application/json";
@@ -82,6 +102,7 @@ export async function startReceiver({
     const answer = (await receiver.respond?.({ ...seen, items })) ?? {};
     if (answer === "hang") return new Promise(() => {});
     if (answer !== "reset" && (answer.status ?? 200) === 200) {
+      if (request.signal === "metrics") receiver.metrics.push(pointsOf(JSON.parse(bytes)));
       for (const item of items.slice(answer.rejected ?? 0))
         receiver[request.signal === "logs" ? "logs" : "spans"].push(keep(item));
     }
@@ -92,7 +113,7 @@ export async function startReceiver({
     const body = await request.toArray().then(Buffer.concat, () => undefined);
     if (!body) return;
     const { headers, url: path } = request;
-    const signal = path.includes("trace") ? "traces" : "logs";
+    const signal = ["metrics", "traces"].find((name) => path.includes(name.slice(0, -1))) ?? "logs";
     const answer = await take(
       { signal, path, headers },
       headers["content-encoding"] === "gzip" ? gunzipSync(body) : body,
