@@ -8,14 +8,19 @@ const here = dirname(fileURLToPath(import.meta.url));
 const cache = join(here, "..", ".cache");
 const read = (name) => readFileSync(join(here, name), "utf8");
 
+// Every program is compiled with the same flags, so that they share Go's build cache. The tests need neither inlining
+// nor debug information, and the build is faster without them.
+const COMPILER_FLAGS = "all=-l -dwarf=false";
+const GO_BUILD = ["go", "build", "-trimpath", `-gcflags=${COMPILER_FLAGS}`, "-ldflags=-s -w"];
+
 /** A command of another project, in a module of its own so that it keeps the dependencies it was released with. */
-const tool = (name, path, version) => ({
+const tool = (name, path, version, flags = []) => ({
   binary: `${name}/${name}`,
   output: name,
   steps: [
     ["go", "mod", "init", `${name}-build`],
     ["go", "get", "-tool", `${path}@${version}`],
-    ["go", "build", "-o", name, path],
+    [...GO_BUILD, ...flags, "-o", name, path],
   ],
 });
 
@@ -30,9 +35,11 @@ const RECIPES = [
     files: { "builder.yaml": manifest },
     steps: [
       ["go", "install", `go.opentelemetry.io/collector/cmd/builder@v${collectorVersion}`],
-      ["./builder", "--config", "builder.yaml"],
+      ["./builder", "--config", "builder.yaml", `--gcflags=${COMPILER_FLAGS}`],
     ],
   },
+  // Prometheus 3.16.0 is this tag of its Go module. The build tag leaves out service discovery for the cloud providers.
+  tool("prometheus", "github.com/prometheus/prometheus/cmd/prometheus", "v0.316.0", ["-tags=remove_all_sd"]),
   // Jaeger 2.12.0 is this tag of its Go module.
   tool("jaeger", "github.com/jaegertracing/jaeger/cmd/jaeger", "v1.75.0"),
   tool("compose", "github.com/docker/compose/v5/cmd", "v5.6.0"),
@@ -44,7 +51,7 @@ const RECIPES = [
       ["go", "mod", "init", "kafka-build"],
       ["go", "get", "github.com/twmb/franz-go@v1.22.2"],
       ["go", "get", "github.com/twmb/franz-go/pkg/kfake@v0.0.0-20260918054303-01f206a7e32c"],
-      ["go", "build", "-o", "kafka", "."],
+      [...GO_BUILD, "-o", "kafka", "."],
     ],
   },
 ];
@@ -62,7 +69,7 @@ function build({ binary, output, files = {}, steps }) {
     mkdirSync(dirname(join(cwd, output)), { recursive: true });
     for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text);
     for (const [command, ...args] of steps) {
-      const env = { ...process.env, GOBIN: cwd, GOWORK: "off" };
+      const env = { ...process.env, CGO_ENABLED: "0", GOBIN: cwd, GOWORK: "off" };
       const { status, error } = spawnSync(command, args, { cwd, env, stdio: "inherit" });
       if (status !== 0) throw new Error(`\`${command} ${args.join(" ")}\` failed${error ? `: ${error.message}` : ""}`);
     }
@@ -79,6 +86,7 @@ for (const recipe of RECIPES) {
   const wanted = JSON.stringify(recipe);
   if (existsSync(target) && existsSync(stamp) && readFileSync(stamp, "utf8") === wanted) continue;
   console.log(`Building .cache/${recipe.binary}; the first build takes several minutes.`);
+  const started = Date.now();
   try {
     build(recipe);
   } catch (error) {
@@ -86,4 +94,5 @@ for (const recipe of RECIPES) {
     process.exit(1);
   }
   writeFileSync(stamp, wanted);
+  console.log(`Built .cache/${recipe.binary} in ${Math.round((Date.now() - started) / 1000)} s.`);
 }
