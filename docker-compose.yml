@@ -24,7 +24,7 @@ services:
   # No service waits for another to be healthy: every hop queues and retries.
   collector:
     image: otel/opentelemetry-collector-contrib:0.165.0
-    command: [--config=/etc/otelcol-contrib/config.yaml]
+    command: [--config=/etc/otelcol-contrib/config.yaml, --config=/etc/otelcol-contrib/metrics.yaml]
     restart: unless-stopped
     mem_limit: 512m
     environment:
@@ -32,9 +32,11 @@ services:
       COLLECTOR_DATA_DIR: /var/lib/otelcol
       JAEGER_ENDPOINT: http://jaeger:4318
       LOKI_ENDPOINT: http://loki:3100/otlp
+      PROMETHEUS_ENDPOINT: http://prometheus:9090/api/v1/otlp
       GOMEMLIMIT: 320MiB
     volumes:
       - ./collector/config.yaml:/etc/otelcol-contrib/config.yaml:ro
+      - ./collector/metrics.yaml:/etc/otelcol-contrib/metrics.yaml:ro
       - collector:/var/lib/otelcol
     ports:
       - 127.0.0.1:4317:4317
@@ -68,6 +70,25 @@ services:
     depends_on:
       own-volumes: { condition: service_completed_successfully }
 
+  prometheus:
+    image: prom/prometheus:v3.16.0
+    command:
+      - --config.file=/etc/prometheus/config.yaml
+      - --storage.tsdb.path=/prometheus
+      - --web.listen-address=0.0.0.0:9090
+      - --web.enable-otlp-receiver
+      - --enable-feature=exemplar-storage
+      # A new series starts from zero, so that rates include what its first sample counted.
+      - --enable-feature=created-timestamp-zero-ingestion
+      # Without this, Prometheus refuses a request that has metrics with delta temporality.
+      - --enable-feature=otlp-deltatocumulative
+    restart: unless-stopped
+    volumes:
+      - ./collector/backends/prometheus.yaml:/etc/prometheus/config.yaml:ro
+      - prometheus:/prometheus
+    ports:
+      - 127.0.0.1:9090:9090
+
   grafana:
     image: grafana/grafana:13.1.0
     restart: unless-stopped
@@ -83,7 +104,7 @@ services:
       - ./collector/grafana/dashboards:/etc/grafana/provisioning/dashboards:ro
     ports:
       - 127.0.0.1:3000:3000
-    depends_on: [jaeger, loki]
+    depends_on: [jaeger, loki, prometheus]
 
   payments:
     <<: *shop
@@ -120,4 +141,5 @@ services:
 volumes:
   collector:
   loki:
+  prometheus:
   spool:

@@ -56,6 +56,10 @@ service:
       receivers: [otlp]
       processors: [memory_limiter]
       exporters: [otlp_http/gateway]
+    metrics:
+      receivers: [otlp]
+      processors: [memory_limiter]
+      exporters: [otlp_http/gateway]
   telemetry:
     metrics:
       readers:

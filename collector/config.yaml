@@ -1,4 +1,4 @@
-# One Collector in front of Jaeger and Loki: the config that docker-compose.yml mounts.
+# One Collector in front of Jaeger and Loki. docker-compose.yml runs it with metrics.yaml, which adds Prometheus.
 #   JAEGER_ENDPOINT=http://jaeger:4318 LOKI_ENDPOINT=http://loki:3100/otlp otelcol --config=config.yaml
 receivers:
   otlp:

@@ -19,5 +19,6 @@ service:
   pipelines:
     traces: { receivers: [otlp], exporters: [file] }
     logs: { receivers: [otlp], exporters: [file] }
+    metrics: { receivers: [otlp], exporters: [file] }
   telemetry:
     metrics: { level: none }

@@ -1,4 +1,4 @@
-# Makes an agent write to Kafka in place of the gateways. Create both topics with max.message.bytes=8388608.
+# Makes an agent write to Kafka in place of the gateways. Create its topics with max.message.bytes=8388608.
 #   KAFKA_BROKERS='[kafka-1:9092, kafka-2:9092]' otelcol --config=agent.yaml --config=kafka-agent.yaml
 exporters:
   # No pipeline uses it any more, but an exporter without an endpoint is invalid.
@@ -9,6 +9,7 @@ exporters:
     brokers: ${env:KAFKA_BROKERS}
     logs: { topic: otlp_logs, encoding: otlp_proto }
     traces: { topic: otlp_spans, encoding: otlp_proto }
+    metrics: { topic: otlp_metrics, encoding: otlp_proto }
     producer:
       required_acks: -1 # every replica in sync
       compression: zstd
@@ -29,3 +30,4 @@ service:
   pipelines:
     traces: { exporters: [kafka] }
     logs: { exporters: [kafka] }
+    metrics: { exporters: [kafka] }

@@ -1,7 +1,7 @@
-// What stands behind the Collector: the real Jaeger, a Kafka-protocol broker, and a stand-in for Loki.
+// What stands behind the Collector: the real Jaeger and Prometheus, a Kafka-protocol broker, and a stand-in for Loki.
 import { join } from "node:path";
-import { readYaml } from "../stack/files.ts";
-import { root } from "../support/process.ts";
+import { readYaml, sourceOf } from "../stack/files.ts";
+import { root, tempDir } from "../support/process.ts";
 import { itemsOf, plainValue, startReceiver } from "../support/receiver.ts";
 import { binary, freePort, startServer } from "./support.ts";
 
@@ -16,11 +16,43 @@ export async function startJaeger() {
   return { ...server, url: `http://127.0.0.1:${otlp}`, get, trace };
 }
 
+/** Prometheus, with the flags and the config that Compose gives it. */
+export async function startPrometheus() {
+  const service = readYaml("docker-compose.yml").services.prometheus;
+  const address = `127.0.0.1:${await freePort()}`;
+  const args = service.command.map((flag) => {
+    const [name, value] = flag.split("=");
+    if (name === "--config.file") return `${name}=${join(root, sourceOf(service, value))}`;
+    if (name === "--storage.tsdb.path") return `${name}=${tempDir()}`;
+    return name === "--web.listen-address" ? `${name}=${address}` : flag;
+  });
+  const server = await startServer(binary("prometheus"), args, { ready: "Server is ready to receive web requests" });
+
+  async function get(path, parameters) {
+    const response = await fetch(`http://${address}/api/v1/${path}?${new URLSearchParams(parameters)}`);
+    const { data, error, warnings } = await response.json();
+    if (error || warnings) throw new Error(`${parameters.query}: ${error ?? warnings}`);
+    return data;
+  }
+  /** The result of an instant query, as `{ labels, value }`. */
+  async function query(query, parameters) {
+    const { result } = await get("query", { query, ...parameters });
+    return result.map(({ metric, value }) => ({ labels: metric, value: Number(value[1]) }));
+  }
+  /** The value of a query that gives one series, or `undefined` while it gives none. */
+  async function value(expression) {
+    const result = await query(expression);
+    if (result.length > 1) throw new Error(`${expression} gives several series: ${JSON.stringify(result)}`);
+    return result[0]?.value;
+  }
+  return { ...server, env: { PROMETHEUS_ENDPOINT: `http://${address}/api/v1/otlp` }, get, query, value };
+}
+
 /** A broker with the topics and the message size that kafka-agent.yaml asks for. Gives the `KAFKA_BROKERS` variable. */
 export async function startKafka(port) {
   port ??= await freePort();
-  const { logs, traces, producer } = readYaml("collector/kafka-agent.yaml").exporters.kafka;
-  const args = [port, producer.max_message_bytes, logs.topic, traces.topic];
+  const { logs, traces, metrics, producer } = readYaml("collector/kafka-agent.yaml").exporters.kafka;
+  const args = [port, producer.max_message_bytes, logs.topic, traces.topic, metrics.topic];
   await startServer(binary("kafka"), args, { ready: "listening" });
   return { KAFKA_BROKERS: `[127.0.0.1:${port}]` };
 }

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { DEPLOYMENTS, readYaml } from "../stack/files.ts";
 import { root, startCommand, tempDir } from "../support/process.ts";
-import { startKafka, startStandIns } from "./backends.ts";
+import { startKafka, startPrometheus, startStandIns } from "./backends.ts";
 import { binary, startCollector } from "./support.ts";
 
 const validate = (files, env) =>
@@ -23,6 +23,7 @@ test("every config is part of a deployment", () => {
 test.each(Object.entries(DEPLOYMENTS))("%s is valid, and starts without a warning", async (name, files) => {
   const { env, jaeger } = await startStandIns();
   Object.assign(env, { GATEWAY_ENDPOINT: jaeger.url }, name.startsWith("kafka") && (await startKafka()));
+  if (files.includes("metrics.yaml")) Object.assign(env, (await startPrometheus()).env);
   expect(await validate(files, env)).toMatchObject({ code: 0, stderr: "" });
 
   const collector = await startCollector(files, env);
@@ -37,6 +38,19 @@ test("a config whose backend is not set is refused", async () => {
   const { code, stderr } = await validate(DEPLOYMENTS.single, { LOKI_ENDPOINT: undefined, JAEGER_ENDPOINT: undefined });
   expect(code).toBe(1);
   expect(stderr).toContain("endpoint");
+});
+
+test("metrics.yaml is refused without the address of Prometheus", async () => {
+  const { env } = await startStandIns();
+  const { code, stderr } = await validate(DEPLOYMENTS.compose, { ...env, PROMETHEUS_ENDPOINT: undefined });
+  expect(code).toBe(1);
+  expect(stderr).toMatch(/otlp_http\/prometheus.*endpoint/);
+});
+
+test("Prometheus starts without a warning, and keeps a week", async () => {
+  const prometheus = await startPrometheus();
+  expect(prometheus.output()).not.toMatch(/level=(warn|error)/i);
+  expect(await prometheus.get("status/runtimeinfo")).toMatchObject({ storageRetention: "1w" });
 });
 
 test("Compose accepts docker-compose.yml, and reads it as the other tests do", async () => {

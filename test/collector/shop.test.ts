@@ -1,16 +1,12 @@
 import { expect, test } from "vitest";
 import { readYaml } from "../stack/files.ts";
-import { startCommand, until } from "../support/process.ts";
+import { until } from "../support/process.ts";
 import { PROTOCOLS } from "../support/receiver.ts";
 import { startJaeger, startLoki } from "./backends.ts";
+import { runShop } from "./senders.ts";
 import { startCollector } from "./support.ts";
 
 const [SERVER, CLIENT, FAILED] = [2, 3, 2];
-
-async function runShop(env) {
-  const { code, stderr } = await startCommand(process.execPath, ["examples/shop/demo.ts"], { env }).done;
-  expect({ code, stderr }).toEqual({ code: 0, stderr: "" });
-}
 
 const serviceOf = (item) => item.resource["service.name"];
 const startingWith = (logs, text) => logs.find((record) => record.body.startsWith(text));
@@ -82,7 +78,7 @@ test.each(WAYS)("the shop reaches the Collector's file over %s, %s", async (prot
   ]);
 });
 
-test("behind the config that Compose mounts, Jaeger has the trace and Loki's path has its logs", async () => {
+test("behind config.yaml, Jaeger has the trace and Loki's path has its logs", async () => {
   const [jaeger, loki] = await Promise.all([startJaeger(), startLoki()]);
   const collector = await startCollector("config.yaml", { JAEGER_ENDPOINT: jaeger.url, LOKI_ENDPOINT: loki.endpoint });
   const { SPANLOG_SPAN_EVENTS } = readYaml("docker-compose.yml").services.storefront.environment;

@@ -3,6 +3,7 @@ import { randomInt } from "node:crypto";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import net from "node:net";
 import { join } from "node:path";
+import { expect } from "vitest";
 import { jsonLines, root, startCommand, tempDir, until } from "../support/process.ts";
 import { itemsOf } from "../support/receiver.ts";
 
@@ -12,12 +13,20 @@ export function binary(name) {
   return path;
 }
 
+/** `expect.poll`, with enough time for a busy machine. */
+export const eventually = (read) => expect.poll(read, { timeout: 90_000, interval: 100 });
+
+/** A config to merge over metrics.yaml, so that a test does not wait ten seconds for each count. */
+export const FREQUENT_SPAN_METRICS = { connectors: { span_metrics: { metrics_flush_interval: "500ms" } } };
+
 const handedOut = new Set();
+/** Each worker has a range of its own, so that two test files never choose the same port. */
+const FIRST_PORT = 20_000 + (Number(process.env.VITEST_POOL_ID) % 4) * 3000;
 
 /** A port below the range that the system hands out, so that it stays free while its server restarts. */
 export async function freePort() {
   for (;;) {
-    const port = randomInt(20_000, 32_000);
+    const port = randomInt(FIRST_PORT, FIRST_PORT + 3000);
     if (handedOut.has(port)) continue;
     handedOut.add(port);
     const free = await new Promise((resolve) => {
@@ -50,12 +59,17 @@ export async function startServer(command, args, { env, ready = "Everything is r
   return server;
 }
 
-/** The records and spans in a file exporter's output. A last line that is still being written is left out. */
+/** The records, spans and metrics in a file exporter's output. A last line that is still being written is left out. */
 export function readExported(path) {
   const text = existsSync(path) ? readFileSync(path, "utf8") : "";
   const requests = jsonLines(text.slice(0, text.lastIndexOf("\n") + 1));
   const items = (key) => requests.filter((request) => key in request).flatMap(itemsOf);
-  return { logs: items("resourceLogs"), spans: items("resourceSpans") };
+  const scopes = requests.flatMap((request) => request.resourceMetrics ?? []).flatMap((group) => group.scopeMetrics);
+  return {
+    logs: items("resourceLogs"),
+    spans: items("resourceSpans"),
+    metrics: scopes.flatMap((scope) => scope.metrics),
+  };
 }
 
 /**
@@ -100,6 +114,12 @@ export async function startCollector(config, env = {}) {
     dir,
     ports: { grpc, http, health, metrics },
     exported: () => readExported(file),
+    /** The sum of one of the Collector's own metrics, over the series whose line contains `label`. */
+    async ownMetric(name, label = "") {
+      const text = await (await fetch(`http://127.0.0.1:${metrics}/metrics`)).text();
+      const lines = text.split("\n").filter((line) => line.split(/[{ ]/)[0] === name && line.includes(label));
+      return lines.reduce((sum, line) => sum + Number(line.split(" ").at(-1)), 0);
+    },
     /** The variables that point a service at this Collector. */
     env: (protocol = "http/protobuf") => ({
       OTEL_EXPORTER_OTLP_ENDPOINT: `http://127.0.0.1:${protocol === "grpc" ? grpc : http}`,

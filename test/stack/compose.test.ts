@@ -9,14 +9,19 @@ import { DEPLOYMENTS, dockerStages, mountsOf, readText, readYaml, sourceOf } fro
 const { services, volumes } = readYaml("docker-compose.yml");
 const each = Object.entries(services);
 
-/** The config file that a service's command names, with the service's variables filled in. */
-function configOf(name) {
+/** The config file that an argument of a service's command names, with the service's variables filled in. */
+function configOf(name, argument = 0) {
   const { command, environment = {} } = services[name];
-  const text = readText(sourceOf(services[name], command[0].split("=")[1]));
+  const text = readText(sourceOf(services[name], command[argument].split("=")[1]));
   return parse(text.replace(/\$\{env:(\w+)(?::-([^}]*))?\}/g, (_, key, fallback) => environment[key] ?? fallback));
 }
 
-const [collector, jaeger, loki] = ["collector", "jaeger", "loki"].map(configOf);
+const [collector, jaeger, loki, prometheus] = ["collector", "jaeger", "loki", "prometheus"].map((name) =>
+  configOf(name),
+);
+const metrics = configOf("collector", 1);
+const prometheusFlag = (name) =>
+  services.prometheus.command.find((flag) => flag.startsWith(`--${name}=`)).split("=")[1];
 const { host, port } = collector.service.telemetry.metrics.readers[0].pull.exporter.prometheus;
 const shopAddress = (name) => `${services[name].environment.HOST}:${services[name].environment.PORT}`;
 
@@ -30,6 +35,7 @@ const LISTENS = {
   },
   jaeger: { otlp: jaeger.receivers.otlp.protocols.http.endpoint, query: jaeger.extensions.jaeger_query.http.endpoint },
   loki: { http: `0.0.0.0:${loki.server.http_listen_port}` },
+  prometheus: { http: prometheusFlag("web.listen-address") },
   grafana: { http: "0.0.0.0:3000" },
   storefront: { http: shopAddress("storefront") },
   payments: { http: shopAddress("payments") },
@@ -42,6 +48,7 @@ test("every address names a service, and a port on which other containers can re
 
   expect(collector.exporters["otlp_http/jaeger"].endpoint).toBe(urlOf("jaeger", "otlp"));
   expect(collector.exporters["otlp_http/loki"].endpoint).toBe(`${urlOf("loki", "http")}/otlp`);
+  expect(metrics.exporters["otlp_http/prometheus"].endpoint).toBe(`${urlOf("prometheus", "http")}/api/v1/otlp`);
   expect(services.storefront.environment.PAYMENTS_URL).toBe(urlOf("payments", "http"));
   expect(services.traffic.environment.SHOP_URL).toBe(urlOf("storefront", "http"));
   for (const name of ["storefront", "payments"]) {
@@ -55,7 +62,23 @@ test("every address names a service, and a port on which other containers can re
   expect(Object.fromEntries(datasources.map(({ type, url }) => [type, url]))).toEqual({
     loki: urlOf("loki", "http"),
     jaeger: urlOf("jaeger", "query"),
+    prometheus: urlOf("prometheus", "http"),
   });
+});
+
+test("the Collector is given the files that the tests give it", () => {
+  const files = services.collector.command.map((flag) => sourceOf(services.collector, flag.split("=")[1]));
+  expect(files).toEqual(DEPLOYMENTS.compose.map((file) => `collector/${file}`));
+});
+
+test("Prometheus keeps its data on a volume, and identifies a service as Loki does", () => {
+  expect(mountsOf(services.prometheus)).toContainEqual({
+    source: "prometheus",
+    target: prometheusFlag("storage.tsdb.path"),
+  });
+  const [{ attributes }] = loki.limits_config.otlp_config.resource_attributes.attributes_config;
+  expect(prometheus.otlp.promote_resource_attributes).toEqual(attributes);
+  expect(metrics.connectors.span_metrics.resource_metrics_key_attributes).toEqual(attributes);
 });
 
 test("ports are published once, on loopback, and something listens behind each", () => {
@@ -73,9 +96,12 @@ test("ports are published once, on loopback, and something listens behind each",
 
 test("images are pinned, to the versions that the tests run", () => {
   const images = [...each.map(([, { image }]) => image).filter(Boolean), ...dockerStages().map(({ image }) => image)];
-  for (const image of images) expect(image).toMatch(/:\d+\.\d+\.\d+(-slim)?$/);
+  for (const image of images) expect(image).toMatch(/:v?\d+\.\d+\.\d+(-slim)?$/);
   expect(services.collector.image.split(":")[1]).toBe(readYaml("collector/builder.yaml").dist.version);
   expect(readText("collector/build.js")).toContain(`Jaeger ${services.jaeger.image.split(":")[1]} is this tag`);
+  expect(readText("collector/build.js")).toContain(
+    `Prometheus ${services.prometheus.image.split(":v")[1]} is this tag`,
+  );
 });
 
 test.each(each)("%s mounts and runs what exists", (_, service) => {
@@ -107,12 +133,13 @@ test("the Collector slows its senders before the container's memory runs out", (
   expect(Number.parseInt(services.collector.mem_limit, 10)).toBeGreaterThan(limit);
 });
 
-test.each([...DEPLOYMENTS.single, ...DEPLOYMENTS.kafkaAgent])(
+test.each([...DEPLOYMENTS.compose, ...DEPLOYMENTS.kafkaAgent])(
   "%s batches, queues on disk and never gives up",
   (file) => {
     const { exporters, service } = readYaml(`collector/${file}`);
     for (const pipeline of Object.values(service.pipelines)) {
-      if (file !== "kafka-agent.yaml") expect(pipeline.processors[0]).toBe("memory_limiter");
+      if (pipeline.receivers?.includes("otlp")) expect(pipeline.processors[0]).toBe("memory_limiter");
+      if (pipeline.exporters[0] === "span_metrics") continue;
       expect(exporters[pipeline.exporters[0]]).toMatchObject({
         retry_on_failure: { max_elapsed_time: "0s" },
         sending_queue: { storage: "file_storage", batch: { sizer: "bytes", max_size: expect.any(Number) } },

@@ -15,7 +15,28 @@ export const DEPLOYMENTS = {
   gateway: ["config.yaml", "gateway.yaml"],
   kafkaAgent: ["agent.yaml", "kafka-agent.yaml"],
   kafkaGateway: ["config.yaml", "gateway.yaml", "kafka-gateway.yaml"],
+  compose: ["config.yaml", "metrics.yaml"],
+  gatewayWithMetrics: ["config.yaml", "gateway.yaml", "metrics.yaml"],
+  sampling: ["config.yaml", "gateway.yaml", "sampling.yaml"],
+  samplingWithMetrics: ["config.yaml", "gateway.yaml", "metrics.yaml", "sampling.yaml"],
+  kafkaWithMetrics: ["config.yaml", "gateway.yaml", "kafka-gateway.yaml", "metrics.yaml", "kafka-metrics.yaml"],
+  kafkaAgentForSampling: ["agent.yaml", "kafka-agent.yaml", "kafka-by-trace.yaml"],
+  kafkaWithSampling: ["config.yaml", "gateway.yaml", "kafka-gateway.yaml", "sampling.yaml"],
+  kafkaWithMetricsAndSampling: [
+    "config.yaml",
+    "gateway.yaml",
+    "kafka-gateway.yaml",
+    "metrics.yaml",
+    "kafka-metrics.yaml",
+    "sampling.yaml",
+  ],
 };
+
+/** The queries in the code blocks of docs/stack.md that are marked with `language`, one block after the other. */
+export const documentedQueries = (language) =>
+  [...readText("docs/stack.md").matchAll(new RegExp(`^\`\`\`${language}\n(.*?)\n\`\`\``, "gms"))].map(
+    ([, block]) => block,
+  );
 
 /** The Dockerfile as stages of `{ instruction, flags, words, text }`. */
 export function dockerStages() {

@@ -1,11 +1,11 @@
 import { parser } from "@grafana/lezer-logql";
 import { expect, test } from "vitest";
-import { readText, readYaml, sourceOf } from "./files.ts";
+import { documentedQueries, readText, readYaml, sourceOf } from "./files.ts";
 
 const { grafana } = readYaml("docker-compose.yml").services;
 const provisioned = (path) => sourceOf(grafana, `/etc/grafana/provisioning/${path}`);
 const { datasources } = readYaml(provisioned("datasources/datasources.yaml"));
-const { loki, jaeger } = Object.fromEntries(datasources.map((source) => [source.type, source]));
+const { loki, jaeger, prometheus } = Object.fromEntries(datasources.map((source) => [source.type, source]));
 const home = grafana.environment.GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH;
 const dashboard = JSON.parse(readText(sourceOf(grafana, home)));
 const targets = dashboard.panels.flatMap((panel) => panel.targets);
@@ -30,7 +30,7 @@ function parsed(query) {
 const QUERIES = [
   ...targets.filter((target) => target.datasource.type === "loki").map((target) => target.expr),
   jaeger.jsonData.tracesToLogsV2.query,
-  ...[...readText("docs/stack.md").matchAll(/```logql\n(.*?)\n```/gs)].flatMap(([, block]) => block.split("\n")),
+  ...documentedQueries("logql").flatMap((block) => block.split("\n")),
 ];
 
 test.each(QUERIES)("%s parses, and selects by index labels only", (query) => {
@@ -63,6 +63,28 @@ test("a log links to its trace, and a trace to its logs", () => {
   });
 });
 
+test("the latency panels show exemplars, which link to their traces", () => {
+  expect(prometheus.jsonData.exemplarTraceIdDestinations).toMatchObject([
+    { name: "trace_id", datasourceUid: jaeger.uid },
+  ]);
+  const withExemplars = dashboard.panels.filter((panel) => panel.targets.some((target) => target.exemplar));
+  expect(withExemplars.map((panel) => panel.title)).toEqual(["Request latency", "Stopwatch latency"]);
+});
+
+test("Grafana knows how often span metrics arrive", () => {
+  const { metrics_flush_interval: interval } = readYaml("collector/metrics.yaml").connectors.span_metrics;
+  expect(prometheus.jsonData.timeInterval).toBe(interval);
+});
+
+test("the metrics are at the top of the dashboard, and no panels overlap", () => {
+  const cells = dashboard.panels.flatMap(({ gridPos: { x, y, w, h } }) =>
+    Array.from({ length: w * h }, (_, index) => `${x + (index % w)},${y + Math.floor(index / w)}`),
+  );
+  expect(new Set(cells).size).toBe(cells.length);
+  const fromTop = dashboard.panels.toSorted((a, b) => a.gridPos.y - b.gridPos.y).map((panel) => panel.datasource.type);
+  expect(fromTop.slice(0, 6)).toEqual(Array(6).fill("prometheus"));
+});
+
 test("the dashboard is provisioned, and uses the provisioned data sources", () => {
   const [provider] = readYaml(provisioned("dashboards/provider.yaml")).providers;
   expect(home.startsWith(`${provider.options.path}/`)).toBe(true);
@@ -71,6 +93,6 @@ test("the dashboard is provisioned, and uses the provisioned data sources", () =
   for (const { datasource } of [...dashboard.panels, ...targets, ...dashboard.templating.list]) {
     expect(known).toContainEqual(datasource);
   }
-  expect(new Set(targets.map((target) => target.datasource.type))).toEqual(new Set(["loki", "jaeger"]));
+  expect(new Set(targets.map((target) => target.datasource.type))).toEqual(new Set(["loki", "jaeger", "prometheus"]));
   expect(new Set(dashboard.panels.map((panel) => panel.id)).size).toBe(dashboard.panels.length);
 });

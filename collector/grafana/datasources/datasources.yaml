@@ -31,3 +31,17 @@ datasources:
         spanEndTimeShift: 5m
         customQuery: true
         query: '{service_name=~".+"} | trace_id="$${__trace.traceId}"'
+
+  - name: Prometheus
+    uid: prometheus
+    type: prometheus
+    access: proxy
+    url: http://prometheus:9090
+    jsonData:
+      # The Collector sends span metrics this often. Grafana derives the window of a rate from it.
+      timeInterval: 10s
+      # An exemplar links to its trace.
+      exemplarTraceIdDestinations:
+        - name: trace_id
+          datasourceUid: jaeger
+          urlDisplayLabel: Open the trace
