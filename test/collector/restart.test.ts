@@ -1,27 +1,27 @@
 // Real Collectors are killed under load. Delivery is at least once, so the tests look for gaps and allow repeats.
-import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { DEPLOYMENTS } from "../stack/files.ts";
 import { run, start, until } from "../support/process.ts";
 import { PROTOCOLS } from "../support/receiver.ts";
 import { startKafka, startStandIns } from "./backends.ts";
-import { freePort, startCollector } from "./support.ts";
+import { eventually, freePort, startCollector } from "./support.ts";
 
 const PRELUDE = `
   import { configure, flush, getLogger, OtelSink } from "spanlog";
   configure({ loggers: { default: { sinks: [new OtelSink()] } } });
   const log = getLogger("load");`;
 
-/** Up to 2,000 numbered records and 200 spans a second, until its input ends or a minute has passed. */
+/** Up to 2,000 numbered records and 200 spans a second, until its input ends or it has made 30,000 spans. */
 const LOAD = `${PRELUDE}
   let going = true, logs = 0, spans = 0;
   process.stdin.on("end", () => (going = false)).resume();
-  while (going && spans < 12_000) {
+  while (going && spans < 30_000) {
     log.time("step", { n: spans++ }, () => { for (let i = 0; i < 10; i++) log.info("record", { n: logs++ }); });
+    if (spans % 100 === 0) console.error("progress");
     await new Promise((resolve) => setTimeout(resolve, 5));
   }
   console.log(JSON.stringify({ logs, spans }));
-  for (let tries = 0; tries < 120; tries++) {
+  for (let tries = 0; tries < 360; tries++) {
     const stats = await flush();
     if (stats.logs.delivered >= logs && stats.spans.delivered >= spans) break;
     await new Promise((resolve) => setTimeout(resolve, 250));
@@ -29,35 +29,39 @@ const LOAD = `${PRELUDE}
 
 const startBackends = () => startStandIns({ keep: (item) => item.attributes.n });
 
-/** Runs the load against `entry` while `disturb` does its worst, then demands every number at the backends. */
+/**
+ * Runs the load while `disturb` runs, then expects every number at the backends. `disturb` gets `flowing`, which waits
+ * for more records to arrive, and `restart`, which keeps a Collector down until the service has logged more.
+ */
 async function expectNothingMissing({ loki, jaeger }, env, disturb) {
   const app = start(LOAD, { env });
   const flowing = () => {
     const target = loki.logs.length + 500;
     return until(() => loki.logs.length > target, 60_000);
   };
+  const progress = () => app.output.stderr.split("progress").length;
+  async function restart(collector, signal = "SIGKILL") {
+    await collector.stop(signal);
+    const target = progress() + 2;
+    await until(() => progress() >= target, 60_000);
+    await collector.start();
+  }
   await flowing();
-  await disturb(flowing);
+  await disturb({ flowing, restart });
   app.child.stdin.end();
   const { code, stdout } = await app.done;
   expect(code).toBe(0);
 
   const sent = JSON.parse(stdout);
   const count = (numbers) => new Set(numbers.filter(Number.isInteger)).size;
-  await expect.poll(() => ({ logs: count(loki.logs), spans: count(jaeger.spans) }), { timeout: 90_000 }).toEqual(sent);
+  await eventually(() => ({ logs: count(loki.logs), spans: count(jaeger.spans) })).toEqual(sent);
   expect(loki.refused).toEqual([]);
-}
-
-async function restart(collector, signal = "SIGKILL") {
-  await collector.stop(signal);
-  await sleep(1000);
-  await collector.start();
 }
 
 test.each(PROTOCOLS)("the Collector is killed and restarted under %s", async (protocol) => {
   const backends = await startBackends();
   const collector = await startCollector(DEPLOYMENTS.single, backends.env);
-  await expectNothingMissing(backends, collector.env(protocol), async (flowing) => {
+  await expectNothingMissing(backends, collector.env(protocol), async ({ flowing, restart }) => {
     await restart(collector);
     await flowing();
   });
@@ -66,7 +70,7 @@ test.each(PROTOCOLS)("the Collector is killed and restarted under %s", async (pr
 test.each(["SIGKILL", "SIGTERM"])("the disk queue survives %s while the backends are down", async (signal) => {
   const backends = await startBackends();
   const collector = await startCollector(DEPLOYMENTS.single, backends.env);
-  await expectNothingMissing(backends, collector.env(), async () => {
+  await expectNothingMissing(backends, collector.env(), async ({ restart }) => {
     await Promise.all([backends.loki.stop(), backends.jaeger.stop()]);
     await until(() => collector.output().includes("Will retry"));
     await restart(collector, signal);
@@ -108,7 +112,7 @@ const TIERS = [
 test.each(TIERS)("agent to gateway %s: each is killed and restarted", async (_, startBoth) => {
   const backends = await startBackends();
   const { agent, gateway } = await startBoth(backends);
-  await expectNothingMissing(backends, agent.env(), async (flowing) => {
+  await expectNothingMissing(backends, agent.env(), async ({ flowing, restart }) => {
     await restart(gateway);
     await flowing();
     await restart(agent);
@@ -133,8 +137,7 @@ test("a record waits in the agent for Kafka, and in Kafka for the first gateway"
   await run(`${PRELUDE} log.info("early", { n: 1 }); await flush();`, { env: agent.env() });
   await until(() => agent.output().includes("Will retry"));
   const kafka = await startKafka(port);
-  const metrics = async () => (await fetch(`http://127.0.0.1:${agent.ports.metrics}/metrics`)).text();
-  await until(async () => /^otelcol_exporter_sent_log_records\S* 1$/m.test(await metrics()));
+  await eventually(() => agent.ownMetric("otelcol_exporter_sent_log_records")).toBe(1);
   await startCollector(DEPLOYMENTS.kafkaGateway, { ...backends.env, ...kafka });
   await expect.poll(() => backends.loki.logs, { timeout: 60_000 }).toEqual([1]);
 });
