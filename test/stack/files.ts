@@ -32,7 +32,7 @@ export const DEPLOYMENTS = {
   ],
 };
 
-/** The queries in the code blocks of docs/stack.md that are marked with `language`, one block after the other. */
+/** The contents of the code blocks of docs/stack.md that are marked with `language`. */
 export const documentedQueries = (language) =>
   [...readText("docs/stack.md").matchAll(new RegExp(`^\`\`\`${language}\n(.*?)\n\`\`\``, "gms"))].map(
     ([, block]) => block,
