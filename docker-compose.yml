@@ -11,6 +11,8 @@ x-shop: &shop
 x-shop-environment: &shop-environment
   HOST: 0.0.0.0
   OTEL_EXPORTER_OTLP_ENDPOINT: http://collector:4318
+  OTEL_METRICS_EXPORTER: otlp
+  OTEL_METRIC_EXPORT_INTERVAL: "10000"
   SPANLOG_SPAN_EVENTS: warn # Jaeger stores no logs
 
 services:

@@ -24,7 +24,7 @@ function share(subject, fault, count) {
   return inTempDir((dir) =>
     withReceiver(async ({ env, ask }) => {
       const start = (records, token) =>
-        launch(process.execPath, [here("fault.js"), subject, fault, records], dir, {
+        launch(process.execPath, [here("fault-process.js"), subject, fault, records], dir, {
           ...env,
           OTEL_EXPORTER_OTLP_HEADERS: `authorization=${token}`,
         });

@@ -9,7 +9,7 @@ export function measure(name, workload, count, native) {
     const run = (env) =>
       (name === "spdlog"
         ? launch(native, [count], dir)
-        : launch(process.execPath, [here("subject.js"), name, workload, count], dir, env)
+        : launch(process.execPath, [here("workload-process.js"), name, workload, count], dir, env)
       ).done;
     const result = name.endsWith(":otlp")
       ? await withReceiver(async ({ env, ask }) => {

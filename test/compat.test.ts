@@ -1,10 +1,17 @@
 // Each test fails if a private part of Node or OpenTelemetry that src/compat/ relies on has changed.
+// Express's layers are tested in integrations/express-routes.test.ts.
 import * as api from "@opentelemetry/api";
 import { getRPCMetadata, isTracingSuppressed, RPCType, setRPCMetadata } from "@opentelemetry/core";
-import { TracerProvider } from "@opentelemetry/sdk-trace";
+import { BatchSpanProcessor, InMemorySpanExporter, TracerProvider } from "@opentelemetry/sdk-trace";
 import { buildSync } from "esbuild";
 import { describe, expect, test } from "vitest";
-import { activeServerSpan, SPAN_KEY, SUPPRESS_TRACING, withServerMetadata } from "../src/compat/otel-context.ts";
+import {
+  activeServerSpan,
+  SPAN_KEY,
+  SUPPRESS_TRACING,
+  unsample,
+  withServerMetadata,
+} from "../src/compat/otel-context.ts";
 import { root, run, tempProject } from "./support/process.ts";
 
 /** Runs `code` in a process of its own with one file of compat/ as `compat`, and returns what it passes to `answer`. */
@@ -73,9 +80,35 @@ describe("OpenTelemetry", () => {
 
   test("lets us choose the function that wraps a server's emit", async () => {
     const code = `const instrumentation = new (require("@opentelemetry/instrumentation-http").HttpInstrumentation)();
-      compat.chooseServerEmit(instrumentation, (scheme, original, official) => () => answer([scheme, official !== original]));
+      compat.replaceServerEmit(instrumentation, (scheme, original) => () => answer([scheme, typeof original]));
       require("node:http").createServer().emit("any");`;
-    expect(await withCompat("otel-http-server", code)).toEqual(["http", true]);
+    expect(await withCompat("otel-http-server", code)).toEqual(["http", "function"]);
+  });
+
+  test("lets us see what a new instrumentation patches, and which versions it supports", async () => {
+    const code = `const { InstrumentationBase, InstrumentationNodeModuleDefinition } = require("@opentelemetry/instrumentation");
+      class Example extends InstrumentationBase {
+        init() { return new InstrumentationNodeModuleDefinition("api", [globalThis.range], (exports) => exports); }
+      }
+      const seen = [];
+      const [type, ...others] = compat.instrumentationClasses({ Example, InstrumentationBase });
+      compat.observeInit(type, (_, definitions) => seen.push(definitions[0].name));
+      const supported = ["^1.10.0", "<1"].map((range) => {
+        globalThis.range = range;
+        return compat.supportsVersion(new Example("example", "1", {}), "api", "node_modules/@opentelemetry/api");
+      });
+      answer([others, seen[0], supported]);`;
+    expect(await withCompat("otel-instrumentations", code)).toEqual([[], "api", [true, false]]);
+  });
+
+  test("exports no span whose sampled flag was cleared before its end", async () => {
+    const exporter = new InMemorySpanExporter();
+    const provider = new TracerProvider({ spanProcessors: [new BatchSpanProcessor({ exporter })] });
+    const spans = ["discarded", "kept"].map((name) => provider.getTracer("test").startSpan(name));
+    unsample(spans[0]);
+    for (const span of spans) span.end();
+    await provider.forceFlush();
+    expect(exporter.getFinishedSpans().map(({ name }) => name)).toEqual(["kept"]);
   });
 
   test("shows a server span by its kind, and under other spans by the RPC metadata", () => {
@@ -135,7 +168,7 @@ describe("OpenTelemetry", () => {
       const hookOf = (instrumentation) => instrumentation._requireInTheMiddleSingleton;
       const seen = [compat.isHttpPatched(http), compat.countUndiciInstrumentations()];
       const [first, second] = [0, 1].map(() => new HttpInstrumentation({ enabled: false }));
-      compat.leaveRequireHook(first);
+      compat.releaseRequireHook(first);
       const third = new HttpInstrumentation();
       new UndiciInstrumentation();
       seen.push(compat.isHttpPatched(require("http")), compat.countUndiciInstrumentations());

@@ -1,4 +1,4 @@
-// The layers of an Express router, which have no public interface. They alone know the pattern of a mount path.
+// Reads the layers of an Express router. They have no public interface, but only they hold the patterns of mount paths.
 
 import { BoundedMap } from "../util/cache.js";
 
@@ -8,11 +8,11 @@ export interface ExpressLayer {
   name?: string;
   route?: object | undefined;
   handle?: object;
-  /** Express 5. `rawPath` came with version 2.3 of its router. */
+  /** Express 5 has these three fields. Its router has had `rawPath` since version 2.3. */
   matchers?: Matcher[];
   rawPath?: unknown;
   slash?: boolean;
-  /** Express 4. */
+  /** Express 4 has these two fields. */
   regexp?: RegExp & { fast_slash?: boolean };
   keys?: { name: string | number }[];
 }
@@ -23,7 +23,7 @@ export interface Mount {
   pattern(): string;
 }
 
-/** Stands for a part of a path whose pattern is not known. */
+/** This replaces a part of a path whose pattern is not known. */
 export const UNKNOWN_PATTERN = "/*";
 
 const NO_MOUNT: Mount = { text: "", pattern: () => "" };
@@ -97,7 +97,7 @@ function probed(matcher: Matcher, text: string): string {
         ? changed[0]
         : undefined;
     });
-    // The request's spelling says nothing about the pattern's, if the router ignores case.
+    // If the router ignores case, the request's spelling may differ from the pattern's, so lower case is used.
     const ignoresCase = matcher(text.toLowerCase()) && matcher(text.toUpperCase());
     const parts = units.map((unit, index) => {
       const name = owners[index];

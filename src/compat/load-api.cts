@@ -1,2 +1,2 @@
-// `import` and `require` load separate copies of the API. This is the one that `require` gives.
+// `import` and `require` load separate copies of the API. This returns the copy that `require` loads.
 export = (): unknown => require("@opentelemetry/api");

@@ -5,7 +5,7 @@ type PipeStream = NodeJS.WriteStream & {
   _writableState?: { writelen?: number };
 };
 
-/** Whether the pipe has taken only a part of the stream's current write. If Node does not say, the answer is yes. */
+/** Whether the pipe has taken only a part of the stream's current write. Returns `true` if Node does not say. */
 export function isInMiddleOfWrite(stream: NodeJS.WriteStream): boolean {
   const { _handle, _writableState } = stream as PipeStream;
   const unsent = _handle?.writeQueueSize;

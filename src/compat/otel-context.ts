@@ -1,4 +1,5 @@
-// Context keys and span fields that OpenTelemetry's API does not export. The SDK's constants load only for export.
+// Context keys and span fields that OpenTelemetry's API does not export. The SDK has constants for the keys, but it is
+// loaded only when export needs it.
 import { type Context, createContextKey, type Span, SpanKind, TraceFlags, trace } from "@opentelemetry/api";
 
 /** The context key under which the SDK makes no spans. */
@@ -7,19 +8,22 @@ export const SUPPRESS_TRACING: symbol = createContextKey("OpenTelemetry SDK Cont
 /** The context key under which the API keeps the active span. */
 export const SPAN_KEY: symbol = createContextKey("OpenTelemetry Context Key SPAN");
 
-/** Where the official HTTP instrumentation leaves its span, under those that a framework's instrumentation adds. */
+/**
+ * The context key under which the official HTTP instrumentation keeps its span. The span can be found there even while
+ * a span of a framework's instrumentation is active.
+ */
 const RPC_METADATA = createContextKey("OpenTelemetry SDK Context Key RPC_METADATA");
 
-/** A framework's instrumentation writes the route here. */
+/** The value under `RPC_METADATA`. A framework's instrumentation writes the route into it. */
 export interface ServerMetadata {
   type: "http";
   span: Span;
   route: string | undefined;
-  /** Our own mark, which keeps the request out of the metrics. */
+  /** spanlog sets this to keep the request out of the metrics. */
   isIgnored?: boolean;
 }
 
-/** One value over another context, without the copy of all values that `setValue` makes. */
+/** Adds one value to another context. `setValue` would copy all the values of that context. */
 class ContextWithMetadata implements Context {
   readonly #others: Context;
   readonly #metadata: ServerMetadata;
@@ -51,7 +55,10 @@ export function serverMetadata(context: Context): ServerMetadata | undefined {
   return metadata?.type === "http" ? metadata : undefined;
 }
 
-/** The API cannot discard a span. Exporting processors skip one that is not sampled, and they look only at its end. */
+/**
+ * Keeps a span from being exported. The API cannot discard a span, but exporting processors skip a span that is not
+ * sampled, and they check that only when it ends.
+ */
 export function unsample(span: Span): void {
   if (span.isRecording()) span.spanContext().traceFlags &= ~TraceFlags.SAMPLED;
 }

@@ -1,4 +1,4 @@
-// The global object in which all copies of `@opentelemetry/api` keep what was registered.
+// The global object in which all copies of `@opentelemetry/api` keep the registered providers.
 import type { ContextManager, MeterProvider, TracerProvider } from "@opentelemetry/api";
 
 export interface ApiGlobals {
@@ -13,7 +13,10 @@ export interface ApiGlobals {
 
 export const API_GLOBALS: unique symbol = Symbol.for("opentelemetry.js.api.1");
 
-/** Reads it directly: our copy of the API would hide what an older copy registered, and records would lose their ids. */
+/**
+ * Reads the global object directly. Our copy of the API would hide the providers that an older copy registered, and
+ * records would lose their trace ids.
+ */
 export function apiGlobals(): ApiGlobals | undefined {
   return (globalThis as { [API_GLOBALS]?: ApiGlobals })[API_GLOBALS];
 }

@@ -5,8 +5,8 @@ export type ServerEmit = (this: unknown, ...args: unknown[]) => unknown;
 type WrapIncoming = (scheme: string, original: ServerEmit) => ServerEmit;
 
 /**
- * Has the instrumentation install what `wrap` returns in the place of its own wrapper. It is then marked as any wrapper
- * of an instrumentation is, so one that the application enables later takes it off.
+ * Makes the instrumentation install the result of `wrap` instead of its own wrapper. That function is marked like any
+ * instrumentation's wrapper, so an HTTP instrumentation that the application enables later removes it.
  */
 export function replaceServerEmit(instrumentation: object, wrap: WrapIncoming): void {
   (instrumentation as { _incomingRequestFunction?: WrapIncoming })._incomingRequestFunction = wrap;

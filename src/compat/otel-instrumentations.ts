@@ -1,11 +1,12 @@
-// What `spanlog/register` must know about the official instrumentations, so that the application's own can replace them.
+// Uses private parts of the official instrumentations, so that `spanlog/register` can enable them and the application's
+// own instances can replace them.
 import { channel } from "node:diagnostics_channel";
 import type { Instrumentation, InstrumentationModuleDefinition } from "@opentelemetry/instrumentation";
 
 type InstrumentationClass = new () => Instrumentation;
 type Definitions = InstrumentationModuleDefinition[];
 
-/** The classes of a package that extend `InstrumentationBase`, from whichever copy of that they come. */
+/** Returns the exported classes that extend any copy of `InstrumentationBase`. */
 export function instrumentationClasses(exports: object): InstrumentationClass[] {
   const isInstrumentation = (value: unknown): value is InstrumentationClass =>
     typeof value === "function" &&
@@ -13,7 +14,7 @@ export function instrumentationClasses(exports: object): InstrumentationClass[] 
   return [...new Set(Object.values(exports).filter(isInstrumentation))];
 }
 
-/** What an instrumentation patches. One that only combines others, as Redis's does, lists theirs. */
+/** Returns the definitions of the modules that an instrumentation patches. */
 export function moduleDefinitions(instrumentation: object): Definitions {
   return (instrumentation as { getModuleDefinitions?(): Definitions }).getModuleDefinitions?.() ?? [];
 }
@@ -22,7 +23,7 @@ export function moduleDefinitions(instrumentation: object): Definitions {
 export function supportsVersion(instrumentation: object, library: string, folder: string): boolean {
   const { _onRequire: offer } = instrumentation as { _onRequire?(...args: unknown[]): unknown };
   const own = moduleDefinitions(instrumentation).filter(({ name }) => name === library);
-  // One that patches an inner package, such as `@redis/client`, says nothing of this one's version.
+  // An instrumentation that patches an inner package, such as `@redis/client`, does not check the outer one's version.
   if (
     !offer ||
     own.length === 0 ||
@@ -36,7 +37,10 @@ export function supportsVersion(instrumentation: object, library: string, folder
 
 const OBSERVED = Symbol("spanlog.observed");
 
-/** The constructor calls the protected method `init`, and keeps the definitions that it returns. */
+/**
+ * Calls `listener` for each new instance, with the module definitions that its constructor gets from the protected
+ * method `init`.
+ */
 export function observeInit(
   type: InstrumentationClass,
   listener: (instance: Instrumentation, definitions: Definitions) => void,
@@ -51,8 +55,11 @@ export function observeInit(
   type.prototype.init = Object.assign(observed, { [OBSERVED]: true });
 }
 
-/** Instrumentations share one `require` hook, which offers each module once. After this, later ones get a new hook. */
-export function leaveRequireHook(instrumentation: object): void {
+/**
+ * Instrumentations share one `require` hook, which reports each module only once. After this call, instrumentations
+ * that are created later get a new hook, and so see modules that are already loaded.
+ */
+export function releaseRequireHook(instrumentation: object): void {
   const { _requireInTheMiddleSingleton: hook } = instrumentation as { _requireInTheMiddleSingleton?: object };
   if (hook) Reflect.deleteProperty(hook.constructor, "_instance");
 }

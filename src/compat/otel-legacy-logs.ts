@@ -1,10 +1,13 @@
-// Before API 1.10, logs had a package and a global of their own: `@opentelemetry/api-logs`.
+// Supports `@opentelemetry/api-logs`, the package that held the logs API before API 1.10. It has its own global object.
 import type { LoggerProvider } from "@opentelemetry/api";
 
 const LEGACY_LOGS = Symbol.for("io.opentelemetry.js.api.logs");
 type ProviderGetter = (version: number) => LoggerProvider;
 
-/** `api-logs` reads its global in the same way to use a provider and to see whether it may register one. */
+/**
+ * `api-logs` reads its global in the same way when it uses a provider and when it checks whether it may register one.
+ * Only the stack shows which it is doing.
+ */
 function isRegistering(): boolean {
   const { stackTraceLimit } = Error;
   Error.stackTraceLimit = 3;
@@ -22,7 +25,7 @@ export class LegacyLogsBridge {
     this.#ours = ours;
   }
 
-  /** The provider that the application registered through `api-logs`, unless it handed over ours. */
+  /** The provider that the application registered through `api-logs`, unless that provider is spanlog's own. */
   get foreignProvider(): LoggerProvider | undefined {
     const provider = this.#registered?.(1);
     return provider === this.#ours ? undefined : provider;
@@ -41,7 +44,10 @@ export class LegacyLogsBridge {
     });
   }
 
-  /** Connects the loggers that `api-logs` handed out before there was a provider. Only its module knows their proxy. */
+  /**
+   * Connects the loggers that `api-logs` handed out before there was a provider. Their proxy can be reached only
+   * through the module's exports.
+   */
   adoptEarlyLoggers(): void {
     if (this.#registered) return;
     // `createRequire` is not imported by name, or webpack would try to follow the call.

@@ -1,4 +1,5 @@
-// Registers our providers in OpenTelemetry's global object where it has none, and lets the application replace them.
+// Registers spanlog's providers in the empty slots of OpenTelemetry's global object, and lets the application replace
+// them later.
 
 import * as importedApi from "@opentelemetry/api";
 import { defer } from "../util/clock.js";
@@ -17,27 +18,28 @@ export interface GlobalProviders {
 const SLOTS = ["context", "propagation", "trace", "logs"] as const;
 const ADVICE = 'run "npm ls @opentelemetry/api" and bring every copy to one version, 1.10 or later';
 
-/** What the API hands out before a provider is registered. */
+/** The proxy that the API hands out before a provider is registered. */
 interface ProxyProvider {
   setDelegate?(provider: unknown): void;
   _setDelegate?(provider: unknown): void;
   getDelegate?(): unknown;
 }
 
-/** The provider inside the proxy that the API registers in its place. */
+/** Returns the provider inside the proxy that the API registers in its place. */
 export function unwrapProvider(provider: object | undefined): unknown {
   return (provider as ProxyProvider | undefined)?.getDelegate?.() ?? provider;
 }
 
-/** Returns whether our copy of the API can see the result. It cannot if an older copy made the global object. */
+/** Returns whether our copy of the API can see the providers. It cannot if an older copy created the global object. */
 export function registerProviders(ours: GlobalProviders, warn: (text: string) => void): boolean {
   // `import` and `require` load separate copies of the API, each with proxies of its own.
   for (const api of [importedApi, loadApi() as typeof importedApi]) {
     if (!apiGlobals()?.trace) (api.trace.getTracerProvider() as ProxyProvider).setDelegate?.(ours.trace);
     if (!apiGlobals()?.logs) (api.logs.getLoggerProvider() as ProxyProvider)._setDelegate?.(ours.logs);
   }
-  // The API makes the object. We fill it ourselves: the API would refuse one that another version made, and would
-  // register a wrapper of the tracer provider, by which we could not tell ours from the application's.
+  // The API creates the global object, but we fill its slots directly. The API would refuse an object that another
+  // version created. It would also wrap the tracer provider, and we could not tell the wrapper from the application's
+  // provider.
   if (!apiGlobals()) importedApi.propagation.setGlobalPropagator(ours.propagation);
   const registry = apiGlobals() as ApiGlobals;
   for (const slot of SLOTS) Object.assign(registry, { [slot]: registry[slot] ?? ours[slot] });

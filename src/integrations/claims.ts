@@ -1,5 +1,5 @@
-// Marks the requests that will get a line, and their server spans, so that a middleware mounted twice writes one. A `WeakSet`
-// of such short-lived objects would make every garbage collection slower.
+// Marks the requests that will get a line, and their server spans, so that a middleware that is mounted twice writes
+// one line. A `WeakSet` of such short-lived objects would make every garbage collection slower.
 
 const CLAIMED: unique symbol = Symbol("spanlog.claimed");
 type Claimable = { [CLAIMED]?: true };

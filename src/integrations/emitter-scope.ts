@@ -1,5 +1,6 @@
-// The socket fires the events of a request and of its response, so their listeners would run outside the request's context.
-// The same few functions serve every request: new ones for each, as `context.bind` makes, cost more than its span.
+// Runs the listeners of a request and of its response in the request's context. The socket fires their events, so they
+// would otherwise run outside it. All requests share the same few functions, because creating new ones for each
+// request, as `context.bind` does, costs more than the request's span.
 
 import type { AsyncResource } from "node:async_hooks";
 import type { EventEmitter } from "node:events";
@@ -7,27 +8,27 @@ import type { Context } from "@opentelemetry/api";
 import type { Scope, Scopes } from "../logger/scope.js";
 
 type Listener = ((...args: unknown[]) => unknown) & { listener?: unknown };
-type Method = (this: unknown, ...args: never[]) => unknown;
+type EmitterMethod = (this: unknown, ...args: never[]) => unknown;
 type MethodName = "emit" | "on" | "addListener" | "prependListener" | "off" | "removeListener";
 
 export type BindingScopes = Pick<Scopes, "current" | "runIn" | "inContext">;
 
-/** What the listeners of one request's emitters run in. */
+/** The context in which the listeners of one request and its response run. */
 export interface RequestScope {
   readonly scopes: BindingScopes;
-  /** The scope that the request began with. A listener that is added in any other keeps that. */
+  /** The scope that the request began with. A listener that is added in another scope runs in that other scope. */
   readonly scope: Scope | undefined;
-  /** With a resource, every async store is restored, and otherwise only OpenTelemetry's context. */
+  /** If this is set, every async store is restored. Otherwise only OpenTelemetry's context is. */
   readonly resource: AsyncResource | undefined;
   readonly context: Context;
 }
 
-interface Binding extends Record<MethodName, Method> {
+interface Binding extends Record<MethodName, EmitterMethod> {
   request: RequestScope;
   wrapped: { event: string | symbol; listener: Listener; wrapper: Listener }[] | undefined;
 }
 
-/** All copies of the package use one, so that an emitter is bound once. */
+/** All copies of the package share this symbol, so that an emitter is bound only once. */
 const BINDING: unique symbol = Symbol.for("spanlog.emitterBinding.1");
 type Bound = EventEmitter & { [BINDING]: Binding };
 
@@ -38,7 +39,7 @@ function emit(this: Bound, ...args: [string | symbol, ...unknown[]]): unknown {
   return request.scopes.inContext(request.context, () => Reflect.apply(original, this, args));
 }
 
-/** `once` and `prependOnceListener` go through these. */
+/** Wraps a method that adds a listener. `once` and `prependOnceListener` call these methods too. */
 const adding = (name: MethodName) =>
   function (this: Bound, event: string | symbol, listener: Listener): unknown {
     const binding = this[BINDING];
@@ -49,7 +50,7 @@ const adding = (name: MethodName) =>
     const wrapper: Listener = function (this: unknown, ...args) {
       return scopes.runIn(scope, () => listener.apply(this, args));
     };
-    // By this property Node finds and lists the listener that the application knows.
+    // Node reads this property to find and to list the application's original listener.
     wrapper.listener = listener.listener ?? listener;
     binding.wrapped ??= [];
     binding.wrapped.push({ event, listener, wrapper });
@@ -69,7 +70,7 @@ const [off, removeListener] = [removing("off"), removing("removeListener")];
 
 /** A second call for one emitter replaces the scope of the first. */
 export function bindEmitter(emitter: EventEmitter, request: RequestScope): void {
-  const target = emitter as unknown as Record<MethodName, Method> & { [BINDING]?: Binding };
+  const target = emitter as unknown as Record<MethodName, EmitterMethod> & { [BINDING]?: Binding };
   const binding = target[BINDING];
   if (binding) {
     binding.request = request;
@@ -85,10 +86,10 @@ export function bindEmitter(emitter: EventEmitter, request: RequestScope): void 
     off: target.off,
     removeListener: target.removeListener,
   };
-  target.emit = emit as Method;
-  target.on = on as Method;
-  target.addListener = addListener as Method;
-  target.prependListener = prependListener as Method;
-  target.off = off as Method;
-  target.removeListener = removeListener as Method;
+  target.emit = emit as EmitterMethod;
+  target.on = on as EmitterMethod;
+  target.addListener = addListener as EmitterMethod;
+  target.prependListener = prependListener as EmitterMethod;
+  target.off = off as EmitterMethod;
+  target.removeListener = removeListener as EmitterMethod;
 }

@@ -24,21 +24,24 @@ interface Match {
 
 interface Candidate {
   pattern: string;
-  /** How much of the path the pattern does not explain, or -1 if it leads to the route itself. */
+  /** How many characters of the path the pattern does not cover, or -1 if the pattern leads to the route itself. */
   unexplained: number;
 }
 
-/** A router may be mounted in itself. */
+/** The search needs a limit, because a router may be mounted in itself. */
 const MAX_DEPTH = 20;
 
-/** The outermost application comes first. */
+/** Returns an application and those that it is mounted in, the outermost first. */
 function ancestry(app: Application | undefined): Application[] {
   const apps: Application[] = [];
   for (let each = app; each && !apps.includes(each); each = each.parent) apps.unshift(each);
   return apps;
 }
 
-/** Looks for the chain of routers that takes `path` and ends at the route. A function may hide the last of them. */
+/**
+ * Searches for the chain of routers that matches `path` and ends at the route. A router that is called from inside a
+ * middleware function cannot be seen.
+ */
 function search(layers: readonly ExpressLayer[], path: string, match: Match, depth: number): Candidate {
   if (path === "" && layers.some((layer) => layer.route === match.route)) return { pattern: "", unexplained: -1 };
   let best: Candidate = { pattern: path && UNKNOWN_PATTERN, unexplained: path.length };
@@ -54,7 +57,7 @@ function search(layers: readonly ExpressLayer[], path: string, match: Match, dep
   return best;
 }
 
-/** The application on the way to the route that is mounted in the one with these layers. */
+/** Returns the route's application, or its ancestor, that is mounted directly in the application with these layers. */
 function innerApplication(layers: readonly ExpressLayer[], { app }: Match): Application | undefined {
   return ancestry(app).find(({ parent }) => layersOf(parent) === layers);
 }
@@ -65,7 +68,7 @@ export function followExpress(request: ExpressRequest): () => string | undefined
   let match: Match | undefined;
   let current = request.route;
   const note = (route: ExpressRequest["route"]): void => {
-    // A route that matches is assigned twice, and both times inside its router.
+    // Express assigns a matching route twice, both times while `baseUrl` is correct.
     if (route?.path !== undefined) match = { route, baseUrl: request.baseUrl ?? "", app: request.app };
     current = route;
   };

@@ -1,4 +1,5 @@
-// One view of a request, whichever framework has it. The types say only what is used, so no framework is imported.
+// Gives the same view of a request for each framework. The types list only the fields that are used, so that no
+// framework has to be imported.
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { type ExpressRequest, followExpress } from "./express-route.js";
 
@@ -9,15 +10,15 @@ export interface FastifyRequestLike {
 
 export interface HonoContextLike {
   req: { raw: Request; routePath: string };
-  /** `@hono/node-server` has these. */
+  /** `@hono/node-server` puts Node's request and response here. */
   env?: { incoming?: IncomingMessage; outgoing?: ServerResponse } | undefined;
   res: { status: number };
   error?: Error | undefined;
   header(name: string, value: string): void;
 }
 
-export interface Incoming {
-  /** The same object for each middleware that the request passes. */
+export interface RequestView {
+  /** An object that is the same for each middleware that the request passes. */
   identity: object;
   method: string;
   /** The path and the query. */
@@ -26,14 +27,14 @@ export interface Incoming {
   headers: Record<string, string | string[] | undefined>;
   peer: string | undefined;
   httpVersion: string | undefined;
-  /** The pattern that matched. Known only at the end. */
+  /** Returns the pattern that matched, which is known only when the request ends. */
   route(): string | undefined;
 }
 
 const isFastify = (request: object, response: object): request is FastifyRequestLike =>
   "raw" in request && "raw" in response;
 
-/** Node's own request, under Fastify's. */
+/** Returns Node's own request, which Fastify wraps. */
 export const rawRequest = (request: object, response: object): ExpressRequest =>
   (isFastify(request, response) ? request.raw : request) as ExpressRequest;
 
@@ -48,8 +49,8 @@ export function isAborted({ env, req }: HonoContextLike): boolean {
   return env?.outgoing ? env.outgoing.destroyed && !env.outgoing.writableEnded : req.raw.signal?.aborted === true;
 }
 
-/** For `node:http`, Express and Fastify. */
-export function fromNode(request: object, response: object): Incoming & { out: ServerResponse } {
+/** Describes a request of `node:http`, Express or Fastify. */
+export function fromNode(request: object, response: object): RequestView & { out: ServerResponse } {
   const fastify = isFastify(request, response) ? request : undefined;
   const raw = rawRequest(request, response);
   return {
@@ -65,7 +66,7 @@ export function fromNode(request: object, response: object): Incoming & { out: S
   };
 }
 
-export function fromHono(context: HonoContextLike): Incoming {
+export function fromHono(context: HonoContextLike): RequestView {
   const { raw } = context.req;
   const { pathname, search, protocol, host } = new URL(raw.url);
   return {
@@ -76,7 +77,7 @@ export function fromHono(context: HonoContextLike): Incoming {
     headers: { host, ...Object.fromEntries(raw.headers) },
     peer: context.env?.incoming?.socket?.remoteAddress,
     httpVersion: context.env?.incoming?.httpVersion,
-    // With no handler found, the last match is a middleware's own pattern.
+    // If no handler was found, the last match is a middleware's own pattern.
     route: () =>
       context.res.status === 404 && context.req.routePath.endsWith("*") ? undefined : context.req.routePath,
   };

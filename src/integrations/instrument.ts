@@ -1,12 +1,12 @@
-// Sets up the instrumentations of `spanlog/register`, in such a way that the application's own take their place.
+// Sets up the instrumentations of `spanlog/register`, in such a way that the application's own instances replace them.
 
 import { SUPPRESS_TRACING } from "../compat/otel-context.js";
 import { replaceServerEmit } from "../compat/otel-http-server.js";
-import { countUndiciInstrumentations, isHttpPatched, leaveRequireHook } from "../compat/otel-instrumentations.js";
+import { countUndiciInstrumentations, isHttpPatched, releaseRequireHook } from "../compat/otel-instrumentations.js";
 import type { SharedRuntime } from "../runtime/installation.js";
 import { OpenList } from "../util/open-list.js";
 import { reasonToSkip } from "./instrumentations/find.js";
-import { endOpenSpans, guardedProvider } from "./instrumentations/guarded-provider.js";
+import { endOpenSpans, instrumentationProvider } from "./instrumentations/tracer-provider.js";
 import { tracedEmit } from "./serve.js";
 import "./lend-require.js";
 import { createRequire, syncBuiltinESMExports } from "node:module";
@@ -14,23 +14,23 @@ import type { Span, TracerProvider } from "@opentelemetry/api";
 import { HttpInstrumentation } from "@opentelemetry/instrumentation-http";
 import { UndiciInstrumentation } from "@opentelemetry/instrumentation-undici";
 import { enableInstalled } from "./instrumentations/installed.js";
-import { takeRequireBack } from "./lend-require.js";
+import { removeGlobalRequire } from "./lend-require.js";
 
-takeRequireBack();
+removeGlobalRequire();
 
-/** Past this many, the oldest span is no longer ended at exit. */
+/** Past this many open spans, the oldest one is no longer ended at exit. */
 const MAX_OPEN = 20_000;
 
 function instrumentHttp(runtime: SharedRuntime, provider: TracerProvider, open: OpenList<Span>): void {
-  // This `require` lets an instrumentation that the application enabled earlier patch first. One that it enables
-  // later takes our patches off by itself.
+  // This `require` lets an HTTP instrumentation that the application enabled earlier patch the modules first. An
+  // instrumentation that is enabled later removes our patches by itself.
   const require = createRequire(process.execPath);
   const free = ["http", "https"].filter((name) => !isHttpPatched(require(name)));
   // An exporter's requests get no span in any case, but they would be counted in the metrics.
   const ignoreOutgoingRequestHook = (): boolean => runtime.scopes.activeContext().getValue(SUPPRESS_TRACING) === true;
   const instrumentation = new HttpInstrumentation({ enabled: false, ignoreOutgoingRequestHook });
   instrumentation.setTracerProvider(provider);
-  leaveRequireHook(instrumentation);
+  releaseRequireHook(instrumentation);
   const scope = { name: instrumentation.instrumentationName, version: instrumentation.instrumentationVersion };
   const setup = { runtime, open, scope, providerTracer: provider.getTracer(scope.name, scope.version) };
   replaceServerEmit(instrumentation, (scheme, original) => tracedEmit(setup, scheme, original));
@@ -39,10 +39,10 @@ function instrumentHttp(runtime: SharedRuntime, provider: TracerProvider, open: 
 }
 
 function instrumentFetch(provider: TracerProvider): void {
-  // Two would make two spans, and two `traceparent` headers.
+  // Two enabled instances would make two spans and two `traceparent` headers, so ours does nothing beside another.
   const undici = new UndiciInstrumentation({ ignoreRequestHook: () => countUndiciInstrumentations() > 1 });
   undici.setTracerProvider(provider);
-  leaveRequireHook(undici);
+  releaseRequireHook(undici);
 }
 
 export function instrument(runtime: SharedRuntime): void {
@@ -50,7 +50,7 @@ export function instrument(runtime: SharedRuntime): void {
   const own = otel.instrumentationProvider;
   if (!own) return;
   const open = new OpenList<Span>(MAX_OPEN);
-  const provider = guardedProvider(runtime, own, open);
+  const provider = instrumentationProvider(runtime, own, open);
   exit.add("records", ({ failure }) => {
     if (exit.settings.enabled) endOpenSpans(open, failure);
   });

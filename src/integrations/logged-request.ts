@@ -1,4 +1,4 @@
-// One request under `logRequests`, from its arrival to its line.
+// One request under `logRequests`, from its arrival to its closing line.
 
 import { AsyncResource } from "node:async_hooks";
 import type { EventEmitter } from "node:events";
@@ -17,7 +17,7 @@ import type { Runtime } from "../runtime/runtime.js";
 import type { Attributes } from "../util/inspect.js";
 import { assign, isError } from "../util/inspect.js";
 import { bindEmitter } from "./emitter-scope.js";
-import type { Incoming } from "./frameworks.js";
+import type { RequestView } from "./frameworks.js";
 import type { RequestDuration } from "./request-duration.js";
 import { addServerAddress, clientAddress } from "./server-attributes.js";
 import { callerContext, claimServerSpan } from "./server-span.js";
@@ -41,11 +41,11 @@ export class LoggedRequest {
   readonly #target = new AnnotationTarget(this, undefined, true);
   readonly #span: Span;
   readonly #context: Context;
-  /** It is set unless an instrumentation has made the span. */
+  /** The request's own span. It is `undefined` if an instrumentation has made the span. */
   readonly #own: { stopwatch: SpanStopwatch; attributes: Attributes } | undefined;
   #annotations: Attributes | undefined;
 
-  constructor(setup: RequestSetup, incoming: Incoming, attributes: object | undefined) {
+  constructor(setup: RequestSetup, incoming: RequestView, attributes: object | undefined) {
     const { runtime, log, header } = setup;
     const { target, headers, scheme, peer } = incoming;
     const given = header && headers[header];
@@ -103,7 +103,7 @@ export class LoggedRequest {
     return this.#setup.runtime.scopes.inContext(this.#context, fn, this.#target, this.#bound);
   }
 
-  /** Call it inside `run`. */
+  /** Makes the listeners of both emitters run in the request's context. Call it inside `run`. */
   bind(request: EventEmitter, response: EventEmitter): void {
     const { scopes } = this.#setup.runtime;
     const resource = new AsyncResource("spanlog.request");
@@ -112,7 +112,7 @@ export class LoggedRequest {
     bindEmitter(response, requestScope);
   }
 
-  /** Like `run`, but it spares the cost of a new scope where the request's own is the current one. */
+  /** Like `run`, but it avoids the cost of a new scope if the request's scope is already the current one. */
   resume(fn: () => void): void {
     const { scopes } = this.#setup.runtime;
     const scope = scopes.current();
@@ -120,7 +120,7 @@ export class LoggedRequest {
     else this.run(fn);
   }
 
-  /** Call it inside `run`. `status` is `undefined` if none was sent. */
+  /** Writes the closing line. Call it inside `run`. `status` is `undefined` if no status was sent. */
   finish(route: string | undefined, status: number | undefined, aborted: boolean, error?: unknown): void {
     const { runtime, log, durations } = this.#setup;
     this.#target.close();

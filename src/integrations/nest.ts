@@ -1,4 +1,4 @@
-// NestJS's `LoggerService` over a spanlog logger.
+// Implements NestJS's `LoggerService` with a spanlog logger.
 
 import { literally, wordsOf } from "../format/message/printf.js";
 import { checkLogger, Logger } from "../logger/logger.js";
@@ -6,18 +6,26 @@ import type { Level } from "../model/levels.js";
 import type { Redactor } from "../model/redact.js";
 import { getLogger } from "../runtime/functions.js";
 import { isError, isPlainObject } from "../util/inspect.js";
-import { errorFrom } from "./adapt.js";
+import { errorFrom } from "./rebuild-error.js";
 
-type LogMethod = (message: unknown, ...params: unknown[]) => void;
+/** A log method as NestJS calls it. The last string parameter is the context. */
+type NestLogMethod = (message: unknown, ...params: unknown[]) => void;
 
+/** The result of `nestLogger`, which fits NestJS's `LoggerService`. */
 export interface NestLogger {
-  verbose: LogMethod;
-  debug: LogMethod;
-  log: LogMethod;
-  warn: LogMethod;
-  error: LogMethod;
-  fatal: LogMethod;
-  /** Passes the lowest of these levels, and all above it. */
+  /** Logs at `trace`. */
+  verbose: NestLogMethod;
+  /** Logs at `debug`. */
+  debug: NestLogMethod;
+  /** Logs at `info`. */
+  log: NestLogMethod;
+  /** Logs at `warn`. */
+  warn: NestLogMethod;
+  /** Logs at `error`. */
+  error: NestLogMethod;
+  /** Logs at `critical`. */
+  fatal: NestLogMethod;
+  /** Lets the lowest of these levels pass, and all levels above it. */
   setLogLevels(levels: readonly string[]): void;
 }
 
@@ -53,11 +61,16 @@ function translate(given: unknown, params: unknown[], redactor: Redactor): unkno
   return literally(wordsOf(words, error, redactor).join(" ") || (error?.message ?? ""), attributes, error);
 }
 
-/** A logger for NestJS: `NestFactory.create(AppModule, { logger: nestLogger() })`. */
+/**
+ * Returns a logger for NestJS that writes through `logger`. Default: `getLogger("nest")`.
+ *
+ * @example
+ * const app = await NestFactory.create(AppModule, { logger: nestLogger() });
+ */
 export function nestLogger(logger: Logger = getLogger("nest")): NestLogger {
   checkLogger("nestLogger's logger", logger);
   const method =
-    (level: Level): LogMethod =>
+    (level: Level): NestLogMethod =>
     (message, ...params) => {
       if (!logger.isRecorded(level)) return;
       const { redactor, onError } = Logger.settingsOf(logger);

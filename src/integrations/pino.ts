@@ -1,4 +1,4 @@
-// pino's interface over a spanlog logger, for Fastify and for code that was written for pino.
+// Implements pino's interface with a spanlog logger, for Fastify and for code that was written for pino.
 
 import { literally, printf, wordsOf } from "../format/message/printf.js";
 import { checkLogger, Logger } from "../logger/logger.js";
@@ -15,35 +15,52 @@ import { attempt } from "../util/attempt.js";
 import { checkFunction, checkOptions } from "../util/checks.js";
 import type { Attributes } from "../util/inspect.js";
 import { isError, isPlainObject, put, unreadable } from "../util/inspect.js";
-import { errorFrom } from "./adapt.js";
+import { errorFrom } from "./rebuild-error.js";
 
-type Serializers = Record<string, (value: never) => unknown>;
-type LogMethod = (...args: unknown[]) => void;
+/** Functions by top-level key, each of which converts that key's value before it is logged. */
+type PinoSerializers = Record<string, (value: never) => unknown>;
+/** A log method in pino's form: an optional object or error, then a message with `%s` placeholders, then their values. */
+type PinoLogMethod = (...args: unknown[]) => void;
 
+/** The options of `pinoLogger` and of its `child`. */
 export interface PinoLoggerOptions {
-  /** By top-level key: turns the value into what is logged. */
-  serializers?: Serializers | undefined;
-  /** Stands before each message. */
+  /** Functions by top-level key, each of which converts that key's value before it is logged. Default: none. */
+  serializers?: PinoSerializers | undefined;
+  /** Text to put before each message. Default: none. */
   msgPrefix?: string | undefined;
 }
 
+/** The result of `pinoLogger`, which has the methods of a pino logger. */
 export interface PinoLogger {
   /** pino's name of the lowest level that passes, or `"silent"`. */
   level: string;
+  /** The text that is put before each message. */
   readonly msgPrefix: string | undefined;
-  /** Fastify reads these, and puts them before its own. */
-  readonly serializers: Readonly<Serializers>;
-  trace: LogMethod;
-  debug: LogMethod;
-  info: LogMethod;
-  warn: LogMethod;
-  error: LogMethod;
-  fatal: LogMethod;
-  silent: LogMethod;
+  /** The serializers in use. Fastify reads them, and prefers them to its own. */
+  readonly serializers: Readonly<PinoSerializers>;
+  /** Logs at `trace`. */
+  trace: PinoLogMethod;
+  /** Logs at `debug`. */
+  debug: PinoLogMethod;
+  /** Logs at `info`. */
+  info: PinoLogMethod;
+  /** Logs at `warn`. */
+  warn: PinoLogMethod;
+  /** Logs at `error`. */
+  error: PinoLogMethod;
+  /** Logs at `critical`. */
+  fatal: PinoLogMethod;
+  /** Does nothing. */
+  silent: PinoLogMethod;
+  /** Returns a logger that adds `bindings` to each record. */
   child(bindings: object, options?: PinoLoggerOptions & { level?: string | undefined }): PinoLogger;
+  /** Returns the attributes that this logger adds to each record. */
   bindings(): Record<string, unknown>;
+  /** Adds `bindings` to this logger's later records. */
   setBindings(bindings: object): void;
+  /** Whether records at this level are written. */
   isLevelEnabled(level: string): boolean;
+  /** Flushes the sinks, and then calls `done`. */
   flush(done?: () => void): void;
 }
 
@@ -59,7 +76,7 @@ function withoutQueries(error: Error): Error {
   });
 }
 
-/** A request, serialized or not, without its query's values. */
+/** Returns a request, serialized or not, with the values in its query string hidden. */
 function safeRequest(value: unknown): unknown {
   const request = value as { url?: unknown; method?: unknown; headers?: { referer?: unknown } } | null | undefined;
   if (typeof request?.url !== "string") return value;
@@ -70,18 +87,20 @@ function safeRequest(value: unknown): unknown {
   return { ...value, url, headers, query: undefined };
 }
 
-/** The object whose keys are the attributes. A document, a `Map` or a request stands for other keys than its own. */
+/**
+ * Returns the object whose keys become the attributes. For a Mongoose document, a `Map` or a request, that is a copy.
+ */
 function attributeSource(given: object): object {
   return attempt(() => hasOwnForm(given)) ? copyAttributes({}, given, Redactor.none, "snapshot") : given;
 }
 
-class Adapter implements PinoLogger {
-  readonly serializers: Serializers;
+class PinoAdapter implements PinoLogger {
+  readonly serializers: PinoSerializers;
   readonly msgPrefix: string | undefined;
   #log: Logger;
   #bindings: Attributes;
 
-  constructor(log: Logger, serializers: Serializers, msgPrefix: string | undefined, bindings: Attributes) {
+  constructor(log: Logger, serializers: PinoSerializers, msgPrefix: string | undefined, bindings: Attributes) {
     this.#log = log;
     this.serializers = serializers;
     this.msgPrefix = msgPrefix;
@@ -95,7 +114,7 @@ class Adapter implements PinoLogger {
 
   set level(level: string) {
     const filter = level === "silent" ? "off" : level;
-    // Fastify sets it for each request, and a change makes every logger look up its settings again.
+    // Fastify sets the level for each request, and a change makes every logger look up its settings again.
     if (parseFilter("level", filter) !== Logger.settingsOf(this.#log).level) this.#log.level = filter;
   }
 
@@ -125,11 +144,11 @@ class Adapter implements PinoLogger {
 
   silent(): void {}
 
-  /** Options that are not ours pass unchecked: Fastify adds some of its own. */
+  /** Unknown options are not an error, because Fastify adds some of its own. */
   child(bindings: object, options?: Parameters<PinoLogger["child"]>[1]): PinoLogger {
     const serializers = options?.serializers ? { ...this.serializers, ...options.serializers } : this.serializers;
     const prefix = options?.msgPrefix ? (this.msgPrefix ?? "") + options.msgPrefix : this.msgPrefix;
-    const child = new Adapter(this.#log, serializers, prefix, this.#bindings);
+    const child = new PinoAdapter(this.#log, serializers, prefix, this.#bindings);
     child.setBindings(bindings);
     if (options?.level) child.level = options.level;
     return child;
@@ -207,13 +226,18 @@ class Adapter implements PinoLogger {
   }
 }
 
-/** A logger with pino's interface: `Fastify({ loggerInstance: pinoLogger() })`. */
+/**
+ * Returns a logger with pino's interface that writes through `logger`. Default: `getLogger()`.
+ *
+ * @example
+ * const app = Fastify({ loggerInstance: pinoLogger(getLogger("api")) });
+ */
 export function pinoLogger(logger: Logger = getLogger(), options: PinoLoggerOptions = {}): PinoLogger {
   checkLogger("pinoLogger's logger", logger);
   checkOptions("pinoLogger", options, ["serializers", "msgPrefix"]);
   for (const [key, serializer] of Object.entries(options.serializers ?? {}))
     checkFunction(`pinoLogger.serializers.${key}`, serializer);
-  // Keeps Fastify from adding pino's serializer of errors, which folds the causes into the message.
+  // This keeps Fastify from adding pino's error serializer, which folds the causes into the message.
   const serializers = { err: (error: unknown) => error, ...options.serializers };
-  return new Adapter(logger, serializers, options.msgPrefix, {});
+  return new PinoAdapter(logger, serializers, options.msgPrefix, {});
 }

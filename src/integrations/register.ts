@@ -1,10 +1,11 @@
-// `node --import spanlog/register app.js`: providers, instrumentations and console forwarding, with no change to the code.
+// The entry point of `node --import spanlog/register app.js`. It starts the providers, enables the instrumentations and
+// forwards the console, with no change to the application's code.
 import { sharedRuntime } from "../runtime/installation.js";
 import "../index.js";
-import { outputIsData, pinNodeOptions } from "./children.js";
+import { mayOutputBeParsed, pinNodeOptions } from "./child-processes.js";
 import { instrument } from "./instrument.js";
 
-/** Set by whichever copy of the package comes first. */
+/** The first copy of the package to load sets this on the global object. */
 const REGISTERED = Symbol.for("spanlog.registered");
 
 if (!(REGISTERED in globalThis)) {
@@ -17,5 +18,5 @@ if (!(REGISTERED in globalThis)) {
   } catch (thrown) {
     runtime.errors.report("could not enable the instrumentations, so libraries get no spans", thrown);
   }
-  runtime.console.forwardUnlessTurnedOff(outputIsData());
+  runtime.console.forwardUnlessTurnedOff(mayOutputBeParsed());
 }

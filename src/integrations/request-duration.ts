@@ -1,4 +1,4 @@
-// The histogram `http.server.request.duration`, on whichever meter provider is registered.
+// Records the histogram `http.server.request.duration` on whichever meter provider is registered.
 
 import type { Attributes, Histogram, MeterProvider } from "@opentelemetry/api";
 import { apiGlobals } from "../compat/otel-globals.js";

@@ -11,8 +11,8 @@ import {
   fromHono,
   fromNode,
   type HonoContextLike,
-  type Incoming,
   isAborted,
+  type RequestView,
   rawRequest,
   targetOf,
 } from "./frameworks.js";
@@ -20,24 +20,33 @@ import { LoggedRequest, type RequestSetup } from "./logged-request.js";
 import { RequestDuration } from "./request-duration.js";
 import { discardServerSpan } from "./server-span.js";
 
-/** `Request` is what the framework passes first: its request, or Hono's context. */
+/** The options of `logRequests`. `Request` is the framework's first argument: its request, or Hono's context. */
 export interface LogRequestsOptions<Request = IncomingMessage> {
-  /** Default: `getLogger("http")`. */
+  /** The logger that writes each request's closing line. Default: `getLogger("http")`. */
   logger?: Logger | undefined;
-  /** Attributes for every record and stopwatch of a request, and for its span. */
+  /** Returns attributes for every record and stopwatch of a request, and for its span. Default: none. */
   attributes?: ((request: Request) => object | undefined) | undefined;
-  /** These requests get no span, no id and no line, like those of `otel.ignorePaths`. */
+  /**
+   * Returns `true` for a request that should get no span, no id and no line, as with `otel.ignorePaths`. Default: none.
+   */
   ignore?: ((request: Request) => boolean) | undefined;
-  /** The route's pattern, asked for at the end. Default: the framework's. */
+  /** Returns the route's pattern. It is called when the request ends. Default: the framework's route. */
   route?: ((request: Request) => string | undefined) | undefined;
-  /** Brings the caller's request id, and carries ours back. `false` does neither. Default: `"x-request-id"`. */
+  /**
+   * The header from which the caller's request id is read, and in which the id is sent back. `false` does neither.
+   * Default: `"x-request-id"`.
+   */
   requestIdHeader?: string | false | undefined;
 }
 
+/** The middleware that `logRequests` returns. */
 export interface RequestMiddleware {
-  /** Hono. The second type is for Fastify, which takes a function with this result for an async hook. */
+  /**
+   * The form for Hono. The second type of `next` is for Fastify, which takes a function with this result for an async
+   * hook.
+   */
   (context: object, next: (() => Promise<void>) | { raw: object }): Promise<void>;
-  /** `node:http`, Express, and Fastify's `onRequest` hook. */
+  /** The form for `node:http`, Express, and Fastify's `onRequest` hook. */
   (request: object, response: object, next: () => unknown): void;
 }
 
@@ -53,10 +62,11 @@ function setUp({
 }
 
 /**
- * Gives each request an id and a span, and writes one line when it ends.
+ * Returns a middleware that gives each request an id and a span, and writes one line when the request ends.
  *
- *     app.use(logRequests());                    // Express, Hono
- *     app.addHook("onRequest", logRequests());   // Fastify
+ * @example
+ * app.use(logRequests()); // Express, Hono
+ * app.addHook("onRequest", logRequests()); // Fastify
  */
 export function logRequests<Request = IncomingMessage>(options: LogRequestsOptions<Request> = {}): RequestMiddleware {
   checkOptions("logRequests", options, ["logger", "attributes", "ignore", "route", "requestIdHeader"]);
@@ -64,8 +74,8 @@ export function logRequests<Request = IncomingMessage>(options: LogRequestsOptio
     if (options[key] !== undefined) checkFunction(`logRequests.${key}`, options[key]);
   const setup = setUp(options);
 
-  /** A fault in an option must not fail the request. */
-  function ask<T>(name: string, option: ((request: Request) => T) | undefined, request: object): T | undefined {
+  /** Calls one of the user's callbacks. An error in it is reported, and does not fail the request. */
+  function callOption<T>(name: string, option: ((request: Request) => T) | undefined, request: object): T | undefined {
     try {
       return option?.(request as Request);
     } catch (thrown) {
@@ -77,7 +87,7 @@ export function logRequests<Request = IncomingMessage>(options: LogRequestsOptio
   const { otel, scopes } = setup.runtime;
 
   const isIgnored = (request: object, target: string): boolean =>
-    otel.ignoresPath(target) || Boolean(ask("ignore", options.ignore, request));
+    otel.ignoresPath(target) || Boolean(callOption("ignore", options.ignore, request));
 
   function runIgnored<T>(next: () => T): T {
     const active = scopes.activeContext();
@@ -85,10 +95,10 @@ export function logRequests<Request = IncomingMessage>(options: LogRequestsOptio
     return scopes.inContext(ignoredContext(active), next);
   }
 
-  function begin(request: object, incoming: Incoming): [LoggedRequest, () => string | undefined] {
+  function begin(request: object, incoming: RequestView): [LoggedRequest, () => string | undefined] {
     claim(incoming.identity);
-    const logged = new LoggedRequest(setup, incoming, ask("attributes", options.attributes, request));
-    return [logged, () => ask("route", options.route, request) ?? incoming.route()];
+    const logged = new LoggedRequest(setup, incoming, callOption("attributes", options.attributes, request));
+    return [logged, () => callOption("route", options.route, request) ?? incoming.route()];
   }
 
   function serveNode(request: object, response: object, next: () => unknown): unknown {
@@ -107,7 +117,7 @@ export function logRequests<Request = IncomingMessage>(options: LogRequestsOptio
         if (open) logged.resume(() => logged.finish(route(), out.headersSent ? out.statusCode : undefined, aborted));
         open = false;
       };
-      // Ahead of an instrumentation's listener, which ends its span.
+      // These listeners go before the instrumentation's listener, which ends the span.
       out.prependListener("finish", () => end(false)).prependListener("close", () => end(!out.writableEnded));
       return next();
     });
@@ -134,7 +144,7 @@ export function logRequests<Request = IncomingMessage>(options: LogRequestsOptio
 
   return ((first: object, second: object, next: () => unknown) => {
     if (typeof second === "function") return serveHono(first as HonoContextLike, second as () => Promise<void>);
-    // Fastify would take a returned promise for a second way of going on.
+    // Fastify would continue the request a second time if it got a promise.
     serveNode(first, second, next);
     return undefined;
   }) as RequestMiddleware;

@@ -1,5 +1,5 @@
-// Makes the span of each request that a `node:http` server takes. It stands in for that half of the official HTTP
-// instrumentation, which costs several times as much, and reports an aborted request as a 200.
+// Creates the span of each request that a `node:http` server receives. It replaces the server side of the official HTTP
+// instrumentation, which costs more, and reports an aborted request as a 200.
 
 import { errorMonitor } from "node:events";
 import type { IncomingMessage, ServerResponse } from "node:http";
@@ -19,17 +19,20 @@ import { serverAttributes } from "./server-attributes.js";
 
 export interface ServerSetup {
   runtime: SharedRuntime;
-  /** The spans that an exit has to end. */
+  /** The open spans, which have to be ended at exit. */
   open: OpenList<Span>;
   /** The official instrumentation's name and version. */
   scope: { name: string; version: string };
-  /** For spans that have to go through a provider. It adds them to `open` itself. */
+  /** The tracer for spans that have to go through a provider. It adds them to `open` itself. */
   providerTracer: SpanStarter;
 }
 
-type Outcome = Record<string, string | number | undefined>;
+type ResponseAttributes = Record<string, string | number | undefined>;
 
-function outcomeOf({ statusCode, headersSent, writableEnded }: ServerResponse, route: string | undefined): Outcome {
+function outcomeOf(
+  { statusCode, headersSent, writableEnded }: ServerResponse,
+  route: string | undefined,
+): ResponseAttributes {
   return {
     "http.response.status_code": headersSent ? statusCode : undefined,
     "http.route": route,
@@ -37,7 +40,7 @@ function outcomeOf({ statusCode, headersSent, writableEnded }: ServerResponse, r
   };
 }
 
-/** Returns the `emit` of a server. `original` is Node's. */
+/** Returns a replacement for a server's `emit`. `original` is Node's own. */
 export function tracedEmit(setup: ServerSetup, scheme: string, original: ServerEmit): ServerEmit {
   const { runtime, open, scope, providerTracer } = setup;
   const { otel, scopes, clock } = runtime;
@@ -66,7 +69,7 @@ export function tracedEmit(setup: ServerSetup, scheme: string, original: ServerE
     const place = direct && open.add(span);
     const metadata: ServerMetadata = { type: "http", span, route: undefined };
     let hasEnded = false;
-    const end = (outcome: Outcome, error?: Error): void => {
+    const end = (outcome: ResponseAttributes, error?: Error): void => {
       if (hasEnded) return;
       hasEnded = true;
       if (place) open.remove(place);

@@ -7,7 +7,7 @@ import type { Attributes } from "../util/inspect.js";
 
 export type RequestHeaders = Readonly<Record<string, string | string[] | undefined>>;
 
-/** A path that a URL parser leaves as it is, and a query whose names it does. */
+/** Matches a path and query that a URL parser would leave unchanged, so that most requests need no parser. */
 const PLAIN_TARGET =
   /^(?!\/\/)(?:\/(?!\.|%2[eE])[\w.~!$&'()*+,;=:@%-]*)+(?:\?[\w.-]+=[^&#\s]*(?:&[\w.-]+=[^&#\s]*)*)?$/;
 const PLAIN_CLIENT = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?=\d)|(?=,|$))){4}(?=,|$)/;
@@ -16,17 +16,17 @@ const DEFAULT_PORTS = new Map<unknown, number>([
   ["https", 443],
 ]);
 
-interface Host {
+interface HostAndPort {
   name: string;
   port: number | undefined;
 }
 
-function parseHost(text: string): Host {
+function parseHost(text: string): HostAndPort {
   const [, name = text, port] = /^(\[.*\]|[^:]*):(\d{1,5})$/.exec(text) ?? [];
   return { name, port: port === undefined ? undefined : Number(port) };
 }
 
-const hosts = new BoundedMap<string, Host>(256);
+const hosts = new BoundedMap<string, HostAndPort>(256);
 
 /** The first value of a parameter in a `Forwarded` header. */
 const forwardedValue = (header: unknown, pattern: RegExp): string | undefined =>

@@ -1,4 +1,4 @@
-// The span of an incoming request: an instrumentation's, or else our own.
+// Finds the span that an instrumentation has made for an incoming request, or the parent for a new span.
 
 import {
   type Context,
@@ -12,9 +12,12 @@ import {
 import { activeServerSpan, serverMetadata, unsample } from "../compat/otel-context.js";
 import { apiGlobals } from "../compat/otel-globals.js";
 import { claim, isClaimed } from "./claims.js";
-import type { Incoming } from "./frameworks.js";
+import type { RequestView } from "./frameworks.js";
 
-/** A span serves one request: one that a handler makes in process, as by Fastify's `inject`, needs its own. */
+/**
+ * Returns the active server span, unless it already belongs to another request. A request that a handler makes in
+ * process, as with Fastify's `inject`, needs its own span.
+ */
 export function claimServerSpan(context: Context): Span | undefined {
   const span = activeServerSpan(context);
   if (!span || isClaimed(span)) return undefined;
@@ -33,12 +36,14 @@ export function discardServerSpan(context: Context): void {
 
 const TRACEPARENT = /^00-([0-9a-f]{32})-([0-9a-f]{16})-([0-9a-f]{2})$/;
 
-/** The caller's context. What is active here is only what was active when the server began to listen. */
-export function callerContext(active: Context, headers: Incoming["headers"]): Context {
+/**
+ * Returns the context that the request's headers carry. `active` is the context in which the server began to listen.
+ */
+export function callerContext(active: Context, headers: RequestView["headers"]): Context {
   const base = propagation.deleteBaggage(trace.deleteSpan(active));
   const propagator = apiGlobals()?.propagation as TextMapPropagator | undefined;
   if (propagator) return propagator.extract(base, headers, defaultTextMapGetter);
-  // With nothing exported the SDK is not loaded, and local lines still get the caller's trace id.
+  // Without export the SDK is not loaded, but local lines should still get the caller's trace id.
   const [, traceId = "", spanId = "", flags = ""] = TRACEPARENT.exec(String(headers.traceparent)) ?? [];
   const ids = { traceId, spanId, traceFlags: Number.parseInt(flags, 16), isRemote: true };
   return isSpanContextValid(ids) ? trace.setSpanContext(base, ids) : base;

@@ -1,4 +1,4 @@
-// `spanlog/testing`: what the code under one test logs and times, in memory.
+// The entry point `spanlog/testing`, which keeps the records and spans of the code under test in memory.
 import { sharedRuntime } from "../runtime/installation.js";
 import "../index.js";
 import { type HrTime, SpanStatusCode } from "@opentelemetry/api";
@@ -9,34 +9,43 @@ import type { Sink } from "../model/sink.js";
 import { DEFAULT_ATTRIBUTE_COUNT } from "../otel/settings.js";
 import { checkFunction } from "../util/checks.js";
 
+/** A span that ended during a capture. */
 export interface CapturedSpan {
+  /** The name of the span or stopwatch. */
   name: string;
   /** The logger's name, or the scope of an instrumentation. */
   logger: string;
+  /** The span's kind. A stopwatch is `internal` by default. */
   kind: (typeof SPAN_KINDS)[number];
+  /** The id of the trace, as 32 hex digits. */
   traceId: string;
+  /** The id of the span, as 16 hex digits. */
   spanId: string;
+  /** The id of the parent span. It is `undefined` for a root span. */
   parentSpanId: string | undefined;
-  /** The start, in milliseconds since the epoch. */
+  /** The start time, in milliseconds since the epoch. */
   time: number;
+  /** The duration, in milliseconds. */
   durationMs: number;
+  /** Whether the span has the error status. */
   failed: boolean;
+  /** The attributes, after redaction. */
   attributes: Record<string, unknown>;
-  /** Laps, and the `exception` of a failure. */
+  /** The span's laps, and an `exception` event if it failed. */
   events: { name: string; attributes: Record<string, unknown> }[];
 }
 
-/** The lists go on growing for as long as work that the function started goes on. */
+/** The records and spans of a capture. The lists keep growing while work that the function started is still running. */
 export interface Captured {
-  /** In the order they were logged. A stopwatch gives a span, and no records. */
+  /** The records, in the order in which they were logged. A stopwatch gives a span and no records. */
   records: LogRecord[];
-  /** In the order they ended. */
+  /** The spans, in the order in which they ended. */
   spans: CapturedSpan[];
 }
 
 const milliseconds = ([seconds, nanoseconds]: HrTime): number => seconds * 1000 + nanoseconds / 1e6;
 
-function plain(span: ReadableSpan): CapturedSpan {
+function toCapturedSpan(span: ReadableSpan): CapturedSpan {
   const { traceId, spanId } = span.spanContext();
   return {
     name: span.name,
@@ -54,23 +63,25 @@ function plain(span: ReadableSpan): CapturedSpan {
 }
 
 /**
- * Runs `fn`, and keeps what it logs and times, across awaits, in place of every sink and exporter. Captures that run
- * at the same time see nothing of each other. A throw or rejection passes through.
+ * Runs `fn`, and returns its records and spans, including those after an `await`. They reach no sink and no exporter.
+ * Captures that run at the same time do not see each other's records. An error from `fn` is thrown again.
  *
- *     const { records, spans } = await capture(() => placeOrder(42));
+ * @example
+ * const { records, spans } = await capture(() => placeOrder(42));
  */
 export function capture<T>(fn: (captured: Captured) => PromiseLike<T>): Promise<Captured & { result: T }>;
+/** Runs a synchronous `fn`, and returns its records and spans. They reach no sink and no exporter. */
 export function capture<T>(fn: (captured: Captured) => T): Captured & { result: T };
 export function capture(fn: (captured: Captured) => unknown): unknown {
   checkFunction("capture's fn", fn);
-  // Spans made through OpenTelemetry's own API reach a capture by way of our global provider.
+  // Spans that are made through OpenTelemetry's own API reach a capture through spanlog's global provider.
   const { configuration, scopes, otel } = sharedRuntime();
   configuration.requireProviders();
   const captured: Captured = { records: [], spans: [] };
   const sink: Sink = { write: (record) => void (record.stopwatch ?? captured.records.push(record)) };
   const processor: SpanProcessor = {
     onStart: () => {},
-    onEnd: (span) => void captured.spans.push(plain(otel.rules.cleanSpan(span))),
+    onEnd: (span) => void captured.spans.push(toCapturedSpan(otel.rules.cleanSpan(span))),
     forceFlush: async () => {},
     shutdown: async () => {},
   };

@@ -1,4 +1,4 @@
-// Decides, call by call, which providers get records and spans: the application's, ours, or none.
+// Decides for each record and span which provider gets it: the application's, spanlog's own, or none.
 
 import type { Context, LoggerProvider, Span, TextMapPropagator, TracerProvider } from "@opentelemetry/api";
 import { trace } from "@opentelemetry/api";
@@ -16,7 +16,7 @@ import type { Attributes } from "../util/inspect.js";
 import { ExportRules, limitValue, REDACTOR_KEY } from "./export-rules.js";
 import { matchesPath } from "./ignored-requests.js";
 import loadStart from "./load.cjs";
-import { addSpanEvent, fit, isUnsampled, toOtelRecord, toReadableRecord } from "./mapping.js";
+import { adaptForSdk, addSpanEvent, isUnsampled, toOtelRecord, toReadableRecord } from "./mapping.js";
 import { MetricsStarter } from "./metrics/starter.js";
 import { ScopeCache } from "./scope-cache.js";
 import type { InstrumentationChoice, OtelSettings } from "./settings.js";
@@ -67,8 +67,8 @@ export class OtelBridge implements Tracing {
   }
 
   /**
-   * The provider for instrumentations on our copy of the API. Unlike what the API hands out, it follows a provider that
-   * the application registers later. It is `undefined` if they could carry no context.
+   * The provider for instrumentations that use our copy of the API. Unlike the API's proxy, it follows a provider that
+   * the application registers later. It is `undefined` if such instrumentations could not see the active context.
    */
   get instrumentationProvider(): TracerProvider | undefined {
     if (!this.#isVisible) return undefined;
@@ -92,7 +92,10 @@ export class OtelBridge implements Tracing {
     return matchesPath(this.#currentSettings().ignorePaths, target);
   }
 
-  /** Takes new settings. The first that want export load what it needs, and register our providers. */
+  /**
+   * Applies new settings. The first time that they ask for export, it loads the export code and registers the
+   * providers.
+   */
   apply(settings: OtelSettings): void {
     if (!this.#settings) {
       this.#legacyLogs.install();
@@ -104,7 +107,7 @@ export class OtelBridge implements Tracing {
     this.#loadIfWanted();
     if (this.#providers) this.#metrics.apply(settings.metrics, this.#providers);
     if (settings.diagnostics) this.#start?.showDiagnostics(settings.diagnostics);
-    // With no record at all, an earlier run's spool still has to be sent.
+    // A spool from an earlier run has to be sent even if this run logs nothing.
     this.#runtime.clock.setImmediate(() => {
       // `require` fails while an `import()` is in the middle of loading the same modules.
       this.#loadIfWanted();
@@ -139,7 +142,9 @@ export class OtelBridge implements Tracing {
     this.#loggers.get(provider, record.logger).emit(mapped);
   }
 
-  /** For the spans of `spanlog/register`. Returns `undefined` if they have to go through a provider. */
+  /**
+   * Returns a tracer that skips the SDK, for the spans of `spanlog/register`, or `undefined` if they need a provider.
+   */
   directTracer(name: string, version: string): SpanStarter | undefined {
     this.#noteUse();
     if (this.#runtime.scopes.current()?.capture || this.#foreignTracerProvider()) return undefined;
@@ -161,8 +166,8 @@ export class OtelBridge implements Tracing {
   }
 
   spanAttributes(attributes: Attributes): Attributes {
-    if (this.#foreignTracerProvider()) return this.#withinLimit(fit(attributes, true), "traces");
-    return fit(attributes, this.#pipeline?.officialJson ?? false);
+    if (this.#foreignTracerProvider()) return this.#withinLimit(adaptForSdk(attributes, true), "traces");
+    return adaptForSdk(attributes, this.#pipeline?.officialJson ?? false);
   }
 
   setSpanRedactor(span: Span, redactor: Redactor): void {
@@ -182,18 +187,21 @@ export class OtelBridge implements Tracing {
         try {
           await (unwrapProvider(provider) as { forceFlush?(): Promise<void> } | undefined)?.forceFlush?.();
         } catch (thrown) {
-          this.#runtime.errors.report("the application's provider failed to flush", thrown);
+          this.#runtime.errors.report(
+            "the application's provider failed to flush, so its last records or spans may not be exported",
+            thrown,
+          );
         }
       }),
     ]);
   }
 
-  /** Call it after `flush`, so that the metrics have its outcome. Never rejects. */
+  /** Exports the metrics. Call it after `flush`, so that they include its result. Never rejects. */
   flushMetrics(): Promise<void> | undefined {
     return this.#metrics.flush();
   }
 
-  /** Starts sending the log records of this turn of the event loop, and waits for nothing. */
+  /** Starts sending the log records of this turn of the event loop, without waiting for the result. */
   startFlush(): void {
     if (this.#isFlushScheduled || !this.#pipeline) return;
     this.#isFlushScheduled = true;
@@ -203,7 +211,7 @@ export class OtelBridge implements Tracing {
     }, true);
   }
 
-  /** Ends our processors, but not the application's providers. A later record starts the exporters again. */
+  /** Shuts down our processors, but not the application's providers. A later record starts the exporters again. */
   async shutdown(timeout: number | undefined): Promise<void> {
     this.#ownPipeline();
     const closing = this.#pipeline?.shutdown(timeout);
@@ -222,7 +230,10 @@ export class OtelBridge implements Tracing {
     else configuration.checkVariables();
   }
 
-  /** It is built at first use, so that a `configure` call right after `getLogger` decides alone where data goes. */
+  /**
+   * The pipeline is built at first use, so that a `configure` call right after `getLogger` still decides where all data
+   * goes.
+   */
   #ownPipeline(): Start.Pipeline | undefined {
     const settings = this.#settings;
     if (this.#isStale && this.#isLoaded && this.#start && settings) {
@@ -233,7 +244,10 @@ export class OtelBridge implements Tracing {
     return settings?.wanted && !settings.disabled ? this.#pipeline : undefined;
   }
 
-  /** The application's SDK reads the same variables, and would cut with no mark. */
+  /**
+   * Applies the length limit first. The application's SDK reads the same environment variables, but does not mark a
+   * cut.
+   */
   #withinLimit<T>(attributes: T, signal: Signal): T {
     const limit = this.#settings?.[signal].limits.attributeValueLengthLimit;
     return limit === undefined ? attributes : limitValue(attributes, limit);

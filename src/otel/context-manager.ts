@@ -1,11 +1,12 @@
-// OpenTelemetry's context manager, on the store that holds our own scopes. A second store would double the cost of each span.
+// OpenTelemetry's context manager, on the `AsyncLocalStorage` that holds spanlog's scopes. A second one would double
+// the cost of each span.
 
 import type { Context } from "@opentelemetry/api";
 import { ROOT_CONTEXT } from "@opentelemetry/api";
 import { AsyncLocalStorageContextManager } from "@opentelemetry/context-async-hooks";
 import type { Scopes } from "../logger/scope.js";
 
-/** It inherits `bind`, which works through `with`. */
+/** The inherited `bind` works, because it calls `with`. */
 export class ScopeContextManager extends AsyncLocalStorageContextManager {
   readonly #scopes: Scopes;
 

@@ -1,5 +1,5 @@
-// What every record and span passes before it reaches a processor of ours, whoever made it: redaction, and the limit on
-// the length of values. The SDK's own limit would cut with no mark, through a character, and before the search for secrets.
+// Applies redaction and the length limit to every record and span, from any library, before it reaches our processors.
+// The SDK's own limit would cut with no mark, in the middle of a character, and before the search for secrets.
 
 import { type Context, createContextKey, isSpanContextValid, type Link } from "@opentelemetry/api";
 import type { Resource } from "@opentelemetry/resources";
@@ -11,12 +11,12 @@ import { copyValue, redactAttribute } from "../model/values.js";
 import type { Attributes } from "../util/inspect.js";
 import { put } from "../util/inspect.js";
 
-/** Under this key, the context of a record holds the rules of its logger, if that has its own. */
+/** The context key for the redaction rules of a record's logger, if that logger has its own. */
 export const REDACTOR_KEY: symbol = createContextKey("spanlog redactor");
 
 const NO_LIMIT = Number.POSITIVE_INFINITY;
 
-/** Returns well-formed text of at most `limit` characters, the mark of a cut included. */
+/** Returns well-formed text of at most `limit` characters, including the mark that shows a cut. */
 function limitText(text: string, limit: number): string {
   if (text.length <= limit) return text.isWellFormed() ? text : text.toWellFormed();
   const counted = `…[cut ${text.length} characters]`;
@@ -63,7 +63,10 @@ function cleanAttributes<T extends Attributes | undefined>(attributes: T, redact
   });
 }
 
-/** The SDK neither checks nor copies a body, and one that is cyclic or changes later must not spoil its batch. */
+/**
+ * Copies a record's body. The SDK neither checks nor copies it, so a cyclic body or a later change could break the
+ * batch.
+ */
 function cleanBody(body: unknown, redactor: Redactor): ReadableLogRecord["body"] {
   if (typeof body === "number" || body === undefined) return body;
   return (typeof body === "string" ? safeText(body, redactor, NO_LIMIT) : copyValue(body, redactor)) as string;
@@ -82,9 +85,9 @@ function readableSpan(span: ReadableSpan, changes: Partial<ReadableSpan>): Reada
 }
 
 export class ExportRules {
-  /** The rules of `configure`. */
+  /** The redaction rules from `configure`. */
   redactor: Redactor = Redactor.standard;
-  /** The spans of loggers that have their own rules. */
+  /** The redaction rules of spans whose loggers have their own. */
   readonly spanRedactors = new WeakMap<object, Redactor>();
   readonly #resources = new WeakMap<Resource, { redactor: Redactor; clean: Resource }>();
 
@@ -110,7 +113,7 @@ export class ExportRules {
     };
   }
 
-  /** Returns the span itself if it needs no change, and else a copy. */
+  /** Returns the span itself if it needs no change, and otherwise a copy. */
   cleanSpan(span: ReadableSpan, limit: number = NO_LIMIT): ReadableSpan {
     const redactor = this.spanRedactors.get(span) ?? this.redactor;
     const isPlain =
@@ -141,7 +144,7 @@ export class ExportRules {
     const droppedLinksCount = span.droppedLinksCount + span.links.length - links.length;
     const status = message === undefined ? span.status : { ...span.status, message };
     const copy = readableSpan(span, { name, attributes, events, links, status, resource, droppedLinksCount });
-    // It may pass here again, on its way to a durable processor among the user's.
+    // The copy may pass here again, if one of the user's processors is a durable processor.
     this.spanRedactors.set(copy, redactor);
     return copy;
   }
@@ -150,7 +153,7 @@ export class ExportRules {
     return cleanAttributes(attributes, this.redactor, NO_LIMIT);
   }
 
-  /** A detector may have put a command line or a URL into it. */
+  /** Redacts a resource, since a detector may have put a command line or a URL into it. */
   cleanResource(resource: Resource): Resource {
     const { redactor } = this;
     const known = this.#resources.get(resource);

@@ -1,5 +1,6 @@
-// Standard delivery and metrics over gRPC, on our own transport. The official exporter needs grpc-js and protobufjs, which add 35
-// packages and an install script, and cannot be bundled. It retries as the official one does.
+// Exports over gRPC for standard delivery and for metrics, on spanlog's own transport. The official exporter needs
+// grpc-js and protobufjs, which add 35 packages and an install script, and cannot be bundled. The retries follow the
+// official exporter's.
 
 import { type ExportResult, ExportResultCode } from "@opentelemetry/core";
 import {

@@ -1,4 +1,4 @@
-// The headers of standard delivery, which may come from a function.
+// Caches the headers of standard delivery and of metrics, which may come from a function.
 
 import type { AnyDestination } from "../delivery/destination.js";
 import type { Clock } from "../util/clock.js";

@@ -7,7 +7,7 @@ import type { StandardExporter } from "./exporter.js";
 import type { HeaderCache } from "./header-cache.js";
 import { createHttpExporter } from "./http-options.js";
 
-/** The official exporter for an HTTP destination. */
+/** Creates the official exporter for an HTTP destination. */
 export function createExporter(destination: Destination, _: unknown, cache: HeaderCache): StandardExporter {
   const [Json, Protobuf] =
     destination.signal === "logs" ? [JsonLogExporter, ProtobufLogExporter] : [JsonTraceExporter, ProtobufTraceExporter];

@@ -1,10 +1,13 @@
-// Gives an official HTTP exporter our settings.
+// Creates an official HTTP exporter with spanlog's settings.
 
 import type { AnyDestination } from "../delivery/destination.js";
 import { timerDelay } from "../util/clock.js";
 import type { HeaderCache } from "./header-cache.js";
 
-/** The exporters would read the variables again, by rules of their own, and merge what they find with our result. */
+/**
+ * Hides the exporters' environment variables while `create` runs. They would read them again by their own rules, and
+ * merge the result into our settings.
+ */
 function withoutVariables<T>(create: () => T): T {
   const hidden = Object.entries(process.env).filter(([name]) => name.startsWith("OTEL_EXPORTER_OTLP_"));
   for (const [name] of hidden) delete process.env[name];

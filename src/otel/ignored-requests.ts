@@ -6,14 +6,16 @@ import { matchesWildcard } from "../util/wildcard.js";
 
 const IGNORED = createContextKey("spanlog ignored request");
 
-/** Work in this context makes no spans either, since each would be the root of a trace of its own. */
+/**
+ * Returns the context for an ignored request. Work inside it makes no spans, since each would start a trace of its own.
+ */
 export function ignoredContext(context: Context): Context {
   return trace.deleteSpan(context).setValue(SUPPRESS_TRACING, true).setValue(IGNORED, true);
 }
 
 export const isIgnoredContext = (context: Context): boolean => context.getValue(IGNORED) === true;
 
-/** `target` may have a query. */
+/** Whether a request's path matches one of the patterns. `target` may include a query string. */
 export function matchesPath(patterns: readonly string[], target: string): boolean {
   if (patterns.length === 0) return false;
   const path = target.split(/[?#]/, 1)[0] as string;

@@ -1,2 +1,2 @@
-// Only standard delivery needs an exporter, and only that of its protocol. See `load.cts`.
+// Loads the exporter of one protocol, which only standard delivery needs. See `load.cts`.
 export = (grpc: boolean): unknown => (grpc ? require("./grpc-exporter.js") : require("./http-exporters.js"));

@@ -1,4 +1,4 @@
-// From our records to what the SDK takes.
+// Converts spanlog's records to what the SDK takes.
 import { type Context, type LogRecord as OtelRecord, type SeverityNumber, TraceFlags, trace } from "@opentelemetry/api";
 import type { Resource } from "@opentelemetry/resources";
 import type { ReadableLogRecord } from "@opentelemetry/sdk-logs";
@@ -31,24 +31,25 @@ const SEVERITY_TEXT: Readonly<Record<Level, string>> = {
 export const isUnsampled = (ids: { traceFlags?: number | undefined } | undefined): boolean =>
   ids?.traceFlags !== undefined && (ids.traceFlags & TraceFlags.SAMPLED) === 0;
 
-function fitValue(value: unknown, textForHuge: boolean): unknown {
-  if (typeof value === "number") return textForHuge && Math.abs(value) >= 2 ** 63 ? String(value) : value;
+function adaptValue(value: unknown, hugeAsText: boolean): unknown {
+  if (typeof value === "number") return hugeAsText && Math.abs(value) >= 2 ** 63 ? String(value) : value;
   if (typeof value !== "object" || value === null || value instanceof Uint8Array) return value;
-  if (!Array.isArray(value)) return fit(value as Attributes, textForHuge, true);
-  const items = value.map((item) => fitValue(item, textForHuge));
+  if (!Array.isArray(value)) return adaptForSdk(value as Attributes, hugeAsText, true);
+  const items = value.map((item) => adaptValue(item, hugeAsText));
   return items.some((item, index) => item !== value[index]) ? items : value;
 }
 
 /**
- * Works round what the SDK loses without a word. It drops the keys `__proto__` and `""`, and a whole attribute for a
- * nested key `constructor`: these gain a leading `_`. Its JSON serializer writes a number beyond 64 bits as an
- * integer, which spoils the request: with `textForHuge` it goes as text. Returns the same object if all is well.
+ * Changes the attributes that the SDK would silently lose. The SDK drops the keys `__proto__` and `""`, and drops a
+ * whole attribute that has a nested key `constructor`, so these keys get a leading `_`. Its JSON serializer writes a
+ * number beyond 64 bits as an integer, which makes the request invalid, so with `hugeAsText` such a number is sent as
+ * text. Returns the same object if nothing has to change.
  */
-export function fit(attributes: Attributes, textForHuge: boolean, nested = false): Attributes {
+export function adaptForSdk(attributes: Attributes, hugeAsText: boolean, nested = false): Attributes {
   let copy: Attributes | undefined;
   for (const key in attributes) {
     const value = attributes[key];
-    const fitted = typeof value === "object" || textForHuge ? fitValue(value, textForHuge) : value;
+    const fitted = typeof value === "object" || hugeAsText ? adaptValue(value, hugeAsText) : value;
     const lost = key === "__proto__" || key === (nested ? "constructor" : "");
     if (!lost && fitted === value) continue;
     copy ??= { ...attributes };
@@ -58,7 +59,7 @@ export function fit(attributes: Attributes, textForHuge: boolean, nested = false
   return copy ?? attributes;
 }
 
-/** Ours come first, so that a limit on the count never takes the exception. */
+/** Puts the exception, template and source first, so that a limit on the number of attributes never drops them. */
 function allAttributes({ attributes, template, error, source }: LogRecord): Attributes {
   if (template === undefined && !error && !source) return attributes;
   if (!error && !source && !("message.template" in attributes)) return { "message.template": template, ...attributes };
@@ -69,13 +70,15 @@ function allAttributes({ attributes, template, error, source }: LogRecord): Attr
   return all;
 }
 
-/** The active context, with the record's own span: a record may be written long after, and far from, its call. */
+/**
+ * Returns the active context with the record's own span, since a record may be written later and in another context.
+ */
 function contextOf({ traceId, spanId, traceFlags = 0 }: LogRecord, active: Context): Context {
   if (trace.getSpanContext(active)?.spanId === spanId) return active;
   return traceId && spanId ? trace.setSpanContext(active, { traceId, spanId, traceFlags }) : trace.deleteSpan(active);
 }
 
-export function toOtelRecord(record: LogRecord, active: Context, textForHuge: boolean): OtelRecord {
+export function toOtelRecord(record: LogRecord, active: Context, hugeAsText: boolean): OtelRecord {
   const timestamp = hrTime(record.time);
   return {
     context: contextOf(record, active),
@@ -84,14 +87,16 @@ export function toOtelRecord(record: LogRecord, active: Context, textForHuge: bo
     severityNumber: SEVERITY[record.level],
     severityText: SEVERITY_TEXT[record.level],
     body: record.message,
-    attributes: fit(allAttributes(record), textForHuge),
+    attributes: adaptForSdk(allAttributes(record), hugeAsText),
   };
 }
 
 const severities = new KeyCache((level) => ({ number: SEVERITY[level as Level], text: SEVERITY_TEXT[level as Level] }));
 const scopes = new KeyCache((name) => ({ name: name || "default" }));
 
-/** What the SDK's provider would make of `toOtelRecord(record)` and hand to a processor, with no limits set. */
+/**
+ * Builds the record that the SDK's provider would pass to a processor for `toOtelRecord(record)`, with no limits set.
+ */
 export function toReadableRecord(record: LogRecord, resource: Resource): ReadableLogRecord {
   const time = hrTime(record.time);
   const { traceId, spanId, traceFlags = 0 } = record;
@@ -103,7 +108,7 @@ export function toReadableRecord(record: LogRecord, resource: Resource): Readabl
     severityNumber: severity.number,
     severityText: severity.text,
     body: record.message,
-    attributes: fit(allAttributes(record), false),
+    attributes: adaptForSdk(allAttributes(record), false),
     droppedAttributesCount: 0,
     resource,
     instrumentationScope: scopes.get(record.logger),
@@ -119,5 +124,5 @@ export function addSpanEvent(record: LogRecord, context: Context): void {
     "log.severity": SEVERITY_TEXT[record.level],
     "log.logger": record.logger,
   };
-  span.addEvent(record.message || record.level, fit(eventAttributes(attributes), true), hrTime(record.time));
+  span.addEvent(record.message || record.level, adaptForSdk(eventAttributes(attributes), true), hrTime(record.time));
 }

@@ -1,4 +1,4 @@
-// Our own providers and their processors, kept in step with the settings.
+// spanlog's own providers and their processors, which follow the current settings.
 
 import type { Resource } from "@opentelemetry/resources";
 import type { ReadableSpan, Sampler } from "@opentelemetry/sdk-trace";
@@ -9,14 +9,14 @@ import { BoundedMap } from "../util/cache.js";
 import { DirectTracer } from "./direct/tracer.js";
 import type { ExportRules } from "./export-rules.js";
 import loadSdk from "./load-sdk.cjs";
-import { LogProcessorList, type Processor, SpanProcessorList, settle } from "./processor-list.js";
+import { callProcessor, LogProcessorList, type Processor, SpanProcessorList } from "./processor-list.js";
 import { createResource, instanceIdOf } from "./resource.js";
 import type * as Sdk from "./sdk.js";
 import type { OtelSettings, SignalSettings } from "./settings.js";
 import { DEFAULT_ATTRIBUTE_COUNT } from "./settings.js";
 
-/** Sends one signal over OTLP. */
-type Exporting = DurableProcessor | Sdk.StandardProcessor;
+/** A processor that sends one signal over OTLP. */
+type ExportingProcessor = DurableProcessor | Sdk.StandardProcessor;
 
 const sdk = (): typeof Sdk => loadSdk() as typeof Sdk;
 
@@ -28,8 +28,8 @@ const hasDefaultLimits = ({ limits }: SignalSettings): boolean =>
 export class Pipeline {
   resource!: Resource;
   /**
-   * The durable log processor, while it is the only one and no limit applies. All that the provider would then do is
-   * check and copy attributes that are checked copies already.
+   * The durable log processor, if it is the only processor and no limit applies. Records then go straight to it,
+   * because the provider would only check and copy attributes that have been checked and copied already.
    */
   directLogs: DurableProcessor | undefined;
   /** Whether the official JSON serializer is in use. */
@@ -39,14 +39,14 @@ export class Pipeline {
   readonly #rules: ExportRules;
   readonly #logs: LogProcessorList;
   readonly #spans: SpanProcessorList;
-  readonly #exporting: Partial<Record<Signal, { key: string; headers: unknown; processor: Exporting }>> = {};
+  readonly #exporting: Partial<Record<Signal, { key: string; headers: unknown; processor: ExportingProcessor }>> = {};
   /** Processors that were replaced, and are still sending what they had. */
-  readonly #leaving = new Set<Promise<void>>();
+  readonly #closing = new Set<Promise<void>>();
   readonly #ended = new WeakSet<Processor>();
-  /** Each thread has its own, since each reports its own metrics. */
+  /** Each thread has its own instance id, since each thread reports its own metrics. */
   readonly #instanceId: string;
   #providers: Sdk.Providers | undefined;
-  /** Set while our own spans need no SDK. */
+  /** This is set while spanlog's own spans can skip the SDK. */
   #direct: { tracers: BoundedMap<string, DirectTracer>; sampler: Sampler | undefined } | undefined;
 
   constructor(runtime: DeliveryRuntime, rules: ExportRules) {
@@ -89,7 +89,7 @@ export class Pipeline {
     // A processor that is left out may come back with the next settings, so it is only flushed.
     for (const processor of before) {
       if (![...logProcessors, ...spanProcessors].includes(processor))
-        this.#leave(settle(this.#runtime.errors, processor, "forceFlush"));
+        this.#trackClosing(callProcessor(this.#runtime.errors, processor, "forceFlush"));
     }
     this.officialJson =
       logProcessors.length + spanProcessors.length > 0 ||
@@ -114,7 +114,7 @@ export class Pipeline {
     await Promise.all([
       this.#logs.forceFlush({ timeoutMillis }),
       this.#spans.forceFlush({ timeoutMillis }),
-      ...this.#leaving,
+      ...this.#closing,
     ]);
   }
 
@@ -122,15 +122,15 @@ export class Pipeline {
     return this.#logs.forceFlush({ timeoutMillis: 0 });
   }
 
-  /** Our own processors take up their work again if a record follows. The user's are ended for good. */
+  /** spanlog's own processors start again if a record follows. The user's processors are shut down permanently. */
   async shutdown(timeoutMillis: number | undefined): Promise<void> {
     const members: Processor[] = [...this.#logs.members, ...this.#spans.members];
     for (const processor of [...this.#settings.logProcessors, ...this.#settings.spanProcessors])
       this.#ended.add(processor);
     this.#listMembers();
     await Promise.all([
-      ...members.map((member) => settle(this.#runtime.errors, member, "shutdown", timeoutMillis)),
-      ...this.#leaving,
+      ...members.map((member) => callProcessor(this.#runtime.errors, member, "shutdown", timeoutMillis)),
+      ...this.#closing,
     ]);
   }
 
@@ -160,8 +160,8 @@ export class Pipeline {
       : undefined;
   }
 
-  /** The processor that the settings ask for: the one in place, if it can serve. */
-  #exporter(signal: Signal): Exporting[] {
+  /** Returns the exporting processor that the settings ask for. It keeps the current one if that is possible. */
+  #exporter(signal: Signal): ExportingProcessor[] {
     const { delivery, queue, resource } = this.#settings;
     const { destination, batch } = this.#settings[signal];
     const settings = destination && { destination, batch, queue, identity: resource };
@@ -174,10 +174,10 @@ export class Pipeline {
       return [current.processor];
     }
     if (current)
-      this.#leave(
+      this.#trackClosing(
         current.processor instanceof DurableProcessor
           ? current.processor.retire()
-          : settle(this.#runtime.errors, current.processor, "shutdown"),
+          : callProcessor(this.#runtime.errors, current.processor, "shutdown"),
       );
     delete this.#exporting[signal];
     if (!settings || !key) return [];
@@ -194,9 +194,9 @@ export class Pipeline {
     }
   }
 
-  #leave(work: Promise<void>): void {
-    const leaving: Promise<void> = work.then(() => void this.#leaving.delete(leaving));
-    this.#leaving.add(leaving);
+  #trackClosing(work: Promise<void>): void {
+    const closing: Promise<void> = work.then(() => void this.#closing.delete(closing));
+    this.#closing.add(closing);
   }
 }
 

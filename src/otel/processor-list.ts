@@ -1,5 +1,5 @@
-// The one processor that each of our providers has. Its members can change under spans that are still open,
-// and one that throws stops neither the others nor the caller.
+// The single processor of each of spanlog's providers, which calls a list of others. The list can change while spans
+// are open, and a processor that throws affects neither the others nor the caller.
 
 import type { Context } from "@opentelemetry/api";
 import type { LogRecordProcessor, ReadWriteLogRecord } from "@opentelemetry/sdk-logs";
@@ -10,13 +10,13 @@ import type { ExportRules } from "./export-rules.js";
 import { isUnsampled, SEVERITY } from "./mapping.js";
 
 export interface Processor {
-  /** Our own processors take a deadline, in milliseconds. */
+  /** spanlog's own processors take a timeout, in milliseconds. */
   forceFlush(options?: { timeoutMillis?: number }): Promise<void>;
   shutdown(options?: { timeoutMillis?: number }): Promise<void>;
 }
 
-/** Never rejects. */
-export async function settle(
+/** Calls a processor's method and reports its error. Never rejects. */
+export async function callProcessor(
   errors: ErrorReporter,
   processor: Processor,
   method: keyof Processor,
@@ -31,7 +31,7 @@ export async function settle(
 
 class ProcessorList<Member extends Processor> {
   members: readonly Member[] = [];
-  /** The most characters of an attribute's value. */
+  /** The maximum number of characters in an attribute's value. */
   valueLimit: number | undefined;
   protected readonly errors: ErrorReporter;
   protected readonly rules: ExportRules;
@@ -42,10 +42,12 @@ class ProcessorList<Member extends Processor> {
   }
 
   async forceFlush(options?: { timeoutMillis?: number }): Promise<void> {
-    await Promise.all(this.members.map((member) => settle(this.errors, member, "forceFlush", options?.timeoutMillis)));
+    await Promise.all(
+      this.members.map((member) => callProcessor(this.errors, member, "forceFlush", options?.timeoutMillis)),
+    );
   }
 
-  /** The providers come and go; `Pipeline` ends the members. */
+  /** A provider may be replaced while its processors stay in use, so `Pipeline` shuts them down instead. */
   shutdown(): Promise<void> {
     return this.forceFlush();
   }
@@ -60,7 +62,7 @@ export class LogProcessorList extends ProcessorList<LogRecordProcessor> implemen
     if (this.unsampledLevel !== ALL && isUnsampled(record.spanContext) && !(this.unsampledLevel & bit)) return;
     for (const member of this.members) {
       try {
-        // Each member may have added to the record, and the next one may export it.
+        // Each processor may have added to the record, and the next one may export it.
         this.rules.cleanRecord(record, context, this.valueLimit);
         member.onEmit(record, context);
       } catch (thrown) {

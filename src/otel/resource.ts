@@ -1,16 +1,16 @@
-// Our resource, made without loading the SDK. A test compares it with the SDK's own.
+// Builds the resource without loading the SDK. A test compares it with the SDK's own.
 
 import { hostname } from "node:os";
 import type { Resource } from "@opentelemetry/resources";
 import type { Attributes } from "../util/inspect.js";
 
-/** That of the SDK in package.json, which is pinned. */
+/** The version of the SDK that package.json pins. */
 const SDK_VERSION = "3.1.2";
 
-/** A random UUID, from 32 random hex digits. */
+/** Formats 32 random hex digits as a version 4 UUID. */
 export const instanceIdOf = (hex: string): string => hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})/, "$1-$2-4$3-a$4-");
 
-/** `asSdkResource` serves the one method that needs the SDK. */
+/** `asSdkResource` is used only by `merge`, the one method that needs the SDK. */
 export function createResource(
   given: Attributes,
   asSdkResource: (attributes: Resource["attributes"]) => Resource,

@@ -1,9 +1,9 @@
 import { BoundedMap } from "../util/cache.js";
 
-/** The SDK keeps every instrumentation scope for ever, so past this many its providers are replaced. */
+/** The SDK never forgets an instrumentation scope, so past this many scopes its providers are replaced. */
 const MAX_SCOPES = 2048;
 
-/** A provider's loggers or tracers by name, without the SDK's cost of building a key for each look-up. */
+/** Caches a provider's loggers or tracers by name. The SDK would build a key for each look-up. */
 export class ScopeCache<Provider, Item> {
   readonly #create: (provider: Provider, name: string) => Item;
   readonly #onFull: () => void;

@@ -43,7 +43,7 @@ export function samplerOf({ sampler, samplerArg }: OtelSettings): Sampler {
   return sampler.startsWith("parentbased") ? new ParentBasedSampler({ root }) : root;
 }
 
-/** `ExportRules` applies that limit. */
+/** `ExportRules` limits the length of values, so the SDK must not. */
 const NO_VALUE_LIMIT = { attributeValueLengthLimit: Number.POSITIVE_INFINITY };
 
 export interface Providers {

@@ -1,4 +1,4 @@
-// What the configuration tells the providers.
+// The settings that the configuration passes to the providers.
 
 import type { LogRecordProcessor } from "@opentelemetry/sdk-logs";
 import type { Sampler, SpanProcessor } from "@opentelemetry/sdk-trace";
@@ -47,14 +47,14 @@ export interface MetricsSettings {
 
 /** @internal Instrumentations by their short names, such as `pg`. */
 export interface InstrumentationChoice {
-  /** If it is set, no others are enabled. */
+  /** If this list is set, no other instrumentations are enabled. */
   enabled: readonly string[] | undefined;
   disabled: readonly string[];
 }
 
 /** @internal */
 export interface OtelSettings {
-  /** Whether anything asks for providers. */
+  /** Whether any setting needs the providers. */
   wanted: boolean;
   disabled: boolean;
   resource: Record<string, unknown>;

@@ -24,7 +24,7 @@ export class StandardProcessor {
   readonly #createExporter: CreateExporter;
   #official: BatchLogRecordProcessor | BatchSpanProcessor | undefined;
   #removeHooks: (() => void) | undefined;
-  /** In the official processor's queue, and in requests. */
+  /** The number of items in the official processor's queue. `#sending` counts those in requests. */
   #waiting = 0;
   #sending = 0;
   #overflowing = false;
@@ -72,7 +72,7 @@ export class StandardProcessor {
     });
   }
 
-  /** A failure was reported where it was counted. */
+  /** Runs `step` after the previous one. `#export` has already counted and reported any error. */
   async #inTurn(step: () => Promise<void> | undefined): Promise<void> {
     this.#turn = this.#turn.then(step).catch(() => {});
     await this.#turn;
@@ -86,7 +86,10 @@ export class StandardProcessor {
       this.#official ??= this.#start();
       return this.#official;
     }
-    this.#account.drop(1, `standard delivery's queue of ${this.#batch.maxQueueSize} is full`);
+    this.#account.drop(
+      1,
+      `standard delivery's queue of ${this.#batch.maxQueueSize} is full; raise its OTEL_*_MAX_QUEUE_SIZE, or use durable delivery`,
+    );
     if (!this.#overflowing) {
       this.#overflowing = true;
       this.#runtime.clock.setImmediate(() => {
@@ -104,10 +107,10 @@ export class StandardProcessor {
       forceFlush: async () => official.forceFlush?.(),
       shutdown: () => official.shutdown(),
     };
-    // Once only: an application that logs in `beforeExit` would never get past it.
+    // This flushes only once. Otherwise an application that logs in `beforeExit` would never end.
     const flushAtEnd = (): void => void (this.#runtime.exit.settings.enabled && this.#waiting > 0 && this.forceFlush());
     process.once("beforeExit", flushAtEnd);
-    const removeTask = this.#runtime.exit.add("export", () => this.#abandon());
+    const removeTask = this.#runtime.exit.add("export", () => this.#dropAtExit());
     this.#removeHooks = () => {
       process.off("beforeExit", flushAtEnd);
       removeTask();
@@ -138,10 +141,14 @@ export class StandardProcessor {
     }
   }
 
-  #abandon(): void {
+  #dropAtExit(): void {
     const left = this.#waiting + this.#sending;
     this.#waiting = this.#sending = 0;
-    if (left > 0) this.#account.drop(left, "the process ended, and standard delivery cannot send at exit");
+    if (left > 0)
+      this.#account.drop(
+        left,
+        "the process ended, and standard delivery cannot send at exit; await shutdown() first, or use durable delivery",
+      );
     this.#account.reportDrops();
   }
 }

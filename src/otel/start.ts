@@ -1,4 +1,4 @@
-// What export needs from the start. It loads through `load.cts`, and leaves the SDK to `sdk.ts`.
+// The code that every export needs. It loads through `load.cts`. The SDK loads separately, through `sdk.ts`.
 
 import { format } from "node:util";
 import { DiagLogLevel, diag, type TextMapPropagator } from "@opentelemetry/api";
@@ -13,12 +13,15 @@ import type { OtelSettings } from "./settings.js";
 export { ScopeContextManager } from "./context-manager.js";
 export { loadWhatIsNeeded, Pipeline } from "./pipeline.js";
 
-/** Spares the first request that needs the SDK the wait. A failure is reported when it is needed. */
+/**
+ * Loads the SDK early, so that the first request does not wait for it. An error is reported when the SDK is first
+ * needed.
+ */
 export function preloadSdk(): void {
   attempt(loadSdk);
 }
 
-/** A propagator that follows the settings. */
+/** Returns a propagator that follows the current settings. */
 export function propagatorSwitch(errors: ErrorReporter, names: () => OtelSettings["propagators"]): TextMapPropagator {
   let seen: OtelSettings["propagators"] | undefined;
   let composite: TextMapPropagator | undefined;

@@ -1,4 +1,5 @@
-// The providers that we register. The loggers and tracers that instrumentations take from them follow each change.
+// The providers that spanlog registers globally. Their loggers and tracers pass each call to the current provider, so
+// that instrumentations follow a change of settings.
 
 import {
   type Context,
@@ -15,7 +16,9 @@ import {
 } from "@opentelemetry/api";
 import type { Scopes } from "../logger/scope.js";
 
-/** Remembers what `create` gave for the provider that it saw last. */
+/**
+ * Returns a function that gives `create`'s result for the current provider, and caches it until the provider changes.
+ */
 function following<Provider, Item>(
   currentProvider: () => Provider | undefined,
   create: (provider: Provider) => Item,
@@ -41,7 +44,7 @@ export function loggerSwitch(currentProvider: () => LoggerProvider | undefined):
   };
 }
 
-/** Adds `startActiveSpan`. */
+/** Builds a whole tracer from its `startSpan`. */
 export function completeTracer(
   scopes: Pick<Scopes, "activeContext" | "inContext">,
   startSpan: Tracer["startSpan"],
@@ -55,7 +58,10 @@ export function completeTracer(
   return { startSpan, startActiveSpan } as Tracer;
 }
 
-/** `ignoresPath` serves the server spans of the application's own instrumentations, and of frameworks such as Next.js. */
+/**
+ * `ignoresPath` applies to server spans from the application's own instrumentations, and from frameworks such as
+ * Next.js.
+ */
 export function tracerSwitch(
   scopes: Scopes,
   currentProvider: () => TracerProvider | undefined,

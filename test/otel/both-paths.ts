@@ -83,7 +83,7 @@ function comparable({ logs, spans }) {
   const items = [...order(spans), ...order(logs)].map(({ raw, scope, resource }) => ({
     raw,
     scope,
-    resource: { ...resource, "process.pid": 0 },
+    resource: { ...resource, "process.pid": 0, "service.instance.id": typeof resource["service.instance.id"] },
   }));
   return JSON.parse(JSON.stringify(items), (name, given) => {
     if (name.endsWith("UnixNano")) return Math.abs(Number(given) / 1e6 - Date.now()) < 600_000 ? "now" : given;

@@ -8,41 +8,41 @@ import { attempt } from "../../util/attempt.js";
 export const PACKAGE_PREFIX = "@opentelemetry/instrumentation-";
 export const METAPACKAGE = "@opentelemetry/auto-instrumentations-node";
 
-/** spanlog has its own copies of these. */
+/** spanlog depends on these instrumentations itself. */
 export const BUILT_IN = ["http", "undici"];
-/** The metapackage leaves these off unless they are asked for. */
+/** The metapackage leaves these instrumentations off unless they are asked for. */
 const OFF_IN_METAPACKAGE = ["fs", "host-metrics"];
 
 export interface InstalledPackage {
-  /** Its real path, from which its own dependencies resolve. */
+  /** The package's real path, from which its own dependencies resolve. */
   folder: string;
   version: string;
   dependencies: string[];
 }
 
 export interface FoundInstrumentation extends InstalledPackage {
-  /** The package's name without its prefix, as the variables spell it. */
+  /** The package's name without its prefix, as the environment variables spell it. */
   name: string;
-  /** `another package` means that the package manager has only hoisted it, as it does those of an APM agent. */
+  /** `another package` means that it is only a hoisted dependency of another package, such as an APM agent. */
   wantedBy: "application" | "metapackage" | "another package";
 }
 
-type Manifest = { version?: string } & Record<string, object | undefined>;
+type PackageJson = { version?: string } & Record<string, object | undefined>;
 
-function readManifest(folder: string): Manifest | undefined {
+function readManifest(folder: string): PackageJson | undefined {
   return attempt(() => JSON.parse(readFileSync(join(folder, "package.json"), "utf8").replace(/^\ufeff/, "")));
 }
 
-const namesIn = (manifest: Manifest | undefined, ...fields: string[]): string[] =>
+const namesIn = (manifest: PackageJson | undefined, ...fields: string[]): string[] =>
   fields.flatMap((field) => Object.keys(manifest?.[field] ?? {}));
 
-/** A folder and those above it, the nearest first. */
+/** Returns a folder and its ancestors, the nearest first. */
 function upwardFrom(start: string): string[] {
   const parent = dirname(start);
   return parent === start ? [start] : [start, ...upwardFrom(parent)];
 }
 
-/** Looks for a package as Node does. `require.resolve` would need it to export its manifest. */
+/** Looks for a package as Node does. `require.resolve` would need the package to export its package.json. */
 export function findPackage(name: string, folders: readonly string[]): InstalledPackage | undefined {
   for (const each of folders) {
     const folder = join(each, "node_modules", name);
@@ -60,14 +60,20 @@ export function findPackage(name: string, folders: readonly string[]): Installed
 export const findFrom = (name: string, { folder }: Pick<InstalledPackage, "folder">): InstalledPackage | undefined =>
   findPackage(name, upwardFrom(folder));
 
-/** The folders whose `node_modules` the application sees. A tool such as `next` has its script inside one of those. */
+/**
+ * Returns the folders whose `node_modules` the application sees. The main script of a tool such as `next` lies inside a
+ * `node_modules` folder, and then the search starts above that.
+ */
 export function applicationFolders(script: string | undefined): string[] {
   const real = script && (attempt(() => realpathSync(script)) ?? resolve(script));
   const starts = [real && dirname(real).split(`${sep}node_modules${sep}`)[0], attempt(() => process.cwd())];
   return [...new Set(starts.flatMap((start) => (start ? upwardFrom(start) : [])))];
 }
 
-/** Returns a test for whether a manifest lists a package. With no list at all, as in some images, every package passes. */
+/**
+ * Returns a function that says whether a package.json in these folders lists a package. If none lists any, as in some
+ * container images, every package counts as listed.
+ */
 export function declaredIn(folders: readonly string[]): (name: string) => boolean {
   const names = folders.flatMap((folder) =>
     namesIn(readManifest(folder), "dependencies", "optionalDependencies", "devDependencies"),
@@ -90,7 +96,7 @@ export function findInstrumentations(folders: readonly string[]): FoundInstrumen
   return [...names].sort().flatMap((name): FoundInstrumentation[] => {
     const own = findPackage(name, folders);
     const bundled = metapackage?.dependencies.includes(name) ? findFrom(name, metapackage) : undefined;
-    // Where nothing is declared, a package that the metapackage has brought counts as that one's.
+    // If nothing is listed, a package that the metapackage has installed counts as the metapackage's.
     const isOwn = own && isDeclared(name) && !(isDeclared("") && own.folder === bundled?.folder);
     const wantedBy = isOwn ? "application" : bundled ? "metapackage" : "another package";
     const found = isOwn ? own : (bundled ?? own);

@@ -1,10 +1,10 @@
-// Loads a package of the application's, wherever its package manager has put it.
+// Loads one of the application's packages, wherever its package manager has put it.
 
 import type { Instrumentation } from "@opentelemetry/instrumentation";
 import { instrumentationClasses } from "../../compat/otel-instrumentations.js";
 import { type FoundInstrumentation, type InstalledPackage, PACKAGE_PREFIX } from "./find.js";
 
-/** It is not imported by name, or a bundler would try to follow each call. */
+/** `node:module` is not imported by name, because a bundler would try to follow each call of `createRequire`. */
 export const nodeModule = (): typeof import("node:module") => process.getBuiltinModule("node:module");
 
 export const requireFrom = ({ folder }: InstalledPackage): NodeJS.Require =>

@@ -17,11 +17,14 @@ interface SyncHooks {
   register(options: { include: ModulePattern[] }): void;
 }
 
-/** An instrumentation hears only of the modules that its own copy of `import-in-the-middle` has wrapped. */
+/**
+ * Registers ES module hooks once for each copy of `import-in-the-middle`, because an instrumentation sees only the
+ * modules that its own copy has wrapped.
+ */
 export class ImportHooks {
   readonly #copies = new Map<string, { copy: InstalledPackage; include: ModulePattern[] }>();
 
-  /** `owner` depends on `@opentelemetry/instrumentation`. */
+  /** `owner` is a package that depends on `@opentelemetry/instrumentation`. */
   add(owner: Pick<InstalledPackage, "folder">, modules: readonly ModulePattern[]): void {
     const copy = findFrom(IMPORT_HOOKS, findFrom("@opentelemetry/instrumentation", owner) ?? owner);
     if (!copy || modules.length === 0) return;
@@ -31,7 +34,7 @@ export class ImportHooks {
   register(): void {
     for (const { copy, include } of this.#copies.values()) {
       const hooks = loadSyncHooks(copy);
-      // The other kind of hook runs on a thread of its own, which takes longer to start.
+      // Asynchronous hooks run on a thread of their own, which takes longer to start.
       if (hooks?.supportsSyncHooks()) hooks.register({ include });
       else nodeModule().register(pathToFileURL(`${copy.folder}/hook.mjs`), { data: { include } });
     }
@@ -42,7 +45,7 @@ function loadSyncHooks(copy: InstalledPackage): SyncHooks | undefined {
   try {
     return requireFrom(copy)("./register-hooks.mjs");
   } catch {
-    // Versions before 3.1 do not have them.
+    // Older versions of the package have no synchronous hooks.
     return undefined;
   }
 }

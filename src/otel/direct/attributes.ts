@@ -32,7 +32,10 @@ export function anyValue(value: unknown): unknown {
   return copied === INVALID ? undefined : copied;
 }
 
-/** The same for an event, which takes only primitives and arrays of one kind of them. */
+/**
+ * Returns a copy of an array that an event can carry, which holds primitives of one type, and `undefined` for any other
+ * value.
+ */
 export function simpleValue(value: unknown): unknown {
   if (!Array.isArray(value)) return undefined;
   const items = value.filter((item) => item != null);

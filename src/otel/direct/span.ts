@@ -1,5 +1,6 @@
-// A span that behaves as the SDK's does at default limits. The SDK's checks and copies its attributes three times, reads
-// three clocks and counts metrics, which was over half the cost of a stopwatch. A property test compares the two.
+// A span that behaves like the SDK's span at default limits. The SDK's span checks and copies its attributes three
+// times, reads three clocks and counts metrics, which is over half the cost of a stopwatch. A property test compares
+// the two.
 
 import type { Exception, HrTime, Link, Span, SpanContext, SpanKind, SpanStatus, TimeInput } from "@opentelemetry/api";
 import { SpanStatusCode } from "@opentelemetry/api";
@@ -13,7 +14,7 @@ import { hasOwn } from "../../util/inspect.js";
 import { DEFAULT_ATTRIBUTE_COUNT } from "../settings.js";
 import { anyValue, checkAttributes, isPrimitive, simpleValue } from "./attributes.js";
 
-/** The most events and links of a span, and the most attributes of each. */
+/** The maximum number of events and of links on a span, and of attributes on each of them. */
 const PART_LIMIT = 128;
 const UNSET: SpanStatus = Object.freeze({ code: SpanStatusCode.UNSET });
 

@@ -1,4 +1,5 @@
-// Starts the spans of stopwatches and of served requests, while no processor, sampler or limit of the user's needs the SDK.
+// Starts the spans of stopwatches and served requests without the SDK. It is used unless the user has added a
+// processor, a sampler or a limit.
 
 import type { Context, Span, SpanOptions } from "@opentelemetry/api";
 import { INVALID_SPAN_CONTEXT, SamplingDecision, SpanKind, TraceFlags, trace } from "@opentelemetry/api";
@@ -14,7 +15,10 @@ export class DirectTracer implements SpanStarter {
   readonly #scopes: Scopes;
   readonly #sampler: Sampler | undefined;
 
-  /** `sampler` is one of the SDK's own, which look at no attributes. Without it, a span is sampled if its parent is. */
+  /**
+   * `sampler` is one of the SDK's built-in samplers, which ignore attributes. Without it, a span is sampled if its
+   * parent is.
+   */
   constructor(host: SpanHost, scopes: Scopes, sampler: Sampler | undefined) {
     this.#host = host;
     this.#scopes = scopes;

@@ -1,4 +1,4 @@
-// Hands collected metrics to the exporter that the current settings ask for, and reports its failures.
+// Passes collected metrics to the exporter that the current settings ask for, and reports its errors.
 
 import { type ExportResult, ExportResultCode } from "@opentelemetry/core";
 import {
@@ -20,14 +20,14 @@ import { HeaderCache } from "../header-cache.js";
 import { createHttpExporter } from "../http-options.js";
 import type { MetricsSettings } from "../settings.js";
 
-/** Where metrics go now. `configure` and a config file may change it. */
+/** The current destination of metrics, which `configure` or a config file may change. */
 export interface MetricsTarget {
   destination: Destination<"metrics"> | undefined;
   console: boolean;
   resource: Resource;
 }
 
-interface Connection {
+interface ActiveMetricExporter {
   key: string;
   headerSource: unknown;
   headers: HeaderCache;
@@ -47,7 +47,7 @@ export class MetricExporter implements PushMetricExporter {
   readonly #runtime: DeliveryRuntime;
   readonly #settings: MetricsSettings;
   readonly #target: () => MetricsTarget | undefined;
-  #connection: Connection | undefined;
+  #connection: ActiveMetricExporter | undefined;
 
   constructor(runtime: DeliveryRuntime, settings: MetricsSettings, target: () => MetricsTarget | undefined) {
     this.#runtime = runtime;
@@ -64,7 +64,7 @@ export class MetricExporter implements PushMetricExporter {
   export(collected: ResourceMetrics, done: (result: ExportResult) => void): void {
     const { destination, console, resource = collected.resource } = this.#target() ?? {};
     const metrics = { ...collected, resource };
-    // The reader would pass a failure to the SDK's own log as well.
+    // Errors are reported below. The reader is always told of success, or it would log the error a second time.
     const succeed = (): void => done({ code: ExportResultCode.SUCCESS });
     if (console) new ConsoleMetricExporter().export(metrics, () => {});
     if (!destination) {

@@ -15,7 +15,7 @@ export class MetricsExport {
   readonly provider: ApiMeterProvider;
   readonly #reader: PeriodicExportingMetricReader;
 
-  /** The application keeps its meters, so the provider stays for good, and `target` is asked at each export. */
+  /** The application keeps its meters, so the provider is never replaced. `target` is called at each export instead. */
   constructor(
     runtime: DeliveryRuntime,
     rules: ExportRules,

@@ -38,7 +38,7 @@ export class MetricsStarter {
       this.#export = new MetricsExport(this.#runtime, this.#rules, settings, () => this.#target());
       registerMeterProvider(registered, this.#export.provider);
     } catch (thrown) {
-      this.#runtime.errors.report("could not start the export of metrics", thrown);
+      this.#runtime.errors.report("could not start the export of metrics, so none are sent", thrown);
     }
   }
 

@@ -1,4 +1,4 @@
-// Publishes the figures of `stats()`, so that an alert can watch for lost records and spans.
+// Publishes the counts of `stats()`, so that an alert can watch for lost records and spans.
 
 import type { MeterProvider } from "@opentelemetry/api";
 import type { DeliveryRuntime } from "../../delivery/delivery-runtime.js";
@@ -16,7 +16,7 @@ export function publishStats(provider: MeterProvider, { accounts }: Pick<Deliver
   meter.addBatchObservableCallback(
     (result) => {
       for (const [signal, account] of Object.entries(accounts)) {
-        // What an earlier run left in the spool can be lost too.
+        // Data from an earlier run's spool counts too, since it can be lost as well.
         const { recovered, ...own } = account.snapshot();
         for (const outcome of ["delivered", "dropped", "rejected"] as const)
           result.observe(items, own[outcome] + recovered[outcome], { signal, outcome });

@@ -1,4 +1,5 @@
-// Turns our instance of an instrumentation off when the application's own starts to work, so that no span is made twice.
+// Disables spanlog's instance of an instrumentation when the application's own instance starts to work, so that no span
+// is made twice.
 
 import {
   type Instrumentation,
@@ -11,10 +12,11 @@ import { instrumentationClasses, observeInit } from "../../compat/otel-instrumen
 type Patchable = { patch?: ((exports: unknown, version?: string) => unknown) | undefined };
 
 /**
- * An instance that is made after its library was loaded may never patch it, so ours stays until the other one does.
- * One with nothing to patch listens to diagnostics channels, and works from the start.
+ * An instance that is created after its library was loaded may never patch the library, so ours stays enabled until the
+ * other instance patches something. An instrumentation with no modules to patch listens to diagnostics channels, and
+ * works from the start.
  */
-function giveWayTo(definitions: readonly InstrumentationModuleDefinition[], ours: Instrumentation): void {
+function disableOnFirstPatch(definitions: readonly InstrumentationModuleDefinition[], ours: Instrumentation): void {
   const parts: Patchable[] = definitions.flatMap((definition) => [definition, ...(definition.files ?? [])]);
   if (parts.length === 0) ours.disable();
   for (const part of parts) {
@@ -27,13 +29,15 @@ function giveWayTo(definitions: readonly InstrumentationModuleDefinition[], ours
   }
 }
 
-/** `ours` maps the names of packages to our instances. Each package has a class for `import` and one for `require`. */
+/**
+ * Watches the packages in `ours` for new instances. Each package has separate classes for `import` and for `require`.
+ */
 export function watchForOtherInstances(ours: ReadonlyMap<string, readonly Instrumentation[]>): InstrumentationBase {
   const watch = (name: string) => (exports: object) => {
     for (const type of instrumentationClasses(exports)) {
       observeInit(type, (instance, definitions) => {
         const own = ours.get(name)?.find((each) => each.instrumentationName === instance.instrumentationName);
-        if (own && own !== instance) giveWayTo(definitions, own);
+        if (own && own !== instance) disableOnFirstPatch(definitions, own);
       });
     }
     return exports;

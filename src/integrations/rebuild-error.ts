@@ -1,6 +1,6 @@
-// What the adapters share.
+// Code that the pino and NestJS adapters share.
 
-/** Makes an error again of one that another library has turned into data, so that it is exported as an exception. */
+/** Rebuilds an `Error` that another library has serialized, so that it is exported as an exception. */
 export function errorFrom({ type, message, stack, ...fields }: Record<string, unknown>): Error {
   return Object.assign(new Error(), fields, { name: type ?? "Error", message, stack });
 }

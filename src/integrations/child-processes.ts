@@ -1,4 +1,4 @@
-// What `spanlog/register` does for the processes that inherit it through NODE_OPTIONS.
+// Prepares for the child processes that inherit `spanlog/register` through NODE_OPTIONS.
 import { fstatSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
@@ -7,7 +7,10 @@ import { isMainThread } from "node:worker_threads";
 
 const OPTION = /(?<=^|\s)(--import|--require|-r)(?:=|\s+)("?)spanlog\/register\2(?=\s|$)/g;
 
-/** Node resolves `spanlog/register` from the working folder, and a child that starts elsewhere would fail to load. */
+/**
+ * Replaces `spanlog/register` in NODE_OPTIONS with its absolute path. Node resolves the name from the working folder,
+ * so a child that starts in another folder would fail to load it.
+ */
 export function pinNodeOptions(): void {
   const options = process.env.NODE_OPTIONS;
   if (!options?.includes("spanlog/register")) return;
@@ -18,15 +21,16 @@ export function pinNodeOptions(): void {
       (_, flag: string) => `${flag} ${JSON.stringify(flag === "--import" ? pathToFileURL(path).href : path)}`,
     );
   } catch {
-    // This process came by its copy in some other way.
+    // The package cannot be resolved from this folder, so NODE_OPTIONS stays as it is.
   }
 }
 
 /**
- * Whether a program may be reading what this thread prints. The first process marks its stdout in the environment: a
- * descendant with the same one, as under `npm start` or in a cluster, writes to the same log.
+ * Whether another program may be parsing what this thread prints. The first process records the identity of its stdout
+ * in an environment variable. A descendant with the same stdout, as under `npm start` or in a cluster, writes to the
+ * same log.
  */
-export function outputIsData(): boolean {
+export function mayOutputBeParsed(): boolean {
   if (!isMainThread || process.execArgv.some((flag) => /^(-p|-pe|--print)(=|$)/.test(flag))) return true;
   try {
     const { dev, ino } = fstatSync(1);

@@ -1,5 +1,5 @@
-// The tracer provider of the instrumentations that `spanlog/register` enables. It hides queries, keeps exact times, and
-// ends open spans at exit.
+// The tracer provider of the instrumentations that `spanlog/register` enables. It hides the values in query strings,
+// gives spans exact times, and ends open spans at exit.
 
 import {
   type Attributes,
@@ -16,7 +16,9 @@ import { hrTime } from "../../util/clock.js";
 import { reasonOf } from "../../util/inspect.js";
 import type { OpenList } from "../../util/open-list.js";
 
-/** Without its server span, the trace of the request that crashed the process would have no root. */
+/**
+ * Ends the spans that are open at exit. Otherwise the trace of the request that crashed the process would have no root.
+ */
 export function endOpenSpans(open: OpenList<Span>, failure: unknown): void {
   for (let left = open.size; left > 0 && open.newest; left--) {
     const span = open.takeNewest() as Span;
@@ -33,7 +35,10 @@ function withoutSecrets(attributes: Attributes | undefined): Attributes {
   return safe;
 }
 
-/** The official client instrumentations have a fixed list of methods. Returns the name of the span. */
+/**
+ * Applies the configured list of HTTP methods, since the official client instrumentations have a fixed one. Returns the
+ * name of the span.
+ */
 function applyKnownMethods(name: string, attributes: Attributes, known: ReadonlySet<string>): string {
   const reported = attributes["http.request.method"];
   const method = String(reported === "_OTHER" ? attributes["http.request.method_original"] : reported);
@@ -45,7 +50,7 @@ function applyKnownMethods(name: string, attributes: Attributes, known: Readonly
   return isKnown ? method : "HTTP";
 }
 
-export function guardedProvider(
+export function instrumentationProvider(
   runtime: SharedRuntime,
   provider: TracerProvider,
   open: OpenList<Span>,
@@ -58,7 +63,7 @@ export function guardedProvider(
         const attributes = withoutSecrets(options?.attributes);
         const name =
           options?.kind === SpanKind.CLIENT ? applyKnownMethods(given, attributes, otel.knownMethods) : given;
-        // The SDK's clock has whole milliseconds, by which a span could start before the stopwatch that it is in.
+        // The SDK's clock has whole milliseconds, so a span could appear to start before the stopwatch around it.
         const startTime = options?.startTime ?? hrTime(clock.wallTime());
         const span = tracer.startSpan(name, { ...options, attributes, startTime }, context);
         if (!span.isRecording()) return span;
