@@ -85,20 +85,30 @@ describe("OpenTelemetry", () => {
     expect(await withCompat("otel-http-server", code)).toEqual(["http", "function"]);
   });
 
-  test("lets us see what a new instrumentation patches, and which versions it supports", async () => {
+  test("lets us see when an instrumentation is created and patches, and which versions it supports", async () => {
     const code = `const { InstrumentationBase, InstrumentationNodeModuleDefinition } = require("@opentelemetry/instrumentation");
       class Example extends InstrumentationBase {
         init() { return new InstrumentationNodeModuleDefinition("api", [globalThis.range], (exports) => exports); }
       }
       const seen = [];
       const [type, ...others] = compat.instrumentationClasses({ Example, InstrumentationBase });
-      compat.observeInit(type, (_, definitions) => seen.push(definitions[0].name));
+      compat.observeInstances(InstrumentationBase, {
+        onCreate: ({ instrumentationName }) => seen.push(instrumentationName),
+        beforePatch: () => seen.push("patch"),
+      });
       const supported = ["^1.10.0", "<1"].map((range) => {
         globalThis.range = range;
-        return compat.supportsVersion(new Example("example", "1", {}), "api", "node_modules/@opentelemetry/api");
+        return compat.supportsVersion(new type("example", "1", {}), "api", "node_modules/@opentelemetry/api");
       });
-      answer([others, seen[0], supported]);`;
-    expect(await withCompat("otel-instrumentations", code)).toEqual([[], "api", [true, false]]);
+      globalThis.range = "*";
+      require("node:fs").mkdirSync("node_modules/api");
+      for (const [name, text] of [["index.js", ""], ["package.json", '{"version":"1.0.0"}']])
+        require("node:fs").writeFileSync("node_modules/api/" + name, text);
+      seen.length = 0;
+      new type("later", "1", {});
+      require("api");
+      answer([others, [...new Set(seen)], supported]);`;
+    expect(await withCompat("otel-instrumentations", code)).toEqual([[], ["later", "patch"], [true, false]]);
   });
 
   test("exports no span whose sampled flag was cleared before its end", async () => {

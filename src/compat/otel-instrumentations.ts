@@ -35,24 +35,48 @@ export function supportsVersion(instrumentation: object, library: string, folder
   );
 }
 
-const OBSERVED = Symbol("spanlog.observed");
+/** Returns an instrumentation, and the inner ones that it delegates to, as that of Redis does. */
+export function partsOf(instrumentation: Instrumentation): Instrumentation[] {
+  const isPart = (value: Instrumentation | undefined): boolean =>
+    value?.instrumentationName === instrumentation.instrumentationName;
+  return [instrumentation, ...Object.values(instrumentation).filter(isPart)];
+}
+
+export interface InstanceObserver {
+  /** It may be called again for the same instance. */
+  onCreate(instance: Instrumentation): void;
+  beforePatch(instance: Instrumentation): void;
+}
+
+type BaseMethod = (this: Instrumentation, ...args: unknown[]) => unknown;
 
 /**
- * Calls `listener` for each new instance, with the module definitions that its constructor gets from the protected
- * method `init`.
+ * Observes all instances of one `InstrumentationBase` class, including those that exist already. Its constructor calls
+ * `setConfig`, and its hooks pass each loaded file to `_onRequire`, with the definition that may patch the file.
  */
-export function observeInit(
-  type: InstrumentationClass,
-  listener: (instance: Instrumentation, definitions: Definitions) => void,
-): void {
-  const { init } = type.prototype;
-  if (OBSERVED in init) return;
-  function observed(this: Instrumentation): unknown {
-    const result = init.call(this);
-    listener(this, [result ?? []].flat());
-    return result;
-  }
-  type.prototype.init = Object.assign(observed, { [OBSERVED]: true });
+export function observeInstances(base: object, observer: InstanceObserver): void {
+  const { prototype } = base as { prototype: Record<"setConfig" | "_onRequire", BaseMethod> };
+  const { setConfig, _onRequire: onRequire } = prototype;
+  const observed = new WeakSet<object>();
+  prototype.setConfig = function (...args) {
+    observer.onCreate(this);
+    return setConfig.apply(this, args);
+  };
+  prototype._onRequire = function (...args) {
+    const definition = args[0] as InstrumentationModuleDefinition;
+    // Where a definition lists files, its own patch may do nothing, as winston's does.
+    const parts = definition.files?.length ? definition.files : [definition];
+    for (const part of observed.has(definition) ? [] : parts) {
+      const patch = part.patch?.bind(part);
+      if (!patch) continue;
+      part.patch = (exports: unknown, version?: string) => {
+        observer.beforePatch(this);
+        return patch(exports, version);
+      };
+    }
+    observed.add(definition);
+    return onRequire.apply(this, args);
+  };
 }
 
 /**

@@ -1,4 +1,4 @@
-// Metrics that a service sends itself, here with the official SDK and its exporters.
+// Metrics that a service sends itself, through spanlog or with the official SDK and its exporters.
 import { randomUUID } from "node:crypto";
 import { OTLPMetricExporter as GrpcExporter } from "@opentelemetry/exporter-metrics-otlp-grpc";
 import {
@@ -10,7 +10,8 @@ import { resourceFromAttributes } from "@opentelemetry/resources";
 import { MeterProvider, PeriodicExportingMetricReader } from "@opentelemetry/sdk-metrics";
 import { expect, test } from "vitest";
 import { DEPLOYMENTS, documentedQueries } from "../stack/files.ts";
-import { until } from "../support/process.ts";
+import { METERED_APP } from "../support/metered-app.ts";
+import { run, until } from "../support/process.ts";
 import { PROTOCOLS } from "../support/receiver.ts";
 import { startKafka, startPrometheus, startStandIns } from "./backends.ts";
 import { sendMetric, sendSpans } from "./senders.ts";
@@ -56,6 +57,21 @@ async function startStack() {
   const { prometheus, env } = await startBackends();
   return { prometheus, collector: await startCollector(DEPLOYMENTS.compose, env) };
 }
+
+test.each(PROTOCOLS)("spanlog's own metrics reach Prometheus over %s", async (protocol) => {
+  const { prometheus, collector } = await startStack();
+  const env = { ...collector.env(protocol), OTEL_METRICS_EXPORTER: "otlp" };
+  const result = await run(METERED_APP, { env, nodeArgs: ["--import", "spanlog/register"], packages: ["express"] });
+  expect(result).toMatchObject({ code: 0, stderr: "" });
+  for (const [query, value] of [
+    [`${REQUESTS}{service_name="shop", http_route="/orders/:id"}`, 2],
+    ['orders_total{plan="pro"}', 2],
+    ['spanlog_export_items_total{signal="logs", outcome="delivered"}', 2],
+    ['spanlog_export_items_total{signal="logs", outcome="dropped"}', 0],
+    ['spanlog_export_pending{signal="logs", state="spooled"}', 0],
+  ])
+    await eventually(() => prometheus.query(query)).toMatchObject([{ value }]);
+});
 
 test("metrics reach Prometheus over every protocol, with a series for each instance", async () => {
   const { prometheus, collector } = await startStack();

@@ -114,7 +114,7 @@ afterAll(async () => {
 });
 
 const envFor = (receiver, env) => ({ ...receiver.env, ...databases.env, OTEL_NODE_RESOURCE_DETECTORS: "env", ...env });
-const shortScope = ({ scope }) => scope.replace("@opentelemetry/instrumentation-", "");
+const shortScope = ({ scope }) => scope.replace(/^@opentelemetry\/(instrumentation-)?|-transport$/g, "");
 
 /** Runs the service, and returns the queries and records of its request. */
 async function observe(dir, args, env, options) {
@@ -126,12 +126,14 @@ async function observe(dir, args, env, options) {
 function requestIn({ spans, logs }) {
   const { traceId } = spans.find(({ kind }) => kind === 2) ?? {};
   const queries = spans.filter((span) => span.traceId === traceId && span.attributes["db.query.text"]);
-  return { queries, records: logs.filter((record) => record.traceId === traceId && /^from/.test(record.body)) };
+  const records = logs.filter((record) => record.traceId === traceId && /^from/.test(record.body));
+  const byScope = (a, b) => a.scope.localeCompare(b.scope);
+  return { queries: queries.sort(byScope), records: records.sort(byScope) };
 }
 
 function expectEachOnce({ spans, logs, queries, records }) {
   expect(spans.filter(({ kind }) => kind === 2)).toHaveLength(1);
-  expect(queries.map(shortScope)).toEqual(["pg", "ioredis", "redis"]);
+  expect(queries.map(shortScope)).toEqual(["ioredis", "pg", "redis"]);
   expect(records).toMatchObject([
     { body: "from pino", severityNumber: 9, attributes: { order: 7, password: "[redacted]" } },
     { body: "from winston", severityNumber: 13, attributes: { order: 7, token: "[redacted]" } },
@@ -161,7 +163,7 @@ test.each([
   for (const name of ["npm", "pnpm"]) {
     const result = await observe(projects[name], [...REGISTER, ...args]);
     expectEachOnce(result);
-    if (isOwn) expect(result.queries[0].attributes.own).toBe(true);
+    if (isOwn) expect(result.queries[1].attributes.own).toBe(true);
   }
 });
 

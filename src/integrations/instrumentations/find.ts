@@ -18,6 +18,8 @@ export interface InstalledPackage {
   folder: string;
   version: string;
   dependencies: string[];
+  /** The file that `import` loads, if the package names one. */
+  importEntry: string | undefined;
 }
 
 export interface FoundInstrumentation extends InstalledPackage {
@@ -36,6 +38,13 @@ function readManifest(folder: string): PackageJson | undefined {
 const namesIn = (manifest: PackageJson | undefined, ...fields: string[]): string[] =>
   fields.flatMap((field) => Object.keys(manifest?.[field] ?? {}));
 
+/** Follows the `exports` of a package as `import` does. */
+function importTarget(exports: unknown): string | undefined {
+  if (typeof exports !== "object" || exports === null) return exports as string | undefined;
+  const match = Object.entries(exports).find(([key]) => [".", "node", "import", "default"].includes(key));
+  return importTarget(match?.[1]);
+}
+
 /** Returns a folder and its ancestors, the nearest first. */
 function upwardFrom(start: string): string[] {
   const parent = dirname(start);
@@ -52,12 +61,13 @@ export function findPackage(name: string, folders: readonly string[]): Installed
       folder: realpathSync(folder),
       version: String(manifest.version),
       dependencies: namesIn(manifest, "dependencies"),
+      importEntry: importTarget(manifest.exports),
     };
   }
   return undefined;
 }
 
-export const findFrom = (name: string, { folder }: Pick<InstalledPackage, "folder">): InstalledPackage | undefined =>
+export const findFrom = (name: string, { folder }: InstalledPackage): InstalledPackage | undefined =>
   findPackage(name, upwardFrom(folder));
 
 /**

@@ -25,7 +25,7 @@ export class ImportHooks {
   readonly #copies = new Map<string, { copy: InstalledPackage; include: ModulePattern[] }>();
 
   /** `owner` is a package that depends on `@opentelemetry/instrumentation`. */
-  add(owner: Pick<InstalledPackage, "folder">, modules: readonly ModulePattern[]): void {
+  add(owner: InstalledPackage, modules: readonly ModulePattern[]): void {
     const copy = findFrom(IMPORT_HOOKS, findFrom("@opentelemetry/instrumentation", owner) ?? owner);
     if (!copy || modules.length === 0) return;
     this.#copies.set(copy.folder, { copy, include: [...(this.#copies.get(copy.folder)?.include ?? []), ...modules] });

@@ -1,51 +1,40 @@
 // Disables spanlog's instance of an instrumentation when the application's own instance starts to work, so that no span
 // is made twice.
 
-import {
-  type Instrumentation,
-  InstrumentationBase,
-  type InstrumentationModuleDefinition,
-  InstrumentationNodeModuleDefinition,
-} from "@opentelemetry/instrumentation";
-import { instrumentationClasses, observeInit } from "../../compat/otel-instrumentations.js";
+import { join } from "node:path";
+import type { Instrumentation } from "@opentelemetry/instrumentation";
+import { moduleDefinitions, observeInstances, partsOf } from "../../compat/otel-instrumentations.js";
+import { attempt } from "../../util/attempt.js";
+import { findFrom, type InstalledPackage } from "./find.js";
+import { requireFrom } from "./load.js";
 
-type Patchable = { patch?: ((exports: unknown, version?: string) => unknown) | undefined };
+const BASE_PACKAGE = "@opentelemetry/instrumentation";
 
-/**
- * An instance that is created after its library was loaded may never patch the library, so ours stays enabled until the
- * other instance patches something. An instrumentation with no modules to patch listens to diagnostics channels, and
- * works from the start.
- */
-function disableOnFirstPatch(definitions: readonly InstrumentationModuleDefinition[], ours: Instrumentation): void {
-  const parts: Patchable[] = definitions.flatMap((definition) => [definition, ...(definition.files ?? [])]);
-  if (parts.length === 0) ours.disable();
-  for (const part of parts) {
-    const { patch } = part;
-    if (!patch) continue;
-    part.patch = (...args) => {
-      ours.disable();
-      return patch.apply(part, args);
-    };
-  }
+/** `import` and `require` may load separate builds of the package, each with its own base class. */
+function baseClasses(copy: InstalledPackage): object[] {
+  const require = requireFrom(copy);
+  const builds = [BASE_PACKAGE, ...(copy.importEntry ? [join(copy.folder, copy.importEntry)] : [])];
+  return builds.flatMap((build) => attempt(() => require(build).InstrumentationBase) ?? []);
 }
 
-/**
- * Watches the packages in `ours` for new instances. Each package has separate classes for `import` and for `require`.
- */
-export function watchForOtherInstances(ours: ReadonlyMap<string, readonly Instrumentation[]>): InstrumentationBase {
-  const watch = (name: string) => (exports: object) => {
-    for (const type of instrumentationClasses(exports)) {
-      observeInit(type, (instance, definitions) => {
-        const own = ours.get(name)?.find((each) => each.instrumentationName === instance.instrumentationName);
-        if (own && own !== instance) disableOnFirstPatch(definitions, own);
-      });
-    }
-    return exports;
-  };
-  class Watcher extends InstrumentationBase {
-    protected init(): InstrumentationModuleDefinition[] {
-      return [...ours.keys()].map((name) => new InstrumentationNodeModuleDefinition(name, ["*"], watch(name)));
-    }
+/** `ours` are the instances that were made from `packages`. */
+export function yieldToOtherInstances(ours: readonly Instrumentation[], packages: readonly InstalledPackage[]): void {
+  const own = new Set(ours.flatMap(partsOf));
+  const counterpart = (other: Instrumentation): Instrumentation | undefined =>
+    own.has(other)
+      ? undefined
+      : ours.find(({ instrumentationName }) => instrumentationName === other.instrumentationName);
+  // An instrumentation with no modules to patch works from the moment that it is created.
+  const needNoPatch = new Set(ours.filter((instance) => moduleDefinitions(instance).length === 0));
+  const copies = packages.flatMap((each) => findFrom(BASE_PACKAGE, each) ?? []);
+  for (const base of new Set(copies.flatMap(baseClasses))) {
+    observeInstances(base, {
+      onCreate(other) {
+        const instance = counterpart(other);
+        if (instance && needNoPatch.has(instance)) instance.disable();
+      },
+      // An instance that is created after its library was loaded may never patch it, so ours stays until then.
+      beforePatch: (other) => counterpart(other)?.disable(),
+    });
   }
-  return new Watcher("spanlog", "", {});
 }
