@@ -17,12 +17,18 @@ const page = read("docs/reference.md");
 const schema = jsonSchema();
 const quoted = (text) => [...text.matchAll(/`([^`]+)`/g)].map(([, word]) => word);
 
-/** The names in a part of the page that stand in a row with a default. */
-function listed(text, nameColumns = 1) {
-  const rows = text.split("\n").filter((line) => line.startsWith("| "));
-  return rows
-    .map((row) => row.split("|").slice(1))
-    .flatMap((cells) => (cells[nameColumns].trim() ? quoted(cells.slice(0, nameColumns).join()) : []));
+const isVariable = (name) => /^(SPANLOG|SPDLOG|LOG|OTEL)_/.test(name);
+
+/** Returns the names in the tables' columns before the one titled `column`, from the rows that fill that column. */
+function listed(text, column = "Default") {
+  return (text.match(/(^\|.*\n)+/gm) ?? []).flatMap((table) => {
+    const [titles, , ...rows] = table
+      .trim()
+      .split("\n")
+      .map((row) => row.split("|").map((cell) => cell.trim()));
+    const at = titles.findIndex((title) => title.startsWith(column));
+    return rows.flatMap((cells) => (cells[at] ? quoted(cells.slice(0, at).join()) : []));
+  });
 }
 
 const section = (heading) => page.split(/^#+ /m).find((part) => part.startsWith(`${heading}\n`));
@@ -54,7 +60,7 @@ function variablesRead() {
     for (const [, name] of read(join("src", file)).matchAll(/(?:"|env\.)((?:SPANLOG|OTEL)_\w*[A-Z])\b(?=["\s?,;)])/g))
       names.add(name);
   }
-  return [...names].filter((name) => /^(SPANLOG|SPDLOG|LOG|OTEL)_/.test(name));
+  return [...names].filter(isVariable);
 }
 
 test("doctor knows exactly the variables that are read", () => {
@@ -63,11 +69,7 @@ test("doctor knows exactly the variables that are read", () => {
 
 test("the reference lists exactly those variables, each with a default", () => {
   const general = VARIABLES.filter((name) => !/_OTLP_(LOGS|TRACES|METRICS)_(?!TEMPORALITY|DEFAULT)/.test(name));
-  expect(
-    listed(page)
-      .filter((name) => /^(SPANLOG|SPDLOG|LOG|OTEL)_/.test(name))
-      .sort(),
-  ).toEqual(general.sort());
+  expect(listed(page).filter(isVariable).sort()).toEqual(general.sort());
 });
 
 const { loggers, otel, exit } = schema.properties;
@@ -81,14 +83,15 @@ test.each([
 ])("the reference lists exactly the keys of %s, and a file takes all that are data", (heading, inFile, inCode) => {
   const codeOnly = inCode.filter((key) => !inFile.includes(kebab(key)));
   expect(codeOnly.filter((key) => !/^onError$|Processors$/.test(key))).toEqual([]);
-  expect(new Set(listed(section(heading)))).toEqual(new Set([...inFile, ...codeOnly]));
+  const keys = listed(section(heading)).filter((name) => !isVariable(name));
+  expect(new Set(keys)).toEqual(new Set([...inFile, ...codeOnly]));
 });
 
 test.each([
-  ["Sinks in a file", sink],
-  ["Formatters in a file", formatter],
+  ["Sinks", sink],
+  ["Formatters", formatter],
 ])("the reference lists exactly the names and keys of %s", (heading, definition) => {
-  expect(new Set(listed(section(heading), 2))).toEqual(new Set(keysOf(definition)));
+  expect(new Set(listed(section(heading)))).toEqual(new Set(keysOf(definition)));
 });
 
 test("the page on doctor lists each of its checks", () => {
@@ -98,7 +101,7 @@ test("the page on doctor lists each of its checks", () => {
     ([, name]) => name,
   );
   expect(checks.length).toBeGreaterThan(20);
-  expect(listed(read("docs/doctor.md"))).toEqual(expect.arrayContaining(checks));
+  expect(listed(read("docs/cli.md"), "Meaning")).toEqual(expect.arrayContaining(checks));
 });
 
 test("the config files in the docs load", () => {
