@@ -4,7 +4,7 @@ import { FLAG } from "../model/value-types.js";
 export const UTC_OPTION = option(FLAG, "Times in UTC.", { default: false });
 
 /** One second, as a wall clock shows it. */
-export interface Calendar {
+export interface CalendarTime {
   /** Since the epoch. */
   seconds: number;
   year: number;
@@ -20,7 +20,7 @@ export interface Calendar {
   offset: number;
 }
 
-export function calendarOf(seconds: number, utc: boolean): Calendar {
+export function calendarOf(seconds: number, utc: boolean): CalendarTime {
   const offset = utc ? 0 : -Math.round(new Date(seconds * 1000).getTimezoneOffset());
   const date = new Date((seconds + offset * 60) * 1000);
   return {
@@ -36,11 +36,12 @@ export function calendarOf(seconds: number, utc: boolean): Calendar {
   };
 }
 
-export const two = (value: number): string => (value < 10 ? `0${value}` : `${value}`);
+export const twoDigits = (value: number): string => (value < 10 ? `0${value}` : `${value}`);
 
-export const three = (value: number): string => (value < 100 ? `0${two(value)}` : `${value}`);
+export const threeDigits = (value: number): string => (value < 100 ? `0${twoDigits(value)}` : `${value}`);
 
-export const timeText = ({ hour, minute, second }: Calendar): string => `${two(hour)}:${two(minute)}:${two(second)}`;
+export const timeText = ({ hour, minute, second }: CalendarTime): string =>
+  `${twoDigits(hour)}:${twoDigits(minute)}:${twoDigits(second)}`;
 
 /** A record's time in whole microseconds. Rounded, since a double only comes near most of them. */
 export const microsOf = (time: number): number => Math.round(time * 1000);

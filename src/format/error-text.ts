@@ -2,11 +2,11 @@ import type { ErrorInfo } from "../model/record.js";
 import { isErrorInfo } from "../model/record.js";
 import { jsonValue } from "./json/writer.js";
 
-const STANDARD = new Set(["type", "message", "stack", "cause", "errors"]);
+const STANDARD_ERROR_KEYS = new Set(["type", "message", "stack", "cause", "errors"]);
 
 /** An error's own fields, such as `code`. */
 export function ownFields(error: ErrorInfo): [string, unknown][] {
-  return Object.entries(error).filter(([key]) => !STANDARD.has(key));
+  return Object.entries(error).filter(([key]) => !STANDARD_ERROR_KEYS.has(key));
 }
 
 /** The stack, own fields, members and causes. Not escaped. */

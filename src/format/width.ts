@@ -4,7 +4,7 @@ const WIDE =
   /[\u1100-\u115f\u2329\u232a\u2e80-\u303e\u3040-\ua4cf\uac00-\ud7a3\uf900-\ufaff\ufe10-\ufe19\ufe30-\ufe6f\uff00-\uff60\uffe0-\uffe6\u{1f300}-\u{1f64f}\u{1f900}-\u{1f9ff}\u{20000}-\u{2fffd}\u{30000}-\u{3fffd}]/u;
 const MAYBE_WIDE = /[\u1100-\uffff]/;
 
-export type Align = "<" | ">" | "^";
+export type TextAlignment = "<" | ">" | "^";
 
 /** Two columns for East Asian characters and most emoji, and one for every other code point. */
 function widthOf(text: string): number {
@@ -32,7 +32,7 @@ export const firstCodePoints = (text: string, count: number): string => startOf(
 export const firstColumns = (text: string, count: number): string => startOf(text, count, widthOf);
 
 /** Centred text has the odd column on its right. */
-export function pad(text: string, width: number, align: Align, fill = " "): string {
+export function pad(text: string, width: number, align: TextAlignment, fill = " "): string {
   const missing = text.length >= 2 * width ? 0 : width - widthOf(text);
   if (missing <= 0) return text;
   const left = align === ">" ? missing : align === "^" ? missing >> 1 : 0;

@@ -5,8 +5,8 @@ import { join } from "node:path";
 import { currentOwner } from "../process/owner.js";
 import { sharedMemory } from "../process/shared-memory.js";
 import { sleep } from "../util/clock.js";
-import { FileLock, type Lock, MemoryLock } from "./locks.js";
-import { codeOf, type Device, type LineBatch, type OutputHost } from "./types.js";
+import { FileLock, MemoryLock, type WriteLock } from "./locks.js";
+import { errorCodeOf, type LineBatch, type OutputDevice, type OutputHost } from "./types.js";
 
 /** POSIX's PIPE_BUF: a pipe keeps a write of this size in one piece, even among processes. */
 const ATOMIC_BYTES = process.platform === "linux" ? 4096 : 512;
@@ -15,9 +15,9 @@ const ATOMIC_SOCKET_BYTES = process.platform === "linux" ? 32 * 1024 : ATOMIC_BY
 
 /** A write that makes no progress for this long counts as blocked. */
 export const BLOCKED_MS = 100;
-const MID_LINE_MS = 500;
+const PARTIAL_LINE_WAIT_MS = 500;
 
-function lockFor(inode: bigint): Lock {
+function lockFor(inode: bigint): WriteLock {
   const cells = sharedMemory("spanlog.descriptorLocks");
   if (cells) return new MemoryLock(cells, Number(inode % BigInt(cells.length)));
   // Threads of a program whose main thread never imported the library share no memory.
@@ -34,17 +34,21 @@ export function statOf(fd: number): fs.BigIntStats | undefined {
   }
 }
 
-export class Descriptor implements Device {
+export class DescriptorWriter implements OutputDevice {
   readonly fd: number;
   readonly #host: OutputHost;
-  readonly #piece: number;
+  readonly #atomicBytes: number;
   /** A file needs none: the kernel keeps each write to it whole. */
-  readonly #lock: Lock | undefined;
+  readonly #lock: WriteLock | undefined;
 
   constructor(fd: number, host: OutputHost, stats: fs.BigIntStats | undefined = statOf(fd)) {
     this.fd = fd;
     this.#host = host;
-    this.#piece = stats?.isFIFO() ? ATOMIC_BYTES : stats?.isSocket() ? ATOMIC_SOCKET_BYTES : Number.POSITIVE_INFINITY;
+    this.#atomicBytes = stats?.isFIFO()
+      ? ATOMIC_BYTES
+      : stats?.isSocket()
+        ? ATOMIC_SOCKET_BYTES
+        : Number.POSITIVE_INFINITY;
     this.#lock = stats && !stats.isFile() ? lockFor(stats.ino) : undefined;
   }
 
@@ -63,30 +67,30 @@ export class Descriptor implements Device {
     }
   }
 
-  tryWrite(batch: LineBatch, patience: number): boolean {
+  tryWrite(batch: LineBatch, timeoutMs: number): boolean {
     if (!this.#lock?.tryAcquire) this.#lock?.acquire();
-    else if (!this.#lock.tryAcquire(patience)) return false;
+    else if (!this.#lock.tryAcquire(timeoutMs)) return false;
     try {
-      return this.#writeWithin(batch, batch.bytes.length, patience);
+      return this.#writeWithin(batch, batch.bytes.length, timeoutMs);
     } finally {
       this.#lock?.release();
     }
   }
 
-  /** Returns `false` once the reader has taken nothing for `patience` milliseconds. */
-  #writeWithin(batch: LineBatch, end: number, patience: number): boolean {
-    const from = batch.done;
-    for (let pause = 0, waited = 0; batch.done < end; ) {
+  /** Returns `false` once the reader has taken nothing for `timeoutMs` milliseconds. */
+  #writeWithin(batch: LineBatch, end: number, timeoutMs: number): boolean {
+    const from = batch.bytesWritten;
+    for (let pause = 0, waited = 0; batch.bytesWritten < end; ) {
       const written = this.#writeSome(batch, end);
-      batch.done += written;
+      batch.bytesWritten += written;
       if (written > 0) {
         pause = waited = 0;
-        this.#host.progress?.();
+        this.#host.noteProgress?.();
         continue;
       }
       // Another writer could get into the middle of a line that is left unfinished.
-      const hasBegunLine = batch.done > from && batch.bytes[batch.done - 1] !== 10;
-      if (waited >= Math.max(patience, hasBegunLine ? MID_LINE_MS : 0)) return false;
+      const hasBegunLine = batch.bytesWritten > from && batch.bytes[batch.bytesWritten - 1] !== 10;
+      if (waited >= Math.max(timeoutMs, hasBegunLine ? PARTIAL_LINE_WAIT_MS : 0)) return false;
       pause = Math.min(pause * 2 || 0.05, 10);
       waited += pause;
       sleep(pause);
@@ -94,16 +98,16 @@ export class Descriptor implements Device {
     return true;
   }
 
-  #writeSome({ bytes, done }: LineBatch, end: number): number {
+  #writeSome({ bytes, bytesWritten }: LineBatch, end: number): number {
     let stop = end;
-    if (end - done > this.#piece) {
-      stop = bytes.lastIndexOf(10, done + this.#piece - 1) + 1;
-      if (stop <= done) stop = bytes.indexOf(10, done) + 1 || end;
+    if (end - bytesWritten > this.#atomicBytes) {
+      stop = bytes.lastIndexOf(10, bytesWritten + this.#atomicBytes - 1) + 1;
+      if (stop <= bytesWritten) stop = bytes.indexOf(10, bytesWritten) + 1 || end;
     }
     try {
-      return fs.writeSync(this.fd, bytes, done, stop - done);
+      return fs.writeSync(this.fd, bytes, bytesWritten, stop - bytesWritten);
     } catch (thrown) {
-      if (codeOf(thrown) === "EAGAIN" || codeOf(thrown) === "EINTR") return 0;
+      if (errorCodeOf(thrown) === "EAGAIN" || errorCodeOf(thrown) === "EINTR") return 0;
       throw thrown;
     }
   }

@@ -3,16 +3,16 @@
 import { attempt } from "../util/attempt.js";
 import { Backlog } from "../util/backlog.js";
 import type { Timer } from "../util/real-timers.js";
-import { Descriptor } from "./descriptor.js";
+import { DescriptorWriter } from "./descriptor.js";
 import { LogFile } from "./file/log-file.js";
 import { RotatingFile } from "./file/rotating-file.js";
 import {
-  codeOf,
   copyBatch,
-  type Device,
+  errorCodeOf,
   type LineBatch,
   linesLeft,
   type Output,
+  type OutputDevice,
   type OutputHost,
   type OutputTarget,
 } from "./types.js";
@@ -23,13 +23,13 @@ const RETRY_MS = 1000;
 export const targetName = (target: OutputTarget): string =>
   "path" in target ? target.path : target.fd === 1 ? "stdout" : "stderr";
 
-function deviceFor(target: OutputTarget, host: OutputHost): Device {
-  if ("fd" in target) return new Descriptor(target.fd, host);
+function deviceFor(target: OutputTarget, host: OutputHost): OutputDevice {
+  if ("fd" in target) return new DescriptorWriter(target.fd, host);
   return target.rotation ? new RotatingFile(target.path, target.rotation, host) : new LogFile(target.path, host);
 }
 
 export class DirectOutput implements Output {
-  readonly device: Device;
+  readonly device: OutputDevice;
   readonly #name: string;
   readonly #host: OutputHost;
   readonly #backlog = new Backlog<LineBatch>(BACKLOG_BYTES, (batch) => batch.bytes.length);
@@ -47,7 +47,7 @@ export class DirectOutput implements Output {
   }
 
   write(batch: LineBatch): void {
-    if (this.#catchUp() && this.#attempt(batch)) this.#recovered();
+    if (this.#writeBacklog() && this.#writeToDevice(batch)) this.#onRecovered();
     else if (this.#backlog.isFull) this.#lost += linesLeft(batch);
     else {
       this.#backlog.push(copyBatch(batch));
@@ -56,15 +56,15 @@ export class DirectOutput implements Output {
   }
 
   /** Returns `false` if the reader is too slow. The rest of the batch is then still the caller's. */
-  tryWrite(batch: LineBatch, patience: number): boolean {
-    const isWritten = this.#failing ? undefined : attempt(() => this.device.tryWrite?.(batch, patience));
+  tryWrite(batch: LineBatch, timeoutMs: number): boolean {
+    const isWritten = this.#failing ? undefined : attempt(() => this.device.tryWrite?.(batch, timeoutMs));
     if (isWritten === undefined) this.write(batch);
     return isWritten ?? true;
   }
 
   flush(): Promise<void> | undefined {
-    if (this.#backlog.length > 0 && this.#catchUp()) this.#recovered();
-    return this.device.pending?.();
+    if (this.#backlog.length > 0 && this.#writeBacklog()) this.#onRecovered();
+    return this.device.backgroundWork?.();
   }
 
   reopen(): void {
@@ -72,22 +72,22 @@ export class DirectOutput implements Output {
     try {
       this.device.open?.();
     } catch (thrown) {
-      this.#failed(thrown);
+      this.#onWriteError(thrown);
     }
     void this.flush();
   }
 
   close(): Promise<void> | undefined {
-    const pending = this.flush();
+    const backgroundWork = this.flush();
     this.#timer?.cancel();
     this.#timer = undefined;
     this.device.close?.();
-    return pending;
+    return backgroundWork;
   }
 
-  finish(): void {
+  finishAtExit(): void {
     void this.flush();
-    this.device.abandon?.();
+    this.device.cancelBackgroundWork?.();
     const lost = this.#backlog.takeAll().reduce((sum, batch) => sum + linesLeft(batch), this.#lost);
     this.#lost = 0;
     // What a handler logs about the loss is lost in turn, and must not start another round.
@@ -96,35 +96,35 @@ export class DirectOutput implements Output {
     this.#host.reportLostLines(lost, `${lost} lines were lost: ${this.#name} still could not be written at the exit`);
   }
 
-  #catchUp(): boolean {
+  #writeBacklog(): boolean {
     for (let batch = this.#backlog.oldest; batch; batch = this.#backlog.oldest) {
-      if (!this.#attempt(batch)) return false;
+      if (!this.#writeToDevice(batch)) return false;
       this.#backlog.shift();
     }
     return true;
   }
 
-  #attempt(batch: LineBatch): boolean {
+  #writeToDevice(batch: LineBatch): boolean {
     try {
       this.device.write(batch);
       return true;
     } catch (thrown) {
-      this.#failed(thrown);
+      this.#onWriteError(thrown);
       return false;
     }
   }
 
-  #failed(thrown: unknown): void {
+  #onWriteError(thrown: unknown): void {
     if (this.#failing) return;
     this.#failing = true;
-    this.#hasNoReader = codeOf(thrown) === "EPIPE" || codeOf(thrown) === "ECONNRESET";
-    const fate = this.#hasNoReader
+    this.#hasNoReader = errorCodeOf(thrown) === "EPIPE" || errorCodeOf(thrown) === "ECONNRESET";
+    const consequence = this.#hasNoReader
       ? "its reader is gone"
       : "1 MiB of lines can wait until it works again, and the rest are lost";
-    this.#host.report(`cannot write to ${this.#name} (${fate})`, thrown);
+    this.#host.report(`cannot write to ${this.#name} (${consequence})`, thrown);
   }
 
-  #recovered(): void {
+  #onRecovered(): void {
     const lost = this.#lost;
     this.#failing = false;
     this.#lost = 0;
@@ -134,7 +134,7 @@ export class DirectOutput implements Output {
   #retryLater(): void {
     this.#timer ??= this.#host.clock.setTimeout(() => {
       this.#timer = undefined;
-      this.#host.exclusive(() => void this.flush());
+      this.#host.runExclusive(() => void this.flush());
       if (this.#backlog.length > 0) this.#retryLater();
     }, RETRY_MS);
   }

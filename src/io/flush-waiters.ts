@@ -14,7 +14,7 @@ export interface FlushProgress {
   onGiveUp?(position: number): void;
 }
 
-interface Waiter {
+interface FlushWaiter {
   position: number;
   since: number;
   timeout: number | undefined;
@@ -27,7 +27,7 @@ export class FlushWaiters {
   gaveUp = false;
   readonly #clock: Clock;
   readonly #progress: FlushProgress;
-  readonly #waiters = new Set<Waiter>();
+  readonly #waiters = new Set<FlushWaiter>();
   #timer: Timer | undefined;
 
   constructor(clock: Clock, progress: FlushProgress) {

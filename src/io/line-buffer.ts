@@ -5,8 +5,8 @@ import { JsonWriter } from "../format/json/writer.js";
 import type { Formatter, LogRecord } from "../model/record.js";
 import type { Outputs } from "./outputs.js";
 
-const FULL = 64 * 1024;
-const CAPACITY = FULL + 32 * 1024;
+const FLUSH_AT_BYTES = 64 * 1024;
+const CAPACITY = FLUSH_AT_BYTES + 32 * 1024;
 
 /** Lines leave when the buffer is full, at the end of the event loop's turn, and at exit. */
 export class LineBuffer {
@@ -40,7 +40,7 @@ export class LineBuffer {
       throw thrown;
     }
     writer.byte(10);
-    if (writer.length >= FULL) this.flush();
+    if (writer.length >= FLUSH_AT_BYTES) this.flush();
     else if (start === 0) this.#outputs.scheduleFlush(this);
   }
 

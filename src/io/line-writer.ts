@@ -6,18 +6,18 @@ import type { ErrorHandler, Formatter, LogRecord } from "../model/record.js";
 import { errorHandlerOf } from "../model/record.js";
 import { DirectOutput, targetName } from "./direct-output.js";
 import { LineBuffer } from "./line-buffer.js";
-import type { OutputRuntime, SharingWriter, WriterGroup } from "./outputs.js";
+import type { OutputRuntime, WriterGroup, WriterGroupMember } from "./outputs.js";
 import type { HookName, Output, OutputHost, OutputTarget } from "./types.js";
 
 export type FileHooks = Partial<Record<HookName, (path: string, fd: number) => unknown>>;
 
 /** Deferred work can bring more, as when a hook logs each time a file fails to open. */
-const DEFERRED_ROUNDS = 8;
+const MAX_DEFERRED_ROUNDS = 8;
 /** How many errors get a write of their own: so many at once, and then so many each millisecond. */
 const ERROR_BURST = 1000;
 const ERRORS_PER_MS = 2;
 
-export class LineWriter implements SharingWriter {
+export class LineWriter implements WriterGroupMember {
   readonly target: OutputTarget;
   /** The names of the hooks that the sink has. */
   readonly hooks: readonly HookName[];
@@ -26,7 +26,7 @@ export class LineWriter implements SharingWriter {
   /** Where batches go: `direct`, or something in front of it. */
   output: Output;
   /** Whether batches say where their records end. */
-  marksRecords: boolean;
+  tracksRecordEnds: boolean;
   readonly #key: string;
   readonly #group: WriterGroup;
   readonly #runtime: OutputRuntime;
@@ -36,30 +36,30 @@ export class LineWriter implements SharingWriter {
   /** The time of the record being added, which may be drained before it is marked. */
   #time = Number.NaN;
   #open = false;
-  #errorWrites = ERROR_BURST;
+  #immediateWritesLeft = ERROR_BURST;
   #lastErrorAt = 0;
   /** Of the logger that wrote last. */
-  #handler: ErrorHandler | undefined;
+  #errorHandler: ErrorHandler | undefined;
 
   /** `key` is the same for all that write to the same file, pipe or terminal. */
   constructor(runtime: OutputRuntime, key: string, target: OutputTarget, hooks: FileHooks = {}) {
     this.target = target;
     this.hooks = Object.keys(hooks) as HookName[];
-    this.marksRecords = "rotation" in target;
+    this.tracksRecordEnds = "rotation" in target;
     this.#key = key;
     this.#runtime = runtime;
     this.#buffer = new LineBuffer(runtime.outputs, (bytes) => this.#drain(bytes));
     this.#group = runtime.outputs.join(key, this);
     this.host = {
       clock: runtime.clock,
-      report: (what, cause) => this.#whenFree(() => runtime.errors.report(what, cause, this.#handler)),
+      report: (what, cause) => this.#runOrDefer(() => runtime.errors.report(what, cause, this.#errorHandler)),
       reportLostLines: (count, what) =>
-        this.#whenFree(() => {
+        this.#runOrDefer(() => {
           runtime.errors.onLinesLost?.(count);
-          runtime.errors.reportLoss(what, undefined, this.#handler);
+          runtime.errors.reportLoss(what, undefined, this.#errorHandler);
         }),
       setBlocked: (isBlocked) => runtime.exit.setBlocked(isBlocked),
-      hook: (name, path, fd) => {
+      runHook: (name, path, fd) => {
         const failed = (thrown: unknown): void => this.host.report(`the ${name} hook failed for ${path}`, thrown);
         try {
           const result = hooks[name]?.(...((fd === undefined ? [path] : [path, fd]) as [string, number]));
@@ -68,7 +68,7 @@ export class LineWriter implements SharingWriter {
           failed(thrown);
         }
       },
-      exclusive: (task) => this.#exclusive(task),
+      runExclusive: (task) => this.#runExclusive(task),
     };
     this.direct = new DirectOutput(target, this.host);
     this.output = this.direct;
@@ -82,7 +82,7 @@ export class LineWriter implements SharingWriter {
   start(startEmpty: boolean): void {
     const shared = [...this.#group.members].some((writer) => writer.isInUse);
     try {
-      this.#exclusive(() => this.direct.device.start?.(startEmpty && !shared));
+      this.#runExclusive(() => this.direct.device.start?.(startEmpty && !shared));
       this.#open = true;
     } catch (thrown) {
       this.#leave();
@@ -92,34 +92,37 @@ export class LineWriter implements SharingWriter {
 
   add(record: LogRecord, formatter: Formatter, color: boolean): void {
     const group = this.#group;
-    this.#handler = errorHandlerOf(record);
+    this.#errorHandler = errorHandlerOf(record);
     if (group.buffering !== this) {
       if (group.deferred) {
         const bytes = Buffer.from(`${formatter.format(record, color)}\n`);
         group.deferred.push(() => this.#send(bytes, [bytes.length], [Number.NaN]));
         return;
       }
-      group.buffering?.push();
+      group.buffering?.drainBuffer();
       group.buffering = this;
     }
-    if (this.marksRecords) this.#addMarked(record, formatter, color);
+    if (this.tracksRecordEnds) this.#addTracked(record, formatter, color);
     else this.#buffer.add(record, formatter, color);
-    if (this.#writesAtOnce(record)) this.push();
+    if (this.#shouldWriteNow(record)) this.drainBuffer();
   }
 
   /** An error may be the last thing that a thread does before it hangs, and a worker may be terminated at any moment. */
-  #writesAtOnce({ level }: LogRecord): boolean {
+  #shouldWriteNow({ level }: LogRecord): boolean {
     if (!isMainThread && this.output === this.direct) return true;
     if (level !== "error" && level !== "critical") return false;
     const now = this.#runtime.clock.now();
-    this.#errorWrites = Math.min(ERROR_BURST, this.#errorWrites + (now - this.#lastErrorAt) * ERRORS_PER_MS);
+    this.#immediateWritesLeft = Math.min(
+      ERROR_BURST,
+      this.#immediateWritesLeft + (now - this.#lastErrorAt) * ERRORS_PER_MS,
+    );
     this.#lastErrorAt = now;
-    if (this.#errorWrites < 1) return false;
-    this.#errorWrites--;
+    if (this.#immediateWritesLeft < 1) return false;
+    this.#immediateWritesLeft--;
     return true;
   }
 
-  #addMarked(record: LogRecord, formatter: Formatter, color: boolean): void {
+  #addTracked(record: LogRecord, formatter: Formatter, color: boolean): void {
     const buffer = this.#buffer;
     const outer = this.#time;
     this.#time = record.time;
@@ -131,16 +134,16 @@ export class LineWriter implements SharingWriter {
   }
 
   /** Hands what is buffered to the output. */
-  push(): void {
+  drainBuffer(): void {
     if (!this.#group.deferred) this.#buffer.flush();
   }
 
   flush(): Promise<void> | undefined {
-    return this.#ask(() => this.output.flush());
+    return this.#runAfterLoggedLines(() => this.output.flush());
   }
 
   reopen(): void {
-    void this.#ask(() => {
+    void this.#runAfterLoggedLines(() => {
       this.#open = true;
       this.output.reopen();
       return undefined;
@@ -148,18 +151,18 @@ export class LineWriter implements SharingWriter {
   }
 
   close(): Promise<void> | undefined {
-    return this.#ask(() => {
+    return this.#runAfterLoggedLines(() => {
       this.#open = false;
       return this.output.close();
     });
   }
 
-  finish(): void {
-    void this.#ask(() => void this.output.finish());
+  finishAtExit(): void {
+    void this.#runAfterLoggedLines(() => void this.output.finishAtExit());
   }
 
   /** Closes the file once nothing can write to `sink` any more. */
-  disposeWith(sink: object): void {
+  closeWhenCollected(sink: object): void {
     this.#runtime.outputs.disposals.register(sink, async () => {
       await this.close();
       this.#leave();
@@ -172,39 +175,39 @@ export class LineWriter implements SharingWriter {
 
   #drain(bytes: Buffer): void {
     const [ends, times] = [this.#ends, this.#times];
-    if (this.marksRecords) {
+    if (this.tracksRecordEnds) {
       [this.#ends, this.#times] = [[], []];
       if (ends.at(-1) !== bytes.length) {
         ends.push(bytes.length);
         times.push(this.#time);
       }
     }
-    this.#exclusive(() => this.#send(bytes, ends, times));
+    this.#runExclusive(() => this.#send(bytes, ends, times));
   }
 
   #send(bytes: Buffer, ends: number[], times: number[]): void {
     this.#open = true;
-    this.output.write({ bytes, ends, times, done: 0 });
+    this.output.write({ bytes, ends, times, bytesWritten: 0 });
   }
 
   /** Runs `task` after all that has been logged so far. */
-  #ask(task: () => Promise<void> | undefined): Promise<void> | undefined {
+  #runAfterLoggedLines(task: () => Promise<void> | undefined): Promise<void> | undefined {
     const { deferred } = this.#group;
     if (deferred) return new Promise((resolve) => deferred.push(() => resolve(task())));
-    this.push();
+    this.drainBuffer();
     let result: Promise<void> | undefined;
-    this.#exclusive(() => {
+    this.#runExclusive(() => {
       result = task();
     });
     return result;
   }
 
-  #whenFree(task: () => void): void {
+  #runOrDefer(task: () => void): void {
     if (this.#group.deferred) this.#group.deferred.push(task);
     else task();
   }
 
-  #exclusive(task: () => void): void {
+  #runExclusive(task: () => void): void {
     const group = this.#group;
     if (group.deferred) {
       task();
@@ -212,12 +215,12 @@ export class LineWriter implements SharingWriter {
     }
     const { buffering } = group;
     // Deferred lines must not overtake buffered ones. During a drain there are none.
-    buffering?.push();
+    buffering?.drainBuffer();
     const deferred: (() => void)[] = [];
     [group.buffering, group.deferred] = [undefined, deferred];
     try {
       task();
-      for (let round = 0; deferred.length > 0 && round < DEFERRED_ROUNDS; round++) {
+      for (let round = 0; deferred.length > 0 && round < MAX_DEFERRED_ROUNDS; round++) {
         for (let count = deferred.length; count > 0; count--) deferred.shift()?.();
       }
       if (deferred.length > 0) {
@@ -230,4 +233,4 @@ export class LineWriter implements SharingWriter {
 }
 
 /** The method by which `AsyncSink` gets the `LineWriter` of a sink, for its sole use. */
-export const OWN_WRITERS: unique symbol = Symbol("ownWriters");
+export const EXCLUSIVE_WRITERS: unique symbol = Symbol("exclusiveWriters");

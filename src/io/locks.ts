@@ -5,12 +5,12 @@ import fs from "node:fs";
 import { currentOwner, isAlive } from "../process/owner.js";
 import { once } from "../util/attempt.js";
 import { sleep, systemClock } from "../util/clock.js";
-import { codeOf } from "./types.js";
+import { errorCodeOf } from "./types.js";
 
 /** How long a holder that cannot be proved dead may keep a lock. */
-const PATIENCE_MS = 5000;
+const STALE_LOCK_MS = 5000;
 
-export interface Lock {
+export interface WriteLock {
   acquire(): void;
   /** Waits for `ms` milliseconds at most. */
   tryAcquire?(ms: number): boolean;
@@ -18,7 +18,7 @@ export interface Lock {
 }
 
 /** Between threads that share `cells`. */
-export class MemoryLock implements Lock {
+export class MemoryLock implements WriteLock {
   readonly #cells: Int32Array;
   readonly #index: number;
 
@@ -39,7 +39,7 @@ export class MemoryLock implements Lock {
       if (owner === 0) return true;
       const hasTimedOut = Atomics.wait(this.#cells, this.#index, owner, step) === "timed-out";
       waited = hasTimedOut ? waited + step : 0;
-      const gone = hasTimedOut && (isThread ? !isAlive(owner) : waited >= PATIENCE_MS);
+      const gone = hasTimedOut && (isThread ? !isAlive(owner) : waited >= STALE_LOCK_MS);
       if (gone && Atomics.compareExchange(this.#cells, this.#index, owner, id) === owner) return true;
       if (hasTimedOut && waited >= ms) return false;
     }
@@ -52,22 +52,22 @@ export class MemoryLock implements Lock {
 }
 
 /** The lock files that this thread holds. */
-const held = new Set<string>();
+const heldLockPaths = new Set<string>();
 const hostname = once(() => process.getBuiltinModule("node:os").hostname());
 
 /** A file that exists while the lock is held. Where none can be made, as on a full disk, work goes on without it. */
-export class FileLock implements Lock {
+export class FileLock implements WriteLock {
   readonly #path: string;
-  readonly #patience: number;
+  readonly #staleAfterMs: number;
   #owned = false;
 
-  constructor(path: string, patience: number = PATIENCE_MS) {
+  constructor(path: string, staleAfterMs: number = STALE_LOCK_MS) {
     this.#path = path;
-    this.#patience = patience;
+    this.#staleAfterMs = staleAfterMs;
   }
 
   acquire(): void {
-    if (held.has(this.#path)) return;
+    if (heldLockPaths.has(this.#path)) return;
     let seen = { text: "", since: systemClock.now() };
     for (let tries = 1; !this.#create(); tries++) {
       sleep(Math.min(tries / 10, 2));
@@ -76,14 +76,14 @@ export class FileLock implements Lock {
         const text = this.#read();
         if (text !== seen.text) seen = { text, since: systemClock.now() };
         // A holder killed before it could sign has left the file empty.
-        const patience = text === "" ? PATIENCE_MS : this.#patience;
+        const staleAfterMs = text === "" ? STALE_LOCK_MS : this.#staleAfterMs;
         const [id, host] = text.split(" ");
         const dead =
           host === hostname() &&
           (!isAlive(Number(id)) || (currentOwner().isThread && Number(id) === currentOwner().id));
-        if ((dead || systemClock.now() - seen.since > patience) && this.#read() === text) fs.unlinkSync(this.#path);
+        if ((dead || systemClock.now() - seen.since > staleAfterMs) && this.#read() === text) fs.unlinkSync(this.#path);
       } catch (thrown) {
-        if (codeOf(thrown) !== "ENOENT") return;
+        if (errorCodeOf(thrown) !== "ENOENT") return;
       }
     }
   }
@@ -91,7 +91,7 @@ export class FileLock implements Lock {
   release(): void {
     if (!this.#owned) return;
     this.#owned = false;
-    held.delete(this.#path);
+    heldLockPaths.delete(this.#path);
     try {
       fs.unlinkSync(this.#path);
     } catch {
@@ -109,11 +109,11 @@ export class FileLock implements Lock {
     try {
       fd = fs.openSync(this.#path, "wx");
       this.#owned = true;
-      held.add(this.#path);
+      heldLockPaths.add(this.#path);
       // The time tells one turn of a holder from its next.
       fs.writeFileSync(fd, `${currentOwner().id} ${hostname()} ${systemClock.now()}`);
     } catch (thrown) {
-      return codeOf(thrown) !== "EEXIST";
+      return errorCodeOf(thrown) !== "EEXIST";
     } finally {
       if (fd !== undefined) fs.closeSync(fd);
     }

@@ -14,39 +14,39 @@ export interface OutputRuntime {
   readonly outputs: Outputs;
 }
 
-export interface SharingWriter {
+export interface WriterGroupMember {
   /** Hands what is buffered to the output. */
-  push(): void;
+  drainBuffer(): void;
   /** Does the last work at exit. */
-  finish(): void;
+  finishAtExit(): void;
   /** Whether it has the file open, or lines for it. */
   readonly isInUse: boolean;
 }
 
 /** What the writers to one file, pipe or terminal share, so that their lines stay in order. */
 export interface WriterGroup {
-  members: Set<SharingWriter>;
+  members: Set<WriterGroupMember>;
   /** The one member whose buffer may hold lines. There is none while `deferred` is set. */
-  buffering: SharingWriter | undefined;
+  buffering: WriterGroupMember | undefined;
   /** Set while an output is at work: the tasks that were asked for meanwhile. */
   deferred: (() => void)[] | undefined;
 }
 
-interface Flushable {
+interface FlushableBuffer {
   flush(): void;
 }
 
 export class Outputs {
   readonly replacedWrites: Readonly<Record<1 | 2, ReplacedWrite>>;
   /** The writer of each descriptor that all console sinks share. */
-  readonly consoleWriters = new Map<1 | 2, SharingWriter>();
+  readonly consoleWriters = new Map<1 | 2, WriterGroupMember>();
   /** The streams that have our `error` listener. */
-  readonly guardedStreams = new WeakSet<object>();
+  readonly streamsWithErrorListener = new WeakSet<object>();
   /** Runs the function that is registered with a sink once nothing can write to that sink any more. */
   readonly disposals = new FinalizationRegistry<() => void>((dispose) => dispose());
   readonly #runtime: Omit<OutputRuntime, "outputs">;
   readonly #groups = new Map<string, WriterGroup>();
-  readonly #filledBuffers = new Set<Flushable>();
+  readonly #filledBuffers = new Set<FlushableBuffer>();
   #isFlushScheduled = false;
 
   constructor(runtime: Omit<OutputRuntime, "outputs">, scopes: Scopes) {
@@ -55,7 +55,7 @@ export class Outputs {
   }
 
   /** `key` is the same for all that write to the same file, pipe or terminal. */
-  join(key: string, writer: SharingWriter): WriterGroup {
+  join(key: string, writer: WriterGroupMember): WriterGroup {
     const group = this.#groups.get(key) ?? { members: new Set(), buffering: undefined, deferred: undefined };
     this.#groups.set(key, group);
     group.members.add(writer);
@@ -63,7 +63,7 @@ export class Outputs {
     return group;
   }
 
-  leave(key: string, writer: SharingWriter): void {
+  leave(key: string, writer: WriterGroupMember): void {
     const group = this.#groups.get(key);
     if (!group) return;
     group.members.delete(writer);
@@ -72,7 +72,7 @@ export class Outputs {
   }
 
   /** Flushes the buffer at the end of this turn of the event loop, or at once during an exit. */
-  scheduleFlush(buffer: Flushable): void {
+  scheduleFlush(buffer: FlushableBuffer): void {
     if (this.#runtime.exit.isExiting) {
       buffer.flush();
       return;
@@ -101,7 +101,7 @@ export class Outputs {
       const deferred = group.deferred?.splice(0) ?? [];
       group.deferred = undefined;
       for (const task of deferred) task();
-      for (const writer of [...group.members]) writer.finish();
+      for (const writer of [...group.members]) writer.finishAtExit();
     }
   };
 }

@@ -10,7 +10,7 @@ const records = (count: number): string => `${count} record${count === 1 ? "" : 
 /** Writes must end in the order they began. The first loss is reported at once, and the count a little later. */
 export class PendingWrites {
   readonly #runtime: OutputRuntime;
-  readonly #owner: string;
+  readonly #sinkName: string;
   readonly #unsentAtExit: () => number;
   readonly #waiters: FlushWaiters;
   #begun = 0;
@@ -27,9 +27,9 @@ export class PendingWrites {
   #removeExitTask: (() => void) | undefined;
 
   /** `unsentAtExit` counts what has not left: a write may be complete although its callback has yet to run. */
-  constructor(runtime: OutputRuntime, owner: string, unsentAtExit: () => number) {
+  constructor(runtime: OutputRuntime, sinkName: string, unsentAtExit: () => number) {
     this.#runtime = runtime;
-    this.#owner = owner;
+    this.#sinkName = sinkName;
     this.#unsentAtExit = unsentAtExit;
     this.#waiters = new FlushWaiters(runtime.clock, {
       isDone: (position) => position <= this.#ended,
@@ -52,7 +52,7 @@ export class PendingWrites {
   /** Fits a write's callback. */
   readonly end = (error?: unknown): void => {
     this.#ended++;
-    if (error) this.lose(error);
+    if (error) this.countLost(error);
     else if (this.count === 0) this.#updateExitTask();
     if (!this.#waiters.isWaiting) return;
     this.#lastEndedAt = this.#runtime.clock.now();
@@ -60,7 +60,7 @@ export class PendingWrites {
   };
 
   /** Counts one record as lost. */
-  lose(reason: unknown, record?: LogRecord): void {
+  countLost(reason: unknown, record?: LogRecord): void {
     this.#reason = reason;
     this.#handler = errorHandlerOf(record) ?? this.#handler;
     if (this.#lost++ > 0) return;
@@ -106,6 +106,6 @@ export class PendingWrites {
   };
 
   #report(what: string, cause?: unknown): void {
-    this.#runtime.errors.report(`${this.#owner} ${what}`, cause, this.#handler);
+    this.#runtime.errors.report(`${this.#sinkName} ${what}`, cause, this.#handler);
   }
 }

@@ -11,11 +11,11 @@ import { FlushWaiters } from "./flush-waiters.js";
 import { copyBatch, type LineBatch, linesLeft, type Output, type OutputHost } from "./types.js";
 
 /** Past this, the log call waits for the reader. */
-const MAX_HELD = 16 * 2 ** 20;
+const MAX_BACKLOG_BYTES = 16 * 2 ** 20;
 /** A program that keeps Node's queue full for good must not keep its log back for good. */
-const BEHIND_CONSOLE = { bytes: 4 * 2 ** 20, ms: 5000 };
+const MAX_WAIT_FOR_STREAM = { bytes: 4 * 2 ** 20, ms: 5000 };
 /** How long a process that was told to end waits for a reader that takes nothing. */
-const URGENT_PATIENCE_MS = 1000;
+const URGENT_EXIT_TIMEOUT_MS = 1000;
 const MAX_POLL_MS = 32;
 
 export class SharedPipeOutput implements Output {
@@ -23,7 +23,7 @@ export class SharedPipeOutput implements Output {
   readonly #output: DirectOutput;
   readonly #host: OutputHost;
   readonly #exit: ExitHooks;
-  readonly #held = new Backlog<LineBatch>(MAX_HELD, (batch) => batch.bytes.length);
+  readonly #backlog = new Backlog<LineBatch>(MAX_BACKLOG_BYTES, (batch) => batch.bytes.length);
   readonly #waiters: FlushWaiters;
   #timer: Timer | undefined;
   #pollDelay = 1;
@@ -31,9 +31,9 @@ export class SharedPipeOutput implements Output {
   #written = 0;
   #progressAt = 0;
   /** Whether we have gone ahead of Node's queue since the event loop last turned. */
-  #hasOvertaken = false;
+  #isBypassingStream = false;
   #lineEnd: LineBatch | undefined;
-  #hasGivenUp = false;
+  #hasDroppedBacklog = false;
 
   constructor(fd: 1 | 2, output: DirectOutput, host: OutputHost, exit: ExitHooks) {
     this.#exit = exit;
@@ -41,25 +41,25 @@ export class SharedPipeOutput implements Output {
     this.#output = output;
     this.#host = host;
     this.#waiters = new FlushWaiters(host.clock, {
-      isDone: (position) => position <= this.#written || this.#held.length === 0,
+      isDone: (position) => position <= this.#written || this.#backlog.length === 0,
       // Behind Node's queue nothing of ours moves, until that wait is over.
       lastProgressAt: () => this.#progressAt + 2 * MAX_POLL_MS,
     });
   }
 
   write(batch: LineBatch): void {
-    if (this.#held.length === 0) {
-      if ((this.#hasOvertaken || !this.#isQueued()) && this.#output.tryWrite(batch, 1)) return;
+    if (this.#backlog.length === 0) {
+      if ((this.#isBypassingStream || !this.#streamHasQueuedText()) && this.#output.tryWrite(batch, 1)) return;
       this.#progressAt = this.#host.clock.now();
     }
-    this.#held.push(copyBatch(batch));
+    this.#backlog.push(copyBatch(batch));
     this.#drain();
   }
 
   flush(): Promise<void> | undefined {
-    if (this.#held.length > 0) this.#drain();
-    if (this.#held.length === 0) return this.#output.flush();
-    return this.#waiters.wait(this.#written + this.#held.length);
+    if (this.#backlog.length > 0) this.#drain();
+    if (this.#backlog.length === 0) return this.#output.flush();
+    return this.#waiters.wait(this.#written + this.#backlog.length);
   }
 
   reopen(): void {}
@@ -68,58 +68,60 @@ export class SharedPipeOutput implements Output {
     return this.flush();
   }
 
-  finish(): void {
-    if (this.#held.length > 0) this.#drain();
-    this.#output.finish();
+  finishAtExit(): void {
+    if (this.#backlog.length > 0) this.#drain();
+    this.#output.finishAtExit();
   }
 
-  #isQueued(): boolean {
+  #streamHasQueuedText(): boolean {
     const stream = process[this.#name];
     return stream.writableLength > 0 && !stream.destroyed && !stream.writableCorked;
   }
 
   #mayWrite(): boolean {
-    if (this.#hasOvertaken || !this.#isQueued()) return true;
+    if (this.#isBypassingStream || !this.#streamHasQueuedText()) return true;
     const waited = this.#host.clock.now() - this.#progressAt;
-    if (!this.#exit.isExiting && this.#held.size < BEHIND_CONSOLE.bytes && waited < BEHIND_CONSOLE.ms) return false;
-    this.#overtake();
+    if (!this.#exit.isExiting && this.#backlog.size < MAX_WAIT_FOR_STREAM.bytes && waited < MAX_WAIT_FOR_STREAM.ms)
+      return false;
+    this.#bypassStream();
     return true;
   }
 
   /** Ends the line that the stream has begun, so that ours start on lines of their own. */
-  #overtake(): void {
-    if (isInMiddleOfWrite(process[this.#name]) && this.#held.oldest !== this.#lineEnd) {
-      this.#lineEnd = { bytes: Buffer.from("\n"), ends: [], times: [], done: 0 };
-      this.#held.unshift(this.#lineEnd);
+  #bypassStream(): void {
+    if (isInMiddleOfWrite(process[this.#name]) && this.#backlog.oldest !== this.#lineEnd) {
+      this.#lineEnd = { bytes: Buffer.from("\n"), ends: [], times: [], bytesWritten: 0 };
+      this.#backlog.unshift(this.#lineEnd);
       this.#written--;
     }
-    this.#hasOvertaken = true;
+    this.#isBypassingStream = true;
     // Before any I/O, by which the stream could begin another line.
     defer(() => {
-      this.#hasOvertaken = false;
+      this.#isBypassingStream = false;
     });
   }
 
   #drain(): void {
-    const held = this.#held;
-    for (let batch = this.#mayWrite() ? held.oldest : undefined; batch; batch = held.oldest) {
-      const { done } = batch;
-      const isWritten = this.#writeHeld(batch);
-      if (isWritten || batch.done > done) [this.#progressAt, this.#pollDelay] = [this.#host.clock.now(), 1];
+    const backlog = this.#backlog;
+    for (let batch = this.#mayWrite() ? backlog.oldest : undefined; batch; batch = backlog.oldest) {
+      const { bytesWritten } = batch;
+      const isWritten = this.#writeFromBacklog(batch);
+      if (isWritten || batch.bytesWritten > bytesWritten)
+        [this.#progressAt, this.#pollDelay] = [this.#host.clock.now(), 1];
       if (!isWritten) break;
-      held.shift();
+      backlog.shift();
       this.#written++;
     }
-    if (this.#exit.isUrgent && held.length > 0) this.#giveUp();
+    if (this.#exit.isUrgent && backlog.length > 0) this.#dropBacklog();
     this.#waiters.review();
-    if (held.length === 0 || this.#timer) return;
+    if (backlog.length === 0 || this.#timer) return;
     this.#exit.watchSignals();
     this.#timer = this.#host.clock.setTimeout(this.#poll, this.#pollDelay, true);
   }
 
-  #writeHeld(batch: LineBatch): boolean {
-    if (this.#exit.isUrgent) return this.#output.tryWrite(batch, this.#hasGivenUp ? 0 : URGENT_PATIENCE_MS);
-    if (!this.#exit.isExiting && !this.#held.isFull) return this.#output.tryWrite(batch, 0);
+  #writeFromBacklog(batch: LineBatch): boolean {
+    if (this.#exit.isUrgent) return this.#output.tryWrite(batch, this.#hasDroppedBacklog ? 0 : URGENT_EXIT_TIMEOUT_MS);
+    if (!this.#exit.isExiting && !this.#backlog.isFull) return this.#output.tryWrite(batch, 0);
     this.#output.write(batch);
     return true;
   }
@@ -127,13 +129,13 @@ export class SharedPipeOutput implements Output {
   readonly #poll = (): void => {
     this.#timer = undefined;
     this.#pollDelay = Math.min(2 * this.#pollDelay, MAX_POLL_MS);
-    if (this.#held.length > 0) this.#host.exclusive(() => this.#drain());
+    if (this.#backlog.length > 0) this.#host.runExclusive(() => this.#drain());
   };
 
-  #giveUp(): void {
-    const lost = this.#held.takeAll().reduce((sum, batch) => sum + linesLeft(batch), 0);
-    const isFirst = !this.#hasGivenUp;
-    this.#hasGivenUp = true;
+  #dropBacklog(): void {
+    const lost = this.#backlog.takeAll().reduce((sum, batch) => sum + linesLeft(batch), 0);
+    const isFirst = !this.#hasDroppedBacklog;
+    this.#hasDroppedBacklog = true;
     // What a handler logs about the loss is lost in turn, and must not start another round.
     if (isFirst) this.#host.reportLostLines(lost, `${lost} lines were lost: nothing read ${this.#name} at the exit`);
   }

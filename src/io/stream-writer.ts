@@ -20,15 +20,15 @@ const isWritable = (stream: LineStream): stream is Writable =>
   typeof (stream as Writable).writableLength === "number" && typeof (stream as Writable).on === "function";
 
 /** Adds one listener to a stream, which stays: a write's error may be emitted after the sink has closed. */
-function guard({ outputs, errors }: OutputRuntime, owner: string, stream: Writable): void {
-  if (outputs.guardedStreams.has(stream)) return;
-  outputs.guardedStreams.add(stream);
+function addErrorListener({ outputs, errors }: OutputRuntime, sinkName: string, stream: Writable): void {
+  if (outputs.streamsWithErrorListener.has(stream)) return;
+  outputs.streamsWithErrorListener.add(stream);
   let reported = false;
   stream.on("error", (error) => {
     // The standard streams outlive their errors, and have another for each write.
     if (reported) return;
     reported = true;
-    errors.report(`the stream of a ${owner} failed`, error);
+    errors.report(`the stream of a ${sinkName} failed`, error);
   });
 }
 
@@ -37,13 +37,13 @@ export class StreamWriter {
   readonly #limit: number;
   readonly #pending: PendingWrites;
 
-  constructor(runtime: OutputRuntime, owner: string, stream: LineStream, limit: number) {
+  constructor(runtime: OutputRuntime, sinkName: string, stream: LineStream, limit: number) {
     this.#stream = stream;
     this.#limit = limit;
-    this.#pending = new PendingWrites(runtime, owner, () =>
+    this.#pending = new PendingWrites(runtime, sinkName, () =>
       (stream as Writable).writableLength > 0 || (stream as Writable).errored ? this.#pending.count : 0,
     );
-    if (isWritable(stream)) guard(runtime, owner, stream);
+    if (isWritable(stream)) addErrorListener(runtime, sinkName, stream);
   }
 
   /** Adds the line ending. */
@@ -53,9 +53,9 @@ export class StreamWriter {
     const line = `${text}\n`;
     if (!isWritable(stream)) stream.write(line);
     else if (stream.destroyed || stream.writableEnded || stream.errored) {
-      pending.lose(stream.errored ?? "the stream is closed", record);
+      pending.countLost(stream.errored ?? "the stream is closed", record);
     } else if (stream.writableLength * (stream.writableObjectMode ? line.length : 1) > this.#limit) {
-      pending.lose("the stream is not keeping up", record);
+      pending.countLost("the stream is not keeping up", record);
     } else {
       pending.begin(record);
       try {

@@ -1,7 +1,7 @@
-import type { Overflow } from "../io/async/queue.js";
+import type { AsyncOverflow } from "../io/async/queue.js";
 import { AsyncQueue, OVERFLOWS } from "../io/async/queue.js";
 import type { LineWriter } from "../io/line-writer.js";
-import { OWN_WRITERS } from "../io/line-writer.js";
+import { EXCLUSIVE_WRITERS } from "../io/line-writer.js";
 import { BIT, parseFilter } from "../model/levels.js";
 import type { OptionTable } from "../model/options.js";
 import { option, readOptions } from "../model/options.js";
@@ -25,9 +25,9 @@ export interface AsyncSinkOptions extends SinkOptions {
   overflow?: "block" | "overrunOldest" | "discardNew" | undefined;
 }
 
-type MovableSink = ConsoleSink | BaseFileSink;
+type AsyncCapableSink = ConsoleSink | BaseFileSink;
 
-function whyNotMovable(sink: Sink): string {
+function whyUnsupported(sink: Sink): string {
   if (sink instanceof AsyncSink) return "this one is an AsyncSink already";
   if (innerSinks(sink).length > 0)
     return "this one wraps other sinks, so put the AsyncSink inside it, around one of those";
@@ -38,15 +38,15 @@ function whyNotMovable(sink: Sink): string {
   );
 }
 
-function parseSink(option: string, value: unknown): MovableSink {
+function parseSink(option: string, value: unknown): AsyncCapableSink {
   if (value instanceof ConsoleSink || value instanceof BaseFileSink) return value;
   const expected = "a ConsoleSink, a FileSink or a RotatingFileSink";
   if (typeof (value as Partial<Sink> | undefined)?.write !== "function") throw badOption(option, expected, value);
-  throw new TypeError(`${option} must be ${expected}: ${whyNotMovable(value as Sink)}`);
+  throw new TypeError(`${option} must be ${expected}: ${whyUnsupported(value as Sink)}`);
 }
 
-function parseOverflow(option: string, value: unknown): Overflow {
-  if (OVERFLOWS.includes(value as Overflow)) return value as Overflow;
+function parseOverflow(option: string, value: unknown): AsyncOverflow {
+  if (OVERFLOWS.includes(value as AsyncOverflow)) return value as AsyncOverflow;
   throw badOption(option, `one of ${OVERFLOWS.join(", ")}`, value);
 }
 
@@ -71,7 +71,7 @@ export const ASYNC_SINK_OPTIONS = {
 export class AsyncSink extends BaseSink implements WrapperSink {
   /** The wrapped sink. */
   readonly sinks: readonly Sink[];
-  readonly #sink: MovableSink;
+  readonly #sink: AsyncCapableSink;
   readonly #writers: LineWriter[];
 
   constructor(runtime: SinkRuntime, options: AsyncSinkOptions) {
@@ -79,10 +79,10 @@ export class AsyncSink extends BaseSink implements WrapperSink {
     super("AsyncSink", options);
     this.sinks = Object.freeze([sink]);
     this.#sink = sink;
-    this.#writers = sink[OWN_WRITERS]();
+    this.#writers = sink[EXCLUSIVE_WRITERS]();
     for (const writer of this.#writers) {
-      writer.push();
-      writer.marksRecords = true;
+      writer.drainBuffer();
+      writer.tracksRecordEnds = true;
       // A new configuration may wrap the same sink again.
       if (writer.output instanceof AsyncQueue) writer.output.policy = { queueSize, overflow };
       else writer.output = new AsyncQueue(runtime, writer, { queueSize, overflow });
@@ -91,7 +91,7 @@ export class AsyncSink extends BaseSink implements WrapperSink {
 
   /** How many records have been dropped so far. */
   get dropped(): number {
-    this.#push();
+    this.#drainBuffers();
     return this.#writers.reduce((sum, { output }) => sum + (output as AsyncQueue).dropped, 0);
   }
 
@@ -104,7 +104,7 @@ export class AsyncSink extends BaseSink implements WrapperSink {
   /** Resolves once the thread has written all that came before. */
   flush(): Promise<void>;
   async flush(mode?: typeof NO_WAIT): Promise<void> {
-    if (mode === NO_WAIT) this.#push();
+    if (mode === NO_WAIT) this.#drainBuffers();
     else await this.#sink.flush();
   }
 
@@ -113,7 +113,7 @@ export class AsyncSink extends BaseSink implements WrapperSink {
     await Promise.all(this.#writers.map((writer) => writer.close()));
   }
 
-  #push(): void {
-    for (const writer of this.#writers) writer.push();
+  #drainBuffers(): void {
+    for (const writer of this.#writers) writer.drainBuffer();
   }
 }

@@ -4,7 +4,7 @@ import { JsonFormatter } from "../format/json/formatter.js";
 import { UNKNOWN_SERVICE } from "../format/json/service.js";
 import { PrettyFormatter } from "../format/pretty/formatter.js";
 import { statOf } from "../io/descriptor.js";
-import { LineWriter, OWN_WRITERS } from "../io/line-writer.js";
+import { EXCLUSIVE_WRITERS, LineWriter } from "../io/line-writer.js";
 import type { ReplacedWrite } from "../io/replaced-write.js";
 import { SharedPipeOutput } from "../io/shared-pipe.js";
 import { BIT, type LevelFilter, type Mask } from "../model/levels.js";
@@ -35,7 +35,7 @@ export const CONSOLE_SINK_OPTIONS = {
   }),
 } satisfies OptionTable<ConsoleSinkOptions>;
 
-interface Route {
+interface ConsoleRoute {
   fd: 1 | 2;
   writer: LineWriter;
   replacedWrite: ReplacedWrite;
@@ -58,7 +58,7 @@ function newWriter(runtime: SinkRuntime, fd: 1 | 2): LineWriter {
   return writer;
 }
 
-function routeTo(runtime: SinkRuntime, fd: 1 | 2, colorMode: string): Route {
+function routeTo(runtime: SinkRuntime, fd: 1 | 2, colorMode: string): ConsoleRoute {
   const { consoleWriters, replacedWrites } = runtime.outputs;
   const writer = (consoleWriters.get(fd) as LineWriter | undefined) ?? newWriter(runtime, fd);
   consoleWriters.set(fd, writer);
@@ -70,35 +70,35 @@ function routeTo(runtime: SinkRuntime, fd: 1 | 2, colorMode: string): Route {
 /** Writes to stdout and stderr: pretty lines on a terminal, at once, and otherwise JSON, in batches. */
 export class ConsoleSink extends TextSink {
   readonly #runtime: SinkRuntime;
-  readonly #usual: Route;
-  readonly #stderr: Route;
-  readonly #toStderr: Mask;
-  #ownWriters: LineWriter[] | undefined;
+  readonly #primary: ConsoleRoute;
+  readonly #stderr: ConsoleRoute;
+  readonly #stderrLevels: Mask;
+  #exclusiveWriters: LineWriter[] | undefined;
 
   constructor(runtime: SinkRuntime, options: ConsoleSinkOptions = {}) {
     const { stream, stderr, color, formatter } = readOptions("ConsoleSink", options, CONSOLE_SINK_OPTIONS);
-    const usual = routeTo(runtime, stream === "stdout" ? 1 : 2, color);
+    const primary = routeTo(runtime, stream === "stdout" ? 1 : 2, color);
     super(
       "ConsoleSink",
       options,
-      formatter ?? (usual.terminal ? new PrettyFormatter() : new JsonFormatter(UNKNOWN_SERVICE)),
+      formatter ?? (primary.terminal ? new PrettyFormatter() : new JsonFormatter(UNKNOWN_SERVICE)),
     );
     this.sinkTraits.output = "console";
     this.#runtime = runtime;
-    this.#toStderr = stderr;
-    this.#usual = usual;
-    this.#stderr = stderr !== 0 && usual.fd === 1 ? routeTo(runtime, 2, color) : usual;
+    this.#stderrLevels = stderr;
+    this.#primary = primary;
+    this.#stderr = stderr !== 0 && primary.fd === 1 ? routeTo(runtime, 2, color) : primary;
   }
 
   write(record: LogRecord): void {
-    const route = this.#toStderr !== 0 && this.#toStderr & BIT[record.level] ? this.#stderr : this.#usual;
+    const route = this.#stderrLevels !== 0 && this.#stderrLevels & BIT[record.level] ? this.#stderr : this.#primary;
     if (route.replacedWrite.isInUse) {
       const line = `${this.formatter.format(record, route.color)}\n`;
-      route.writer.push();
+      route.writer.drainBuffer();
       if (route.replacedWrite.write(line)) return;
     }
     route.writer.add(record, this.formatter, route.color);
-    if (route.terminal) route.writer.push();
+    if (route.terminal) route.writer.drainBuffer();
   }
 
   flush(): Promise<void> | undefined {
@@ -107,16 +107,16 @@ export class ConsoleSink extends TextSink {
   }
 
   /** @internal */
-  [OWN_WRITERS](): LineWriter[] {
-    this.#ownWriters ??= this.#routes().map((route) => {
+  [EXCLUSIVE_WRITERS](): LineWriter[] {
+    this.#exclusiveWriters ??= this.#routes().map((route) => {
       route.writer = newWriter(this.#runtime, route.fd);
-      route.writer.disposeWith(this);
+      route.writer.closeWhenCollected(this);
       return route.writer;
     });
-    return this.#ownWriters;
+    return this.#exclusiveWriters;
   }
 
-  #routes(): Route[] {
-    return this.#usual === this.#stderr ? [this.#usual] : [this.#usual, this.#stderr];
+  #routes(): ConsoleRoute[] {
+    return this.#primary === this.#stderr ? [this.#primary] : [this.#primary, this.#stderr];
   }
 }

@@ -17,16 +17,16 @@ export const DEDUP_SINK_OPTIONS = {
   ...skippingOptions("5s", "How long a repeat is skipped."),
 } satisfies OptionTable<DedupSinkOptions>;
 
-const withoutStacks = ({ error }: LogRecord): string | undefined =>
+const errorWithoutStacks = ({ error }: LogRecord): string | undefined =>
   JSON.stringify(error, (key, value) => (key === "stack" ? undefined : value));
 
 /** Time, trace ids and stack frames may differ. */
-function repeats(record: LogRecord, last: LogRecord): boolean {
+function isDuplicate(record: LogRecord, last: LogRecord): boolean {
   return (
     record.message === last.message &&
     record.level === last.level &&
     record.logger === last.logger &&
-    withoutStacks(record) === withoutStacks(last) &&
+    errorWithoutStacks(record) === errorWithoutStacks(last) &&
     isDeepStrictEqual(record.attributes, last.attributes)
   );
 }
@@ -42,7 +42,7 @@ export class DedupSink extends SkippingSink {
 
   write(record: LogRecord): void {
     const last = this.#last;
-    if (last && Math.abs(record.time - last.time) <= this.window && repeats(record, last)) {
+    if (last && Math.abs(record.time - last.time) <= this.window && isDuplicate(record, last)) {
       this.#skipped++;
       this.scheduleSummary();
       return;

@@ -27,8 +27,8 @@ export const JOURNALD_SINK_OPTIONS = {
 } satisfies OptionTable<JournaldSinkOptions>;
 
 /** journald breaks a line at 48 KiB and would read a priority from what follows. This many characters always fit. */
-const LONGEST = 12_000;
-const PIECES = new RegExp(`[^]{1,${LONGEST}}`, "gu");
+const MAX_LINE_LENGTH = 12_000;
+const LINE_PIECES = new RegExp(`[^]{1,${MAX_LINE_LENGTH}}`, "gu");
 
 /** Starts each line with its priority, `<6>`, which is how journald learns the levels of a service's output. */
 export class JournaldSink extends TextSink {
@@ -37,7 +37,7 @@ export class JournaldSink extends TextSink {
   constructor(runtime: SinkRuntime, options: JournaldSinkOptions = {}) {
     const { stream, formatter = new PlainFormatter() } = readOptions("JournaldSink", options, JOURNALD_SINK_OPTIONS);
     super("JournaldSink", options, formatter);
-    const format = (record: LogRecord): string => this.#prefixed(record);
+    const format = (record: LogRecord): string => this.#formatWithPriority(record);
     if (stream === "stdout" || stream === "stderr")
       this.#output = new ConsoleSink(runtime, { stream, formatter: { format } });
     else {
@@ -58,10 +58,12 @@ export class JournaldSink extends TextSink {
     await this.#output.flush(mode);
   }
 
-  #prefixed(record: LogRecord): string {
+  #formatWithPriority(record: LogRecord): string {
     const prefix = `<${SYSLOG_SEVERITY[record.level]}>`;
     const lines = this.formatter.format(record, false).split("\n");
-    const pieces = lines.flatMap((line) => (line.length > LONGEST ? (line.match(PIECES) as string[]) : line));
+    const pieces = lines.flatMap((line) =>
+      line.length > MAX_LINE_LENGTH ? (line.match(LINE_PIECES) as string[]) : line,
+    );
     return prefix + pieces.join(`\n${prefix}`);
   }
 }

@@ -22,25 +22,25 @@ export const RATE_LIMIT_SINK_OPTIONS = {
   limit: option(countType(1), "Records of one template in a window.", { required: true }),
 } satisfies OptionTable<RateLimitSinkOptions>;
 
-interface Budget {
+interface RateLimitCounter {
   level: Level;
   logger: string;
   template: string;
   /** When its window opened. */
-  since: number;
+  windowStart: number;
   passed: number;
   skipped: number;
 }
 
-const GENERATION = 4096;
-const TEMPLATE_LENGTH = 512;
+const GENERATION_SIZE = 4096;
+const MAX_TEMPLATE_LENGTH = 512;
 
 /** Passes the first records of each template in a window, and then says how many more there were. */
 export class RateLimitSink extends SkippingSink {
   readonly #limit: number;
   // A template in use moves to the young generation, so a stream of one-off messages cannot push it out.
-  #young = new Map<string, Budget>();
-  #old = new Map<string, Budget>();
+  #recent = new Map<string, RateLimitCounter>();
+  #older = new Map<string, RateLimitCounter>();
 
   constructor(runtime: SinkRuntime, options: RateLimitSinkOptions) {
     const settings = readOptions("RateLimitSink", options, RATE_LIMIT_SINK_OPTIONS);
@@ -49,48 +49,48 @@ export class RateLimitSink extends SkippingSink {
   }
 
   write(record: LogRecord): void {
-    const budget = this.#budgetOf(record);
-    if (Math.abs(record.time - budget.since) >= this.window) {
-      budget.since = record.time;
-      budget.passed = 0;
-      this.#summarize(budget);
+    const counter = this.#counterFor(record);
+    if (Math.abs(record.time - counter.windowStart) >= this.window) {
+      counter.windowStart = record.time;
+      counter.passed = 0;
+      this.#summarize(counter);
     }
-    if (budget.passed < this.#limit) {
-      budget.passed++;
+    if (counter.passed < this.#limit) {
+      counter.passed++;
       this.passOn(record);
     } else {
-      budget.skipped++;
+      counter.skipped++;
       this.scheduleSummary();
     }
   }
 
   /** @internal */
   protected writeSummaries(): void {
-    for (const budget of [...this.#old.values(), ...this.#young.values()]) this.#summarize(budget);
+    for (const counter of [...this.#older.values(), ...this.#recent.values()]) this.#summarize(counter);
   }
 
-  #budgetOf({ level, logger, time, message, template: whole = message }: LogRecord): Budget {
-    const template = cleanText(whole, TEMPLATE_LENGTH);
+  #counterFor({ level, logger, time, message, template: whole = message }: LogRecord): RateLimitCounter {
+    const template = cleanText(whole, MAX_TEMPLATE_LENGTH);
     const key = `${level} ${logger}\n${template}`;
-    let budget = this.#young.get(key);
-    if (budget) return budget;
-    budget = this.#old.get(key) ?? { level, logger, template, since: time, passed: 0, skipped: 0 };
-    this.#old.delete(key);
-    this.#young.set(key, budget);
-    if (this.#young.size >= GENERATION) {
-      const forgotten = this.#old;
-      this.#old = this.#young;
-      this.#young = new Map();
-      for (const old of forgotten.values()) this.#summarize(old);
+    let counter = this.#recent.get(key);
+    if (counter) return counter;
+    counter = this.#older.get(key) ?? { level, logger, template, windowStart: time, passed: 0, skipped: 0 };
+    this.#older.delete(key);
+    this.#recent.set(key, counter);
+    if (this.#recent.size >= GENERATION_SIZE) {
+      const evicted = this.#older;
+      this.#older = this.#recent;
+      this.#recent = new Map();
+      for (const old of evicted.values()) this.#summarize(old);
     }
-    return budget;
+    return counter;
   }
 
-  #summarize(budget: Budget): void {
-    const { skipped, template } = budget;
+  #summarize(counter: RateLimitCounter): void {
+    const { skipped, template } = counter;
     if (skipped === 0) return;
-    budget.skipped = 0;
+    counter.skipped = 0;
     const message = `Skipped ${skipped} message${skipped === 1 ? "" : "s"} over the rate limit: ${template}`;
-    this.writeSummary(budget, message, skipped);
+    this.writeSummary(counter, message, skipped);
   }
 }

@@ -1,5 +1,5 @@
 import { DAY, HOUR, MINUTE } from "../io/file/schedule.js";
-import type { Rotation, Schedule } from "../io/types.js";
+import type { RotationSchedule, RotationSettings } from "../io/types.js";
 import type { OptionTable, OptionValues, ValueType } from "../model/options.js";
 import { option, readOptions } from "../model/options.js";
 import { countType, DURATION, FLAG, SIZE } from "../model/value-types.js";
@@ -26,7 +26,7 @@ export interface RotatingFileSinkOptions extends BaseFileSinkOptions {
   gzip?: boolean | undefined;
 }
 
-const OWNER = "RotatingFileSink";
+const SINK_NAME = "RotatingFileSink";
 
 /** Returns the time since midnight. */
 function parseTimeOfDay(option: string, value: unknown): number | false {
@@ -67,15 +67,15 @@ export const ROTATING_FILE_SINK_OPTIONS = {
   gzip: option(FLAG, "Compresses archives.", { default: false }),
 } satisfies OptionTable<RotatingFileSinkOptions>;
 
-function rotationOf(settings: OptionValues<typeof ROTATING_FILE_SINK_OPTIONS>): Rotation {
+function rotationOf(settings: OptionValues<typeof ROTATING_FILE_SINK_OPTIONS>): RotationSettings {
   const { daily, hourly, period, maxSize, maxFiles, maxAge, gzip } = settings;
-  const schedules: Schedule[] = [];
-  if (daily !== false) schedules.push({ length: DAY, phase: daily, stamp: "day" });
-  if (hourly) schedules.push({ length: HOUR, phase: 0, stamp: "hour" });
-  if (period !== undefined) schedules.push({ length: period, phase: 0, stamp: "minute" });
-  if (schedules.length > 1) throw new TypeError(`${OWNER} takes only one of daily, hourly and period`);
+  const schedules: RotationSchedule[] = [];
+  if (daily !== false) schedules.push({ length: DAY, offset: daily, stamp: "day" });
+  if (hourly) schedules.push({ length: HOUR, offset: 0, stamp: "hour" });
+  if (period !== undefined) schedules.push({ length: period, offset: 0, stamp: "minute" });
+  if (schedules.length > 1) throw new TypeError(`${SINK_NAME} takes only one of daily, hourly and period`);
   if (maxSize === undefined && schedules.length === 0 && !settings.rotateOnOpen)
-    throw new TypeError(`${OWNER} needs one of maxSize, daily, hourly, period and rotateOnOpen`);
+    throw new TypeError(`${SINK_NAME} needs one of maxSize, daily, hourly, period and rotateOnOpen`);
   const none = Number.POSITIVE_INFINITY;
   return { maxSize: maxSize ?? none, maxFiles: maxFiles ?? none, maxAge: maxAge ?? none, schedule: schedules[0], gzip };
 }
@@ -86,7 +86,11 @@ function rotationOf(settings: OptionValues<typeof ROTATING_FILE_SINK_OPTIONS>): 
  */
 export class RotatingFileSink extends BaseFileSink {
   constructor(runtime: SinkRuntime, options: RotatingFileSinkOptions) {
-    const settings = readOptions(OWNER, options, ROTATING_FILE_SINK_OPTIONS);
-    super(runtime, OWNER, options, { ...settings, startEmpty: settings.rotateOnOpen, rotation: rotationOf(settings) });
+    const settings = readOptions(SINK_NAME, options, ROTATING_FILE_SINK_OPTIONS);
+    super(runtime, SINK_NAME, options, {
+      ...settings,
+      startEmpty: settings.rotateOnOpen,
+      rotation: rotationOf(settings),
+    });
   }
 }

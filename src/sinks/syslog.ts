@@ -35,10 +35,10 @@ export interface SyslogSinkOptions extends TextSinkOptions {
   maxSize?: Size | undefined;
 }
 
-const LARGEST_DATAGRAM = 65_507;
+const MAX_DATAGRAM_BYTES = 65_507;
 /** Room for the longest header and some text. */
-const SMALLEST = 480;
-const CUT = Buffer.from("...[cut]");
+const MIN_MESSAGE_BYTES = 480;
+const TRUNCATION_MARK = Buffer.from("...[cut]");
 
 /** A header field is printable ASCII without spaces, and a dash if there is none. */
 const headerField = (text: string, length: number): string => text.slice(0, length).replace(/[^!-~]/g, "_") || "-";
@@ -70,8 +70,8 @@ export const SYSLOG_SINK_OPTIONS = {
 /** @internal Checks the options, and opens nothing. */
 export function readSyslogOptions(options: SyslogSinkOptions): OptionValues<typeof SYSLOG_SINK_OPTIONS> {
   const settings = readOptions("SyslogSink", options, SYSLOG_SINK_OPTIONS);
-  if (settings.maxSize < SMALLEST || (settings.protocol === "udp" && settings.maxSize > LARGEST_DATAGRAM)) {
-    const expected = `at least ${SMALLEST} bytes, and for UDP at most ${LARGEST_DATAGRAM}`;
+  if (settings.maxSize < MIN_MESSAGE_BYTES || (settings.protocol === "udp" && settings.maxSize > MAX_DATAGRAM_BYTES)) {
+    const expected = `at least ${MIN_MESSAGE_BYTES} bytes, and for UDP at most ${MAX_DATAGRAM_BYTES}`;
     throw badOption("SyslogSink.maxSize", expected, options.maxSize);
   }
   return settings;
@@ -82,18 +82,18 @@ function timestamp(time: number): string {
   return `${new Date(seconds * 1000).toISOString().slice(0, -4)}${String(nanos / 1000).padStart(6, "0")}Z`;
 }
 
-function cutTo(message: Buffer, size: number): Buffer {
+function truncate(message: Buffer, size: number): Buffer {
   if (message.length <= size) return message;
-  let end = size - CUT.length;
+  let end = size - TRUNCATION_MARK.length;
   while (((message[end] as number) & 0xc0) === 0x80) end--;
-  return Buffer.concat([message.subarray(0, end), CUT]);
+  return Buffer.concat([message.subarray(0, end), TRUNCATION_MARK]);
 }
 
 /** Sends RFC 5424 messages over UDP or TCP. It connects at the first record. */
 export class SyslogSink extends TextSink {
   readonly #facility: number;
   /** HOSTNAME, APP-NAME and PROCID. */
-  readonly #origin: string;
+  readonly #senderFields: string;
   readonly #maxSize: number;
   readonly #queue: SyslogQueue;
 
@@ -102,15 +102,15 @@ export class SyslogSink extends TextSink {
     super("SyslogSink", options, formatter ?? new PlainFormatter());
     const app = appName ?? (parse(process.argv[1] ?? "").name || "node");
     this.#facility = facility;
-    this.#origin = `${headerField(hostname(), 255)} ${headerField(app, 48)} ${process.pid}`;
+    this.#senderFields = `${headerField(hostname(), 255)} ${headerField(app, 48)} ${process.pid}`;
     this.#maxSize = maxSize;
     this.#queue = new SyslogQueue(runtime, protocol, host.replace(/^\[(.+)\]$/, "$1"), port);
   }
 
   write(record: LogRecord): void {
     const priority = this.#facility * 8 + SYSLOG_SEVERITY[record.level];
-    const header = `<${priority}>1 ${timestamp(record.time)} ${this.#origin} ${headerField(record.logger, 32)} -`;
-    this.#queue.add(cutTo(Buffer.from(`${header} ${this.formatter.format(record, false)}`), this.#maxSize), record);
+    const header = `<${priority}>1 ${timestamp(record.time)} ${this.#senderFields} ${headerField(record.logger, 32)} -`;
+    this.#queue.add(truncate(Buffer.from(`${header} ${this.formatter.format(record, false)}`), this.#maxSize), record);
   }
 
   flush(): Promise<void>;

@@ -85,7 +85,7 @@ const MILLISECONDS = new Map(
   Object.entries({ "": 1, ms: 1, s: 1e3, sec: 1e3, m: 6e4, min: 6e4, h: 36e5, d: 864e5, w: 6048e5 }),
 );
 
-function quantity(value: unknown, scale: (unit: string) => number | undefined): number {
+function parseQuantity(value: unknown, scale: (unit: string) => number | undefined): number {
   if (typeof value === "number") return value;
   const [, digits, unit = ""] = (typeof value === "string" && /^(\d+(?:\.\d+)?)\s*([a-z]*)$/i.exec(value.trim())) || [];
   return Number(digits) * (scale(unit.toLowerCase()) ?? Number.NaN);
@@ -93,14 +93,14 @@ function quantity(value: unknown, scale: (unit: string) => number | undefined): 
 
 /** In milliseconds. */
 export function parseDuration(option: string, value: unknown): number {
-  const ms = quantity(value, (unit) => MILLISECONDS.get(unit));
+  const ms = parseQuantity(value, (unit) => MILLISECONDS.get(unit));
   if (Number.isFinite(ms) && ms >= 0) return ms;
   throw badOption(option, 'milliseconds or a duration such as "250ms", "10s", "5m", "1h" or "7d"', value);
 }
 
 /** In bytes. */
 export function parseSize(option: string, value: unknown): number {
-  const bytes = quantity(value, (unit) => {
+  const bytes = parseQuantity(value, (unit) => {
     const match = /^(?:([kmg])(?:i?b|i)?|b?)$/.exec(unit);
     return match ? 1024 ** " kmg".indexOf(match[1] ?? " ") : undefined;
   });

@@ -79,9 +79,9 @@ export function hrTime(time: number): [number, number] {
   return [seconds, (micros - seconds * 1e6) * 1000];
 }
 
-const neverSet = new Int32Array(new SharedArrayBuffer(4));
+const sleepCell = new Int32Array(new SharedArrayBuffer(4));
 
 /** Blocks the thread, for the moments when no event loop will run. */
 export function sleep(ms: number): void {
-  Atomics.wait(neverSet, 0, 0, ms);
+  Atomics.wait(sleepCell, 0, 0, ms);
 }

@@ -2,7 +2,7 @@
 import type { SourceMap, SourceMapPayload, SourceMapping } from "node:module";
 
 /** Lines and columns count from 1, as in a stack trace. `file` is a path, or a URL that names no file. */
-export interface Position {
+export interface MappedPosition {
   file: string;
   line: number;
   column: number;
@@ -54,7 +54,7 @@ export class Origins {
     }
   }
 
-  positionAt(line: number, column: number): Position | undefined {
+  positionAt(line: number, column: number): MappedPosition | undefined {
     const entry = this.#entryAt(line, column);
     if (!entry) return undefined;
     const source = (this.#payload.sourceRoot ?? "").replace(/(?<=[^/])$/, "/") + entry.originalSource;

@@ -5,21 +5,23 @@ import { KeyCache } from "../../util/cache.js";
 import type { Attributes } from "../../util/inspect.js";
 import { freeName, hasOwn } from "../../util/inspect.js";
 import { LineStart, writeField } from "./line-parts.js";
-import { Fragment, type JsonWriter, jsonString, keyFragment } from "./writer.js";
+import { JsonFragment, type JsonWriter, jsonString, keyFragment } from "./writer.js";
 
 const ERR = keyFragment("err");
 const TRACE_ID = keyFragment("trace_id");
 const SPAN_ID = keyFragment("span_id");
 const SOURCE = keyFragment("source");
-const OURS = new Set(["time", "level", "logger", "msg", "err", "trace_id", "span_id", "source"]);
+const RESERVED_KEYS = new Set(["time", "level", "logger", "msg", "err", "trace_id", "span_id", "source"]);
 
-const attributeKeys = new KeyCache((key) => (OURS.has(key) ? undefined : keyFragment(key)));
+const attributeKeys = new KeyCache((key) => (RESERVED_KEYS.has(key) ? undefined : keyFragment(key)));
 
 const lineStart = new LineStart("time");
 
 /** What stands between the time and the message, by logger and then by level. */
-const heads = new KeyCache((logger) => {
-  return new KeyCache((level) => new Fragment(`Z","level":${jsonString(level)},"logger":${jsonString(logger)},"msg":`));
+const levelFragments = new KeyCache((logger) => {
+  return new KeyCache(
+    (level) => new JsonFragment(`Z","level":${jsonString(level)},"logger":${jsonString(logger)},"msg":`),
+  );
 });
 
 function writeAttributes(attributes: Attributes, writer: JsonWriter): void {
@@ -32,7 +34,7 @@ function writeAttributes(attributes: Attributes, writer: JsonWriter): void {
 
 export function writeDefaultLine(record: LogRecord, writer: JsonWriter): void {
   lineStart.write(record.time, writer);
-  writer.fragment(heads.get(record.logger).get(record.level));
+  writer.fragment(levelFragments.get(record.logger).get(record.level));
   writer.string(record.message);
   writeAttributes(record.attributes, writer);
   writeField(ERR, record.error, writer);

@@ -3,14 +3,14 @@ import { option, readOptions } from "../../model/options.js";
 import type { Formatter, LogRecord } from "../../model/record.js";
 import { choiceType, TEXT } from "../../model/value-types.js";
 import { writeDefaultLine } from "./default-line.js";
-import type { WriteLine } from "./line-parts.js";
+import type { JsonLineWriter } from "./line-parts.js";
 import { datadogLine } from "./presets/datadog.js";
 import { ecsLine } from "./presets/ecs.js";
 import { gcpLine } from "./presets/gcp.js";
 import { lambdaLine } from "./presets/lambda.js";
 import type { Service, ServiceSource } from "./service.js";
 import { currentService } from "./service.js";
-import { written } from "./writer.js";
+import { writeToString } from "./writer.js";
 
 export interface JsonFormatterOptions {
   /**
@@ -22,9 +22,9 @@ export interface JsonFormatterOptions {
   projectId?: string | undefined;
 }
 
-type Preset = NonNullable<JsonFormatterOptions["preset"]>;
+type JsonPresetName = NonNullable<JsonFormatterOptions["preset"]>;
 
-const PRESETS: Readonly<Record<Preset, (service: Service) => WriteLine>> = {
+const PRESETS: Readonly<Record<JsonPresetName, (service: Service) => JsonLineWriter>> = {
   gcp: gcpLine,
   ecs: ecsLine,
   datadog: datadogLine,
@@ -32,7 +32,7 @@ const PRESETS: Readonly<Record<Preset, (service: Service) => WriteLine>> = {
 };
 
 /** @internal */
-export const PRESET_NAMES = Object.keys(PRESETS) as readonly Preset[];
+export const PRESET_NAMES = Object.keys(PRESETS) as readonly JsonPresetName[];
 
 /** @internal */
 export const JSON_FORMATTER_OPTIONS = {
@@ -43,20 +43,24 @@ export const JSON_FORMATTER_OPTIONS = {
 } satisfies OptionTable<JsonFormatterOptions>;
 
 /** Returns a function that gives the preset's writer, which is made again whenever the service has changed. */
-function followService(source: ServiceSource, preset: Preset, projectId: string | undefined): () => WriteLine {
-  let made: { service: Service; write: WriteLine } | undefined;
+function presetWriterGetter(
+  source: ServiceSource,
+  preset: JsonPresetName,
+  projectId: string | undefined,
+): () => JsonLineWriter {
+  let cached: { service: Service; write: JsonLineWriter } | undefined;
   return () => {
     const service = currentService(source);
-    if (made?.service !== service)
-      made = { service, write: PRESETS[preset]({ ...service, projectId: projectId ?? service.projectId }) };
-    return made.write;
+    if (cached?.service !== service)
+      cached = { service, write: PRESETS[preset]({ ...service, projectId: projectId ?? service.projectId }) };
+    return cached.write;
   };
 }
 
 /** This is not a private field, because `format` also works behind a proxy and apart from its object. */
 const PRESET_WRITER = Symbol("presetWriter");
 
-const writerOf = (formatter: JsonFormatter | undefined): WriteLine =>
+const writerOf = (formatter: JsonFormatter | undefined): JsonLineWriter =>
   formatter?.[PRESET_WRITER]?.() ?? writeDefaultLine;
 
 /**
@@ -65,21 +69,21 @@ const writerOf = (formatter: JsonFormatter | undefined): WriteLine =>
  */
 export class JsonFormatter implements Formatter {
   /** @internal */
-  readonly [PRESET_WRITER]: (() => WriteLine) | undefined;
+  readonly [PRESET_WRITER]: (() => JsonLineWriter) | undefined;
 
   constructor(runtime: ServiceSource, options: JsonFormatterOptions = {}) {
     const { preset, projectId } = readOptions("JsonFormatter", options, JSON_FORMATTER_OPTIONS);
-    this[PRESET_WRITER] = preset && followService(runtime, preset, projectId);
+    this[PRESET_WRITER] = preset && presetWriterGetter(runtime, preset, projectId);
   }
 
   format(record: LogRecord): string {
-    return written(record, writerOf(this));
+    return writeToString(record, writerOf(this));
   }
 }
 
 const formatJson = JsonFormatter.prototype.format;
 
 /** @internal The function that writes a formatter's lines straight to bytes, unless its `format` is another than ours. */
-export function directWriterOf(formatter: Formatter): WriteLine | undefined {
+export function directWriterOf(formatter: Formatter): JsonLineWriter | undefined {
   return formatter.format === formatJson ? writerOf(formatter as JsonFormatter) : undefined;
 }

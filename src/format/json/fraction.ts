@@ -19,13 +19,13 @@ function productError(a: number, b: number, product: number): number {
   return aHigh * bHigh - product + aHigh * (b - bHigh) + (a - aHigh) * bHigh + (a - aHigh) * (b - bHigh);
 }
 
-/** Returns the multiple of 100, 10 or 1 that is within `reach` of `exact`, or NaN if the choice is too close to call. */
-function shortestNear(exact: number, reach: number): number {
+/** Returns the multiple of 100, 10 or 1 that is within `tolerance` of `exact`, or NaN if the choice is too close to call. */
+function shortestNear(exact: number, tolerance: number): number {
   for (let step = 100; step >= 1; step /= 10) {
     const nearest = Math.floor(exact / step + 0.5) * step;
     const distance = Math.abs(exact - nearest);
-    if (distance > reach + MARGIN) continue;
-    return distance < reach - MARGIN && distance < step / 2 - MARGIN ? nearest : Number.NaN;
+    if (distance > tolerance + MARGIN) continue;
+    return distance < tolerance - MARGIN && distance < step / 2 - MARGIN ? nearest : Number.NaN;
   }
   return Number.NaN;
 }

@@ -4,16 +4,16 @@ import type { ErrorInfo, LogRecord } from "../../model/record.js";
 import type { Attributes } from "../../util/inspect.js";
 import { freeName, put } from "../../util/inspect.js";
 import { ownFields, stackText } from "../error-text.js";
-import { Fragment, type JsonWriter, jsonString, jsonValue } from "./writer.js";
+import { JsonFragment, type JsonWriter, jsonString, jsonValue } from "./writer.js";
 
 /** Writes a record as one JSON object, without the line ending. */
-export type WriteLine = (record: LogRecord, writer: JsonWriter) => void;
+export type JsonLineWriter = (record: LogRecord, writer: JsonWriter) => void;
 
 /** Opens a line with its time. It keeps the text up to the seconds, so that the calendar is consulted once a second. */
 export class LineStart {
   readonly #key: string;
   #second = Number.NaN;
-  #prefix = new Fragment("");
+  #prefix = new JsonFragment("");
 
   constructor(key: string) {
     this.#key = key;
@@ -23,7 +23,7 @@ export class LineStart {
   write(time: number, writer: JsonWriter): void {
     const whole = Math.floor(time / 1000);
     if (whole !== this.#second) {
-      this.#prefix = new Fragment(`{"${this.#key}":"${new Date(whole * 1000).toISOString().slice(0, -4)}`);
+      this.#prefix = new JsonFragment(`{"${this.#key}":"${new Date(whole * 1000).toISOString().slice(0, -4)}`);
       this.#second = whole;
     }
     const ms = (time - whole * 1000) | 0;
@@ -34,16 +34,16 @@ export class LineStart {
   }
 }
 
-export function writeField(key: Fragment, value: unknown, writer: JsonWriter): void {
+export function writeField(key: JsonFragment, value: unknown, writer: JsonWriter): void {
   if (value === undefined) return;
   writer.fragment(key);
   writer.value(value);
 }
 
 /** `,"key":value` for each field that is neither `undefined` nor empty. */
-export function fieldsFragment(fields: Attributes): Fragment {
+export function fieldsFragment(fields: Attributes): JsonFragment {
   const present = Object.entries(fields).filter(([, value]) => value !== undefined && value !== "");
-  return new Fragment(present.map(([key, value]) => `,${jsonString(key)}:${jsonValue(value)}`).join(""));
+  return new JsonFragment(present.map(([key, value]) => `,${jsonString(key)}:${jsonValue(value)}`).join(""));
 }
 
 /** The stack with those of the members and causes, or `undefined` if the error has none of these. */

@@ -3,7 +3,7 @@
 import { KeyCache } from "../../util/cache.js";
 import type { Attributes } from "../../util/inspect.js";
 import { hasOwn, isPlainObject } from "../../util/inspect.js";
-import { type Fragment, type JsonWriter, keyFragment } from "./writer.js";
+import { type JsonFragment, type JsonWriter, keyFragment } from "./writer.js";
 
 export class ReservedKeys {
   readonly #keys: ReadonlySet<string>;
@@ -11,7 +11,7 @@ export class ReservedKeys {
   readonly #parents = new Set<string>();
   readonly #dotsNest: boolean;
   /** It has no fragment for a key that may need another name. */
-  readonly #fragments = new KeyCache<Fragment | undefined>((key) =>
+  readonly #fragments = new KeyCache<JsonFragment | undefined>((key) =>
     this.#isReserved(key) || this.#parents.has(key) ? undefined : keyFragment(key),
   );
 

@@ -9,7 +9,7 @@ import { writeFraction } from "./fraction.js";
  * JSON text that is written again and again, kept as doubles so that it is copied eight bytes at a time. None is a NaN,
  * which a copy might alter: that takes a byte 0x7f or 0xff, and escaped UTF-8 has neither.
  */
-export class Fragment {
+export class JsonFragment {
   readonly length: number;
   readonly words: number[] = [];
 
@@ -24,17 +24,17 @@ export class Fragment {
 export const jsonString = (text: string): string => escapeText(JSON.stringify(text));
 
 /** `,"key":` */
-export const keyFragment = (key: string): Fragment => new Fragment(`,${jsonString(key)}:`);
+export const keyFragment = (key: string): JsonFragment => new JsonFragment(`,${jsonString(key)}:`);
 const keys = new KeyCache(keyFragment);
 
-const [TRUE, FALSE, NULL] = [new Fragment("true"), new Fragment("false"), new Fragment("null")];
+const [TRUE, FALSE, NULL] = [new JsonFragment("true"), new JsonFragment("false"), new JsonFragment("null")];
 const QUOTE = 0x22;
 const COMMA = 0x2c;
 /** Up to this length a loop beats a call into Node. */
-const SHORT_TEXT = 40;
+const MAX_SHORT_TEXT = 40;
 
 /** Copies `text` as long as it is ASCII that needs no escape, and says whether all of it was. */
-function shortAscii(text: string, bytes: Uint8Array, start: number): boolean {
+function copyShortAscii(text: string, bytes: Uint8Array, start: number): boolean {
   for (let index = 0, count = text.length; index < count; index++) {
     const code = text.charCodeAt(index);
     if (code < 0x20 || code > 0x7e || code === 0x22 || code === 0x5c) return false;
@@ -44,7 +44,7 @@ function shortAscii(text: string, bytes: Uint8Array, start: number): boolean {
 }
 
 /** Past ASCII, and neither a control character, a mark of direction, a line separator nor a surrogate. */
-const isLetterLike = (code: number): boolean =>
+const isSafeNonAscii = (code: number): boolean =>
   code >= 0xa0 &&
   code < 0xd800 &&
   code !== 0x61c &&
@@ -69,7 +69,7 @@ export class JsonWriter {
     this.bytes[this.length++] = code;
   }
 
-  fragment({ words, length }: Fragment): void {
+  fragment({ words, length }: JsonFragment): void {
     this.#reserve(length);
     const view = this.#view;
     const at = this.length;
@@ -88,11 +88,11 @@ export class JsonWriter {
     const count = text.length;
     this.#reserve(count + 2);
     const { bytes, length: at } = this;
-    if (count > SHORT_TEXT ? this.#longAscii(text, at + 1) : shortAscii(text, bytes, at + 1)) {
+    if (count > MAX_SHORT_TEXT ? this.#copyLongAscii(text, at + 1) : copyShortAscii(text, bytes, at + 1)) {
       bytes[at] = QUOTE;
       bytes[at + count + 1] = QUOTE;
       this.length = at + count + 2;
-    } else if (count <= SHORT_TEXT) this.#shortUnicode(text);
+    } else if (count <= MAX_SHORT_TEXT) this.#writeShortUnicode(text);
     else this.text(jsonString(text));
   }
 
@@ -107,14 +107,14 @@ export class JsonWriter {
   }
 
   /** Encodes letters of any script by itself, and leaves text that may need an escape to `jsonString`. */
-  #shortUnicode(text: string): void {
+  #writeShortUnicode(text: string): void {
     this.#reserve(3 * text.length + 2);
     const { bytes } = this;
     let at = this.length + 1;
     for (let index = 0; index < text.length; index++) {
       const code = text.charCodeAt(index);
       if (code >= 0x20 && code < 0x7f && code !== 0x22 && code !== 0x5c) bytes[at++] = code;
-      else if (!isLetterLike(code)) {
+      else if (!isSafeNonAscii(code)) {
         this.text(jsonString(text));
         return;
       } else {
@@ -192,16 +192,19 @@ export class JsonWriter {
   }
 
   /** Copies `text`, and tests four bytes at a time whether it is ASCII that needs no escape. */
-  #longAscii(text: string, start: number): boolean {
+  #copyLongAscii(text: string, start: number): boolean {
     const end = start + text.length;
     if (this.bytes.write(text, start, text.length) < text.length) return false;
     const view = this.#view;
     view.setInt32(end, 0x20202020);
     for (let at = start; at < end; at += 4) {
-      const word = view.getInt32(at, true);
+      const quoteIfNeeded = view.getInt32(at, true);
       // A byte's top bit ends up set if it is 0x7f or more, below a space, a quote or a backslash.
-      const high = word | (word + 0x01010101);
-      const low = (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101);
+      const high = quoteIfNeeded | (quoteIfNeeded + 0x01010101);
+      const low =
+        (quoteIfNeeded - 0x20202020) |
+        ((quoteIfNeeded ^ 0x22222222) - 0x01010101) |
+        ((quoteIfNeeded ^ 0x5c5c5c5c) - 0x01010101);
       if ((high | low) & 0x80808080) return false;
     }
     return true;
@@ -220,20 +223,20 @@ export class JsonWriter {
   }
 }
 
-const SCRATCH = 16 * 1024;
+const SCRATCH_BYTES = 16 * 1024;
 const idleWriters: JsonWriter[] = [];
 
 /** What `write` writes, as a string. */
-export function written<T>(subject: T, write: (subject: T, writer: JsonWriter) => void): string {
+export function writeToString<T>(subject: T, write: (subject: T, writer: JsonWriter) => void): string {
   // Taken out while in use, since a getter in `subject` could come back here.
-  const writer = idleWriters.pop() ?? new JsonWriter(SCRATCH);
+  const writer = idleWriters.pop() ?? new JsonWriter(SCRATCH_BYTES);
   writer.length = 0;
   write(subject, writer);
-  if (writer.bytes.length === SCRATCH) idleWriters.push(writer);
+  if (writer.bytes.length === SCRATCH_BYTES) idleWriters.push(writer);
   return writer.bytes.toString("utf8", 0, writer.length);
 }
 
 const writeValue = (value: unknown, writer: JsonWriter): void => writer.value(value);
 
 /** A record's value as JSON that is safe to print. */
-export const jsonValue = (value: unknown): string => written(value, writeValue);
+export const jsonValue = (value: unknown): string => writeToString(value, writeValue);

@@ -7,7 +7,7 @@ type Magnitude = number | bigint;
 const bits = new DataView(new ArrayBuffer(8));
 
 /** The value is exactly `digits` / 10 ** `scale`. */
-function exactly(value: Magnitude): { digits: string; scale: number } {
+function exactDecimal(value: Magnitude): { digits: string; scale: number } {
   if (typeof value === "bigint" || Number.isInteger(value)) return { digits: String(BigInt(value)), scale: 0 };
   bits.setFloat64(0, value);
   const exponent = bits.getUint16(0) >> 4;
@@ -17,7 +17,7 @@ function exactly(value: Magnitude): { digits: string; scale: number } {
 }
 
 /** The first `count` digits, rounded. A carry makes them one more. */
-function rounded(digits: string, count: number): string {
+function roundDigits(digits: string, count: number): string {
   if (count >= digits.length) return digits.padEnd(count, "0");
   if (count < 0) return "0";
   const kept = BigInt(digits.slice(0, count));
@@ -33,8 +33,8 @@ export function fixed(value: Magnitude, places: number): string {
   if (typeof value === "number" && value < 1e21 && places <= 100) {
     if (!mayTie(value, places) || Number.isInteger(value * 2 ** places)) return value.toFixed(places);
   }
-  const { digits, scale } = exactly(value);
-  const text = rounded(digits, digits.length - scale + places).padStart(places + 1, "0");
+  const { digits, scale } = exactDecimal(value);
+  const text = roundDigits(digits, digits.length - scale + places).padStart(places + 1, "0");
   return places === 0 ? text : `${text.slice(0, -places)}.${text.slice(-places)}`;
 }
 
@@ -45,8 +45,8 @@ function significant(value: Magnitude, count: number): [digits: string, exponent
     // One place more, in case rounding raised the power.
     if (!mayTie(value, count - Number(power))) return [mantissa.replace(".", ""), Number(power)];
   }
-  const { digits, scale } = exactly(value);
-  const text = rounded(digits, count);
+  const { digits, scale } = exactDecimal(value);
+  const text = roundDigits(digits, count);
   return [text.slice(0, count), digits.length - scale - 1 + text.length - count];
 }
 

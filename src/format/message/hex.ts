@@ -55,7 +55,7 @@ export class HexDump {
   }
 }
 
-function view(bytes: unknown): Uint8Array | readonly number[] {
+function toByteArray(bytes: unknown): Uint8Array | readonly number[] {
   if (ArrayBuffer.isView(bytes)) return new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.byteLength);
   if (types.isAnyArrayBuffer(bytes)) return new Uint8Array(bytes);
   if (typeof bytes === "string") return Buffer.from(bytes);
@@ -71,7 +71,7 @@ function view(bytes: unknown): Uint8Array | readonly number[] {
 export function toHex(bytes: ArrayBufferView | ArrayBufferLike | readonly number[] | string, perLine = 32): HexDump {
   const width = perLine >= 1 ? Math.floor(perLine) : 32;
   try {
-    const all = view(bytes);
+    const all = toByteArray(bytes);
     const kept = Buffer.from(all instanceof Uint8Array ? all.subarray(0, MAX_BYTES) : all.slice(0, MAX_BYTES));
     return new HexDump(kept, width, all.length > MAX_BYTES ? `[cut ${all.length - MAX_BYTES} bytes]` : "");
   } catch (thrown) {

@@ -8,13 +8,13 @@ import { copyError, copyValue, inspectValue } from "../../model/values.js";
 import type { Attributes } from "../../util/inspect.js";
 import { boundedBigInt, isError, LIMITS, unreadable } from "../../util/inspect.js";
 import { jsonValue } from "../json/writer.js";
+import { customText, isSafeToShow } from "./custom-text.js";
 import { HexDump } from "./hex.js";
-import { isSafeToShow, ownText } from "./own-text.js";
 import { applySpec } from "./spec.js";
 import type { Placeholder, Template } from "./template.js";
 
 /** The characters that a value gets once the message is long. */
-const AFTER_LONG = 256;
+const VALUE_LIMIT_IN_LONG_MESSAGE = 256;
 
 type Printable = string | number | bigint | boolean;
 
@@ -31,10 +31,10 @@ function printable(value: unknown, redactor: Redactor, key?: string, copy?: unkn
       const { type, message } = (key && typeof copy === "object" ? copy : copyError(value, redactor)) as ErrorInfo;
       return message === "" ? type : `${type}: ${message}`;
     }
-    const own = typeof value === "object" ? ownText(value, redactor) : undefined;
-    if (own !== undefined) {
+    const custom = typeof value === "object" ? customText(value, redactor) : undefined;
+    if (custom !== undefined) {
       const inspected = inspectValue(value, redactor, key);
-      return isSafeToShow(String(own), inspected) ? printable(own, redactor) : printableCopy(inspected.copy);
+      return isSafeToShow(String(custom), inspected) ? printable(custom, redactor) : printableCopy(inspected.copy);
     }
   } catch (thrown) {
     return unreadable(thrown);
@@ -79,9 +79,9 @@ export class Message {
     for (const placeholder of template.placeholders) {
       this.#text += placeholder.before;
       const { key } = placeholder;
-      if (typeof key === "string") this.#named(placeholder, key, given);
-      else if (first + key < args.length) this.#positional(args[first + key], placeholder);
-      else this.#missing(placeholder);
+      if (typeof key === "string") this.#appendNamed(placeholder, key, given);
+      else if (first + key < args.length) this.#appendPositional(args[first + key], placeholder);
+      else this.#appendMissing(placeholder);
     }
     this.#text += template.tail;
   }
@@ -89,7 +89,7 @@ export class Message {
   /** Adds an argument that nothing else took. */
   append(value: unknown): void {
     if (this.#text !== "") this.#text += " ";
-    this.#value(value);
+    this.#appendValue(value);
   }
 
   finish(): void {
@@ -100,18 +100,18 @@ export class Message {
     if (lines && this.#record.message === text) this.#record.lines = lines;
   }
 
-  #positional(value: unknown, placeholder: Placeholder): void {
+  #appendPositional(value: unknown, placeholder: Placeholder): void {
     if (typeof value === "object" && isError(value)) this.error ??= copyError(value, this.#redactor);
-    this.#value(value, placeholder);
+    this.#appendValue(value, placeholder);
   }
 
   /** The whole message is searched at the end, but a cut or a precision could split a secret before that. */
-  #limited(text: string, placeholder: Placeholder | undefined): string {
-    const limit = this.#text.length > LIMITS.length ? AFTER_LONG : LIMITS.length;
+  #redactAndTruncate(text: string, placeholder: Placeholder | undefined): string {
+    const limit = this.#text.length > LIMITS.length ? VALUE_LIMIT_IN_LONG_MESSAGE : LIMITS.length;
     return text.length > limit || placeholder?.spec ? safeText(text, this.#redactor, limit) : text;
   }
 
-  #named(placeholder: Placeholder, name: string, given: Attributes | undefined): void {
+  #appendNamed(placeholder: Placeholder, name: string, given: Attributes | undefined): void {
     const copy = attributeAt(this.#record.attributes, name);
     if (copy === REDACTED) this.#text += REDACTED;
     else if (typeof copy === "number" && placeholder.flags === "") this.#text += copy;
@@ -119,18 +119,18 @@ export class Message {
       if (isErrorInfo(copy)) this.error ??= copy;
       // The original knows more than its copy: that it is a BigInt, say, or how it wants to be printed.
       const original = given && Object.getOwnPropertyDescriptor(given, name);
-      if (original && "value" in original) this.#value(original.value, placeholder, name, copy);
-      else if (copy === undefined) this.#missing(placeholder);
-      else this.#value(printableCopy(copy), placeholder);
+      if (original && "value" in original) this.#appendValue(original.value, placeholder, name, copy);
+      else if (copy === undefined) this.#appendMissing(placeholder);
+      else this.#appendValue(printableCopy(copy), placeholder);
     }
   }
 
-  #missing({ typed }: Placeholder): void {
-    this.#text += typed;
-    this.fault ??= `has no value for ${typed}`;
+  #appendMissing({ raw }: Placeholder): void {
+    this.#text += raw;
+    this.fault ??= `has no value for ${raw}`;
   }
 
-  #value(value: unknown, placeholder?: Placeholder, key?: string, copy?: unknown): void {
+  #appendValue(value: unknown, placeholder?: Placeholder, key?: string, copy?: unknown): void {
     if (typeof value === "object" && HexDump.is(value)) {
       const [first, ...more] = value.lines(placeholder?.flags ?? "");
       this.#text += first ?? "";
@@ -143,10 +143,9 @@ export class Message {
     }
     // Each value is cut by itself, so that what follows a long one is still there.
     const whole = printable(value, this.#redactor, key, copy);
-    const shown = typeof whole === "string" ? this.#limited(whole, placeholder) : whole;
+    const shown = typeof whole === "string" ? this.#redactAndTruncate(whole, placeholder) : whole;
     const text = placeholder?.spec && applySpec(shown, placeholder.spec);
-    if (text === undefined && placeholder?.flags)
-      this.fault ??= `cannot print a ${typeof shown} as ${placeholder.typed}`;
+    if (text === undefined && placeholder?.flags) this.fault ??= `cannot print a ${typeof shown} as ${placeholder.raw}`;
     this.#text += text ?? shown;
   }
 }

@@ -30,9 +30,9 @@ export function printf(args: readonly unknown[], redactor: Redactor): { text: st
   const [head, ...rest] = args;
   if (args.length === 0) return { text: "", rest };
   if (typeof head !== "string" || rest.length === 0) return { text: valueText(head, redactor), rest };
-  const text = head.replace(/%([sdifjoOc%])/g, (typed, letter: string) => {
+  const text = head.replace(/%([sdifjoOc%])/g, (raw, letter: string) => {
     if (letter === "%") return "%";
-    return rest.length > 0 ? fill(letter, rest.shift(), redactor) : typed;
+    return rest.length > 0 ? fill(letter, rest.shift(), redactor) : raw;
   });
   return { text, rest };
 }

@@ -1,11 +1,11 @@
 // fmt's format specification: [[fill]align][sign][#][0][width][.precision][type].
 
-import { type Align, firstCodePoints, pad } from "../width.js";
+import { firstCodePoints, pad, type TextAlignment } from "../width.js";
 import { fixed, general, scientific } from "./float.js";
 
-export interface Spec {
+export interface FormatSpec {
   fill: string;
-  align: Align | undefined;
+  align: TextAlignment | undefined;
   /** `+`, `-`, a space, or empty. */
   sign: string;
   /** `#` */
@@ -21,27 +21,27 @@ export interface Spec {
 const SPEC = /^(?:(.)?([<>^]))?([-+ ])?(#)?(0)?(\d+)?(?:\.(\d+))?([dxXobBcfFeEgGs])?$/su;
 
 /** A larger width, or precision of a number, counts as this. Every digit of every double fits. */
-const LARGEST = 2048;
+const MAX_WIDTH = 2048;
 
 /** `undefined` if the text is no specification. */
-export function parseSpec(text: string): Spec | undefined {
+export function parseSpec(text: string): FormatSpec | undefined {
   const match = SPEC.exec(text);
   if (!match) return undefined;
   const [, fill = " ", align, sign = "", alternate, zeros, width = 0, precision, type = ""] = match;
   return {
     fill,
-    align: align as Align | undefined,
+    align: align as TextAlignment | undefined,
     sign,
     alternate: alternate !== undefined,
     zeros: zeros !== undefined,
-    width: Math.min(Number(width), LARGEST),
+    width: Math.min(Number(width), MAX_WIDTH),
     precision: precision === undefined ? undefined : Number(precision),
     type,
   };
 }
 
 /** `undefined` if the specification does not suit the value. */
-export function applySpec(value: string | number | bigint | boolean, spec: Spec): string | undefined {
+export function applySpec(value: string | number | bigint | boolean, spec: FormatSpec): string | undefined {
   const { type } = spec;
   const textual = type === "" && spec.sign === "" && !spec.alternate && !spec.zeros;
   if (typeof value === "number" || typeof value === "bigint") {
@@ -54,11 +54,14 @@ export function applySpec(value: string | number | bigint | boolean, spec: Spec)
 
 /** A record's attributes hold a BigInt as its digits, and NaN and the infinities as words. */
 function numberIn(text: string): number | bigint | undefined {
-  if (text.length <= LARGEST && /^-?\d+$/.test(text)) return BigInt(text);
+  if (text.length <= MAX_WIDTH && /^-?\d+$/.test(text)) return BigInt(text);
   return /^(NaN|-?Infinity)$/.test(text) ? Number(text) : undefined;
 }
 
-function formatText(text: string, { sign, alternate, zeros, precision, width, align, fill }: Spec): string | undefined {
+function formatText(
+  text: string,
+  { sign, alternate, zeros, precision, width, align, fill }: FormatSpec,
+): string | undefined {
   if (sign !== "" || alternate || zeros) return undefined;
   return pad(precision === undefined ? text : firstCodePoints(text, precision), width, align ?? "<", fill);
 }
@@ -70,7 +73,7 @@ const BASES: Record<string, [radix: number, prefix: string] | undefined> = {
   b: [2, "0b"],
 };
 
-function formatNumber(value: number | bigint, spec: Spec): string | undefined {
+function formatNumber(value: number | bigint, spec: FormatSpec): string | undefined {
   const { width, align, fill } = spec;
   const type = spec.type.toLowerCase();
   if (type === "c") return formatCharacter(Number(value), spec);
@@ -95,14 +98,14 @@ function formatNumber(value: number | bigint, spec: Spec): string | undefined {
   return pad(type === spec.type ? text : text.toUpperCase(), width, align ?? ">", fill);
 }
 
-function floatDigits(magnitude: number | bigint, type: string, { precision = 6, alternate }: Spec): string {
-  const count = Math.min(precision, LARGEST);
+function floatDigits(magnitude: number | bigint, type: string, { precision = 6, alternate }: FormatSpec): string {
+  const count = Math.min(precision, MAX_WIDTH);
   if (type === "f") return fixed(magnitude, count) + (alternate && count === 0 ? "." : "");
   if (type === "e") return scientific(magnitude, count, alternate);
   return general(magnitude, count || 1, alternate);
 }
 
-function formatCharacter(code: number, spec: Spec): string | undefined {
+function formatCharacter(code: number, spec: FormatSpec): string | undefined {
   const valid = Number.isInteger(code) && code >= 0 && code <= 0x10ffff && spec.precision === undefined;
   return valid ? formatText(String.fromCodePoint(code), spec) : undefined;
 }

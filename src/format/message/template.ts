@@ -1,18 +1,18 @@
 // Parses message templates.
 import { BoundedMap } from "../../util/cache.js";
-import { parseSpec, type Spec } from "./spec.js";
+import { type FormatSpec, parseSpec } from "./spec.js";
 
 export interface Placeholder {
   /** The literal text before it. */
   before: string;
   /** As typed, braces included. */
-  typed: string;
+  raw: string;
   /** An argument's position, or an attribute's name. */
   key: number | string;
   /** What follows the colon. */
   flags: string;
   /** `undefined` if there are no flags, or they suit only a hex dump. */
-  spec: Spec | undefined;
+  spec: FormatSpec | undefined;
 }
 
 export interface Template {
@@ -34,21 +34,21 @@ function parse(text: string): Template {
   let before = "";
   let from = 0;
   let next = 0;
-  for (const { 0: typed, 1: name, 2: flags = "", index } of text.matchAll(TOKEN)) {
+  for (const { 0: raw, 1: name, 2: flags = "", index } of text.matchAll(TOKEN)) {
     before += text.slice(from, index);
-    from = index + typed.length;
-    if (typed === "{{" || typed === "}}") {
-      before += typed[0];
+    from = index + raw.length;
+    if (raw === "{{" || raw === "}}") {
+      before += raw[0];
       continue;
     }
     const spec = flags === "" ? undefined : parseSpec(flags);
     // Any other brace, as in JSON text, makes the whole message literal.
-    if (typed.length === 1 || (flags !== "" && !spec && !HEX_FLAGS.test(flags))) {
+    if (raw.length === 1 || (flags !== "" && !spec && !HEX_FLAGS.test(flags))) {
       return { placeholders: [], tail: text, taken: new Set() };
     }
     const key = name === undefined ? next++ : /^\d/.test(name) ? Number(name) : name;
     if (typeof key === "number") taken.add(key);
-    placeholders.push({ before, typed, key, flags, spec });
+    placeholders.push({ before, raw, key, flags, spec });
     before = "";
   }
   return { placeholders, tail: before + text.slice(from), taken };

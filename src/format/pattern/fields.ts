@@ -3,13 +3,13 @@ import { threadId } from "node:worker_threads";
 import type { Level } from "../../model/levels.js";
 import type { LogRecord, Source } from "../../model/record.js";
 import { escapeText } from "../../util/escape.js";
-import { type Calendar, three, timeText, two } from "../calendar.js";
+import { type CalendarTime, threeDigits, timeText, twoDigits } from "../calendar.js";
 import { errorText } from "../error-text.js";
-import { messageText, pairsText } from "../fields.js";
 import { jsonValue } from "../json/writer.js";
+import { messageText, pairsText } from "../record-text.js";
 
 /** Where a record stands in time, in microseconds. */
-export interface Moment {
+export interface PatternTiming {
   /** Into its second. */
   fraction: number;
   /** Since the formatter's previous record. */
@@ -17,31 +17,39 @@ export interface Moment {
 }
 
 /** Gives text that is safe to print. */
-export type Print = (record: LogRecord, moment: Moment) => string;
+export type PatternPrinter = (record: LogRecord, timing: PatternTiming) => string;
 
-/** A field with `clock` changes only when the second does. */
-export type Field = { clock: (calendar: Calendar) => string } | { print: Print };
+/** A field with `perSecond` changes only when the second does. */
+export type PatternField = { perSecond: (calendar: CalendarTime) => string } | { print: PatternPrinter };
 
 const WEEKDAYS = "Sunday Monday Tuesday Wednesday Thursday Friday Saturday".split(" ");
 const MONTHS = "January February March April May June July August September October November December".split(" ");
-const LETTERS: Record<Level, string> = { trace: "T", debug: "D", info: "I", warn: "W", error: "E", critical: "C" };
+const LEVEL_LETTERS: Record<Level, string> = {
+  trace: "T",
+  debug: "D",
+  info: "I",
+  warn: "W",
+  error: "E",
+  critical: "C",
+};
 
-const weekday = (at: Calendar): string => WEEKDAYS[at.weekday] ?? "";
-const month = (at: Calendar): string => MONTHS[at.month - 1] ?? "";
-const hour12 = (at: Calendar): string => two(at.hour % 12 || 12);
-const half = (at: Calendar): string => (at.hour < 12 ? "AM" : "PM");
-const dateTime = (at: Calendar, day: string | number): string =>
+const weekday = (at: CalendarTime): string => WEEKDAYS[at.weekday] ?? "";
+const month = (at: CalendarTime): string => MONTHS[at.month - 1] ?? "";
+const hour12 = (at: CalendarTime): string => twoDigits(at.hour % 12 || 12);
+const amPm = (at: CalendarTime): string => (at.hour < 12 ? "AM" : "PM");
+const dateTime = (at: CalendarTime, day: string | number): string =>
   `${weekday(at).slice(0, 3)} ${month(at).slice(0, 3)} ${day} ${timeText(at)} ${at.year}`;
-const zone = ({ offset }: Calendar): string =>
-  `${offset < 0 ? "-" : "+"}${two(Math.floor(Math.abs(offset) / 60))}:${two(Math.abs(offset) % 60)}`;
+const zone = ({ offset }: CalendarTime): string =>
+  `${offset < 0 ? "-" : "+"}${twoDigits(Math.floor(Math.abs(offset) / 60))}:${twoDigits(Math.abs(offset) % 60)}`;
 
-const clock = (print: (calendar: Calendar) => string): Field => ({ clock: print });
-const field = (print: Print): Field => ({ print });
-const located = (print: (source: Source) => string): Field =>
+const perSecond = (print: (calendar: CalendarTime) => string): PatternField => ({ perSecond: print });
+const field = (print: PatternPrinter): PatternField => ({ print });
+const sourceField = (print: (source: Source) => string): PatternField =>
   field(({ source }) => (source ? escapeText(print(source)) : ""));
 
 const baseName = (path: string): string => path.slice(Math.max(path.lastIndexOf("/"), path.lastIndexOf("\\")) + 1);
-const micros: Print = (_, { fraction }) => three(Math.floor(fraction / 1000)) + three(fraction % 1000);
+const micros: PatternPrinter = (_, { fraction }) =>
+  threeDigits(Math.floor(fraction / 1000)) + threeDigits(fraction % 1000);
 const unquoted = (value: unknown): string => (typeof value === "string" ? escapeText(value) : jsonValue(value));
 
 /** spdlog's `%&`, whose pairs are padded one by one. */
@@ -56,71 +64,73 @@ const keyValues = ({ attributes }: LogRecord): string =>
     .join(" ");
 
 /** Each field under all its spellings. */
-const TABLE: Record<string, Field> = {
+const FIELDS_BY_SPELLINGS: Record<string, PatternField> = {
   "%v {payload}": field(messageText),
   "%n {logger}": field(({ logger }) => escapeText(logger)),
   "%l": field(({ level }) => (level === "warn" ? "warning" : level)),
   "{level}": field(({ level }) => level),
-  "%L {level_short}": field(({ level }) => LETTERS[level]),
-  "%t {tid}": clock(() => `${threadId}`),
-  "%P {pid}": clock(() => `${process.pid}`),
+  "%L {level_short}": field(({ level }) => LEVEL_LETTERS[level]),
+  "%t {tid}": perSecond(() => `${threadId}`),
+  "%P {pid}": perSecond(() => `${process.pid}`),
 
-  "%a {weekday_name}": clock((at) => weekday(at).slice(0, 3)),
-  "%A {weekday_name_full}": clock(weekday),
-  "%b %h {month_name}": clock((at) => month(at).slice(0, 3)),
-  "%B {month_name_full}": clock(month),
-  "%Y {year}": clock((at) => `${at.year}`),
-  "%C {year_short}": clock((at) => two(at.year % 100)),
-  "%m {month}": clock((at) => two(at.month)),
-  "%d {day}": clock((at) => two(at.day)),
-  "%D %x {date_short}": clock((at) => `${two(at.month)}/${two(at.day)}/${two(at.year % 100)}`),
-  "{date}": clock((at) => `${at.year}-${two(at.month)}-${two(at.day)}`),
-  "%c": clock((at) => dateTime(at, at.day)),
-  "{datetime}": clock((at) => dateTime(at, two(at.day))),
-  "%H {hour}": clock((at) => two(at.hour)),
-  "%I {hour_12}": clock(hour12),
-  "%M {minute}": clock((at) => two(at.minute)),
-  "%S {second}": clock((at) => two(at.second)),
-  "%p {am_pm}": clock(half),
-  "%T %X {time}": clock(timeText),
-  "%R {time_short}": clock((at) => `${two(at.hour)}:${two(at.minute)}`),
-  "%r {time_12}": clock((at) => `${hour12(at)}:${two(at.minute)}:${two(at.second)} ${half(at)}`),
-  "%z {tz_offset}": clock(zone),
-  "%E {unix_timestamp}": clock((at) => `${at.seconds}`),
-  "%e {millisecond}": field((_, { fraction }) => three(Math.floor(fraction / 1000))),
+  "%a {weekday_name}": perSecond((at) => weekday(at).slice(0, 3)),
+  "%A {weekday_name_full}": perSecond(weekday),
+  "%b %h {month_name}": perSecond((at) => month(at).slice(0, 3)),
+  "%B {month_name_full}": perSecond(month),
+  "%Y {year}": perSecond((at) => `${at.year}`),
+  "%C {year_short}": perSecond((at) => twoDigits(at.year % 100)),
+  "%m {month}": perSecond((at) => twoDigits(at.month)),
+  "%d {day}": perSecond((at) => twoDigits(at.day)),
+  "%D %x {date_short}": perSecond((at) => `${twoDigits(at.month)}/${twoDigits(at.day)}/${twoDigits(at.year % 100)}`),
+  "{date}": perSecond((at) => `${at.year}-${twoDigits(at.month)}-${twoDigits(at.day)}`),
+  "%c": perSecond((at) => dateTime(at, at.day)),
+  "{datetime}": perSecond((at) => dateTime(at, twoDigits(at.day))),
+  "%H {hour}": perSecond((at) => twoDigits(at.hour)),
+  "%I {hour_12}": perSecond(hour12),
+  "%M {minute}": perSecond((at) => twoDigits(at.minute)),
+  "%S {second}": perSecond((at) => twoDigits(at.second)),
+  "%p {am_pm}": perSecond(amPm),
+  "%T %X {time}": perSecond(timeText),
+  "%R {time_short}": perSecond((at) => `${twoDigits(at.hour)}:${twoDigits(at.minute)}`),
+  "%r {time_12}": perSecond((at) => `${hour12(at)}:${twoDigits(at.minute)}:${twoDigits(at.second)} ${amPm(at)}`),
+  "%z {tz_offset}": perSecond(zone),
+  "%E {unix_timestamp}": perSecond((at) => `${at.seconds}`),
+  "%e {millisecond}": field((_, { fraction }) => threeDigits(Math.floor(fraction / 1000))),
   "%f {microsecond}": field(micros),
-  "%F {nanosecond}": field((record, moment) => `${micros(record, moment)}000`),
+  "%F {nanosecond}": field((record, timing) => `${micros(record, timing)}000`),
 
   "%O": field((_, { elapsed }) => `${Math.floor(elapsed / 1e6)}`),
   "%o": field((_, { elapsed }) => `${Math.floor(elapsed / 1e3)}`),
   "%i": field((_, { elapsed }) => `${elapsed}`),
   "%u": field((_, { elapsed }) => `${elapsed * 1000}`),
 
-  "%@ {source}": located(({ file, line }) => `${file}:${line}`),
-  "%g {file}": located(({ file }) => file),
-  "%s {file_name}": located(({ file }) => baseName(file)),
-  "%# {line}": located(({ line }) => `${line}`),
-  "%!": located((source) => source.function ?? ""),
+  "%@ {source}": sourceField(({ file, line }) => `${file}:${line}`),
+  "%g {file}": sourceField(({ file }) => file),
+  "%s {file_name}": sourceField(({ file }) => baseName(file)),
+  "%# {line}": sourceField(({ line }) => `${line}`),
+  "%!": sourceField((source) => source.function ?? ""),
   // A record has neither, and spdlog-rs leaves them empty too when it does not know.
-  "{column} {module_path}": clock(() => ""),
+  "{column} {module_path}": perSecond(() => ""),
 
   "{kv}": field(keyValues),
   "{attributes}": field(({ attributes }) => pairsText(attributes)),
   "{trace_id}": field(({ traceId }) => escapeText(traceId ?? "")),
   "{span_id}": field(({ spanId }) => escapeText(spanId ?? "")),
   "{error}": field(({ error }) => (error ? escapeText(errorText(error)) : "")),
-  "{eol}": clock(() => "\n"),
+  "{eol}": perSecond(() => "\n"),
 };
 
-export const FIELDS: ReadonlyMap<string, Field> = new Map(
-  Object.entries(TABLE).flatMap(([names, value]) => names.split(" ").map((name) => [name, value] as const)),
+export const FIELDS: ReadonlyMap<string, PatternField> = new Map(
+  Object.entries(FIELDS_BY_SPELLINGS).flatMap(([names, value]) =>
+    names.split(" ").map((name) => [name, value] as const),
+  ),
 );
 
 /** The parts of the two default layouts that vanish, brackets and all, when a record lacks them. */
-export const GROUPS = {
+export const OPTIONAL_GROUPS = {
   logger: field(({ logger }) => (logger === "" ? "" : `[${escapeText(logger)}] `)),
-  fileName: located(({ file, line }) => `[${baseName(file)}:${line}] `),
-  path: located(({ file, line }) => `[${file}:${line}] `),
+  fileName: sourceField(({ file, line }) => `[${baseName(file)}:${line}] `),
+  path: sourceField(({ file, line }) => `[${file}:${line}] `),
   pairs: field((record) => {
     const pairs = keyValues(record);
     return pairs && ` { ${pairs} }`;

@@ -5,11 +5,11 @@ import { badOption, checkFunction } from "../../util/checks.js";
 import { systemClock } from "../../util/clock.js";
 import { escapeText } from "../../util/escape.js";
 import { cleanText, isPlainObject, unreadable } from "../../util/inspect.js";
-import { type Calendar, calendarOf, microsOf, UTC_OPTION } from "../calendar.js";
+import { type CalendarTime, calendarOf, microsOf, UTC_OPTION } from "../calendar.js";
 import { LEVEL_COLORS, RESET } from "../color.js";
-import { errorBlock } from "../fields.js";
-import { FIELDS, type Moment, type Print } from "./fields.js";
-import { COLOR_OFF, COLOR_ON, parsePattern, type Token } from "./parser.js";
+import { errorBlock } from "../record-text.js";
+import { FIELDS, type PatternPrinter, type PatternTiming } from "./fields.js";
+import { COLOR_OFF, COLOR_ON, type PatternToken, parsePattern } from "./parser.js";
 
 export interface PatternFormatterOptions {
   /** Default: `false`, which is local time. */
@@ -18,9 +18,9 @@ export interface PatternFormatterOptions {
   flags?: Readonly<Record<string, (record: LogRecord) => unknown>> | undefined;
 }
 
-function customFlags(option: string, flags: unknown): Map<string, Print> {
+function customFlags(option: string, flags: unknown): Map<string, PatternPrinter> {
   if (!isPlainObject(flags)) throw badOption(option, "an object of functions", flags);
-  const custom = new Map<string, Print>();
+  const custom = new Map<string, PatternPrinter>();
   for (const [name, value] of Object.entries(flags)) {
     const produce = checkFunction(`${option}.${name}`, value) as (record: LogRecord) => unknown;
     custom.set(name, (record) => {
@@ -41,23 +41,23 @@ export const PATTERN_FORMATTER_OPTIONS = {
 } satisfies OptionTable<PatternFormatterOptions>;
 
 /** A run of literal text and clock fields, kept as one string for a second at a time, and then a record's field. */
-interface Step {
-  parts: (string | ((calendar: Calendar) => string))[];
+interface PatternStep {
+  parts: (string | ((calendar: CalendarTime) => string))[];
   text: string;
-  print: Print;
+  print: PatternPrinter;
 }
 
-const nothing: Print = () => "";
-const levelColor: Print = ({ level }) => LEVEL_COLORS[level];
+const nothing: PatternPrinter = () => "";
+const levelColor: PatternPrinter = ({ level }) => LEVEL_COLORS[level];
 
-function compile(tokens: readonly Token[], color: boolean): Step[] {
+function compile(tokens: readonly PatternToken[], color: boolean): PatternStep[] {
   // As in spdlog, the last markers make the one range, and a range that is reversed or has no end is plain.
   const on = tokens.lastIndexOf(COLOR_ON);
   const off = tokens.lastIndexOf(COLOR_OFF);
   const colored = color && off > on + 1;
-  const steps: Step[] = [];
-  let parts: Step["parts"] = [];
-  const add = (print: Print): void => {
+  const steps: PatternStep[] = [];
+  let parts: PatternStep["parts"] = [];
+  const add = (print: PatternPrinter): void => {
     steps.push({ parts, text: "", print });
     parts = [];
   };
@@ -65,7 +65,7 @@ function compile(tokens: readonly Token[], color: boolean): Step[] {
   for (const [index, token] of tokens.entries()) {
     if (typeof token === "string") parts.push(token);
     else if (typeof token === "object") {
-      if ("clock" in token) parts.push(token.clock);
+      if ("perSecond" in token) parts.push(token.perSecond);
       else add(token.print);
     } else if (colored && index === on) add(levelColor);
     else if (colored && index === off) parts.push(RESET);
@@ -82,9 +82,9 @@ function compile(tokens: readonly Token[], color: boolean): Step[] {
  */
 export class PatternFormatter implements Formatter {
   readonly #utc: boolean;
-  readonly #plain: Step[];
-  readonly #colored: Step[];
-  readonly #placesError: boolean;
+  readonly #plain: PatternStep[];
+  readonly #colored: PatternStep[];
+  readonly #hasErrorField: boolean;
   #second = Number.NaN;
   #previous: number = microsOf(systemClock.wallTime());
 
@@ -95,7 +95,7 @@ export class PatternFormatter implements Formatter {
     const tokens = parsePattern(pattern, flags);
     // spdlog-rs patterns end their own lines; here the sink does.
     if (tokens.at(-1) === FIELDS.get("{eol}")) tokens.pop();
-    this.#placesError = tokens.includes(FIELDS.get("{error}") as Token);
+    this.#hasErrorField = tokens.includes(FIELDS.get("{error}") as PatternToken);
     this.#plain = compile(tokens, false);
     this.#colored = compile(tokens, true);
   }
@@ -103,15 +103,15 @@ export class PatternFormatter implements Formatter {
   format(record: LogRecord, color = false): string {
     const micros = microsOf(record.time);
     const second = Math.floor(micros / 1e6);
-    if (second !== this.#second) this.#turnTo(second);
-    const moment: Moment = { fraction: micros - second * 1e6, elapsed: Math.max(0, micros - this.#previous) };
+    if (second !== this.#second) this.#renderSecond(second);
+    const timing: PatternTiming = { fraction: micros - second * 1e6, elapsed: Math.max(0, micros - this.#previous) };
     this.#previous = micros;
     let line = "";
-    for (const step of color ? this.#colored : this.#plain) line += step.text + step.print(record, moment);
-    return record.error && !this.#placesError ? line + errorBlock(record.error) : line;
+    for (const step of color ? this.#colored : this.#plain) line += step.text + step.print(record, timing);
+    return record.error && !this.#hasErrorField ? line + errorBlock(record.error) : line;
   }
 
-  #turnTo(second: number): void {
+  #renderSecond(second: number): void {
     this.#second = second;
     const calendar = calendarOf(second, this.#utc);
     for (const step of [...this.#plain, ...this.#colored]) {

@@ -1,45 +1,49 @@
 // Reads a pattern in spdlog's spelling, spdlog-rs's, or both.
 import type { LogRecord } from "../../model/record.js";
 import { firstColumns, pad } from "../width.js";
-import { contextPairs, FIELDS, type Field, GROUPS, type Print } from "./fields.js";
+import { contextPairs, FIELDS, OPTIONAL_GROUPS, type PatternField, type PatternPrinter } from "./fields.js";
 
 export const COLOR_ON: unique symbol = Symbol("%^");
 export const COLOR_OFF: unique symbol = Symbol("%$");
 
-export type Token = string | Field | typeof COLOR_ON | typeof COLOR_OFF;
+export type PatternToken = string | PatternField | typeof COLOR_ON | typeof COLOR_OFF;
 
-type Fit = (text: string) => string;
-type Custom = ReadonlyMap<string, Print>;
+type PatternPadder = (text: string) => string;
+type CustomPatternFlags = ReadonlyMap<string, PatternPrinter>;
 
 const MAX_WIDTH = 64;
 /** After a width, `!` asks for truncation. */
 const FLAG = /%([-=])?(?:(\d+)(!)?)?(.)?/suy;
 const NAMED = /\{(\$)?([^{}]+)\}/y;
 
-function fitter(side: string | undefined, digits: string, truncate: boolean): Fit {
+function padderFor(side: string | undefined, digits: string, truncate: boolean): PatternPadder {
   const width = Math.min(Number(digits), MAX_WIDTH);
   const align = side === "-" ? "<" : side === "=" ? "^" : ">";
   return (text) => pad(truncate ? firstColumns(text, width) : text, width, align);
 }
 
-function fitted(field: Field, fit: Fit | undefined): Field {
-  if (!fit) return field;
-  if ("clock" in field) return { clock: (calendar) => fit(field.clock(calendar)) };
-  return { print: (record, moment) => fit(field.print(record, moment)) };
+function withPadding(field: PatternField, padder: PatternPadder | undefined): PatternField {
+  if (!padder) return field;
+  if ("perSecond" in field) return { perSecond: (calendar) => padder(field.perSecond(calendar)) };
+  return { print: (record, timing) => padder(field.print(record, timing)) };
 }
 
 /** The default layouts, which custom flags do not reach. */
-function fullLayout(spelling: "spdlog" | "rs"): Token[] {
-  const builtIn = (pattern: string): Token[] => parsePattern(pattern, new Map());
-  const start = [...builtIn("[{date} %T.%e] "), GROUPS.logger];
+function fullLayout(spelling: "spdlog" | "rs"): PatternToken[] {
+  const builtIn = (pattern: string): PatternToken[] => parsePattern(pattern, new Map());
+  const start = [...builtIn("[{date} %T.%e] "), OPTIONAL_GROUPS.logger];
   return spelling === "spdlog"
-    ? [...start, ...builtIn("[%^%l%$] "), GROUPS.fileName, ...builtIn("%v")]
-    : [...start, ...builtIn("[%^{level}%$] "), GROUPS.path, ...builtIn("%v"), GROUPS.pairs];
+    ? [...start, ...builtIn("[%^%l%$] "), OPTIONAL_GROUPS.fileName, ...builtIn("%v")]
+    : [...start, ...builtIn("[%^{level}%$] "), OPTIONAL_GROUPS.path, ...builtIn("%v"), OPTIONAL_GROUPS.pairs];
 }
 
-function flagTokens(flag: string, fit: Fit | undefined, custom: Custom): Token[] | undefined {
+function flagTokens(
+  flag: string,
+  padder: PatternPadder | undefined,
+  custom: CustomPatternFlags,
+): PatternToken[] | undefined {
   const print = custom.get(flag);
-  if (print) return [fitted({ print }, fit)];
+  if (print) return [withPadding({ print }, padder)];
   if (flag === "+") return fullLayout("spdlog");
   if (flag === "%") return ["%"];
   if (flag === "^") return [COLOR_ON];
@@ -49,28 +53,31 @@ function flagTokens(flag: string, fit: Fit | undefined, custom: Custom): Token[]
       {
         print: (record: LogRecord) =>
           contextPairs(record)
-            .map(fit ?? String)
+            .map(padder ?? String)
             .join(" "),
       },
     ];
   const field = FIELDS.get(`%${flag}`);
-  return field && [fitted(field, fit)];
+  return field && [withPadding(field, padder)];
 }
 
 /** How much of the match it takes, and what that stands for. */
-function percentTokens([typed, side, digits, bang, flag = ""]: RegExpExecArray, custom: Custom): [number, ...Token[]] {
-  const fit = digits === undefined ? undefined : fitter(side, digits, bang !== undefined);
-  const known = flagTokens(flag, fit, custom);
-  if (known) return [typed.length, ...known];
-  if (!digits || !bang) return [typed.length, flag && `%${flag}`];
+function percentTokens(
+  [raw, side, digits, bang, flag = ""]: RegExpExecArray,
+  custom: CustomPatternFlags,
+): [number, ...PatternToken[]] {
+  const padder = digits === undefined ? undefined : padderFor(side, digits, bang !== undefined);
+  const known = flagTokens(flag, padder, custom);
+  if (known) return [raw.length, ...known];
+  if (!digits || !bang) return [raw.length, flag && `%${flag}`];
   // With no flag after it, the `!` is itself the flag: `[%10!]` pads the function's name.
-  return [typed.length - flag.length, ...(flagTokens("!", fitter(side, digits, false), custom) as Token[])];
+  return [raw.length - flag.length, ...(flagTokens("!", padderFor(side, digits, false), custom) as PatternToken[])];
 }
 
-function namedTokens([typed, dollar, name]: RegExpExecArray, custom: Custom): Token[] | undefined {
-  if (typed === "{full}") return fullLayout("rs");
+function namedTokens([raw, dollar, name]: RegExpExecArray, custom: CustomPatternFlags): PatternToken[] | undefined {
+  if (raw === "{full}") return fullLayout("rs");
   const print = dollar && custom.get(name as string);
-  const field = print ? { print } : FIELDS.get(typed);
+  const field = print ? { print } : FIELDS.get(raw);
   return field && [field];
 }
 
@@ -80,13 +87,13 @@ function matchAt(expression: RegExp, text: string, index: number): RegExpExecArr
 }
 
 /** Never fails: what is no field is literal text. */
-export function parsePattern(pattern: string, custom: Custom): Token[] {
-  const tokens: Token[] = [];
+export function parsePattern(pattern: string, custom: CustomPatternFlags): PatternToken[] {
+  const tokens: PatternToken[] = [];
   // What a `}` would close: a literal brace, a doubled one, or the colour range at that index of `tokens`.
   // So the `}}` that ends nested JSON stays two braces.
   const open: ("{" | "{{" | number)[] = [];
   let at = 0;
-  const take = (length: number, ...found: Token[]): void => {
+  const take = (length: number, ...found: PatternToken[]): void => {
     tokens.push(...found);
     at += length;
   };

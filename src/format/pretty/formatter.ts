@@ -3,10 +3,10 @@ import type { OptionTable } from "../../model/options.js";
 import { readOptions } from "../../model/options.js";
 import type { Formatter, LogRecord } from "../../model/record.js";
 import { escapeText } from "../../util/escape.js";
-import { calendarOf, microsOf, three, timeText, two, UTC_OPTION } from "../calendar.js";
-import { messageText } from "../fields.js";
+import { calendarOf, microsOf, threeDigits, timeText, twoDigits, UTC_OPTION } from "../calendar.js";
 import { templateOf } from "../message/template.js";
-import { COLORED, type Paint, PLAIN, type Theme } from "./theme.js";
+import { messageText } from "../record-text.js";
+import { COLORED, PLAIN, type PrettyStyle, type PrettyTheme } from "./theme.js";
 import { errorLines, layOut, shortPaths } from "./values.js";
 
 export interface PrettyFormatterOptions {
@@ -18,7 +18,7 @@ export interface PrettyFormatterOptions {
 export const PRETTY_FORMATTER_OPTIONS = { utc: UTC_OPTION } satisfies OptionTable<PrettyFormatterOptions>;
 
 /** Starts every line but a record's first, so that none can pass for a record. */
-const BELOW = "\n    ";
+const CONTINUATION = "\n    ";
 
 /** Three digits, in the unit that suits them. */
 function durationText(ms: number): string {
@@ -28,8 +28,8 @@ function durationText(ms: number): string {
   const seconds = Math.round(ms / 1000);
   const minutes = Math.floor(seconds / 60);
   return minutes < 60
-    ? `${minutes} min ${two(seconds % 60)} s`
-    : `${Math.floor(minutes / 60)} h ${two(minutes % 60)} min`;
+    ? `${minutes} min ${twoDigits(seconds % 60)} s`
+    : `${Math.floor(minutes / 60)} h ${twoDigits(minutes % 60)} min`;
 }
 
 const durationOf = ({ stopwatch, attributes: { duration_ms: ms } }: LogRecord): number | undefined =>
@@ -46,19 +46,19 @@ function otherAttributes(record: LogRecord): [string, unknown][] {
   return Object.entries(record.attributes).filter(([key, value]) => !shown(key, value));
 }
 
-function headline(record: LogRecord, theme: Theme): string {
-  const paint = BIT[record.level] >= BIT.warn ? theme.strong : record.level === "trace" ? theme.faint : String;
-  const text = paint(messageText(record).split("\n", 1)[0] as string);
+function headline(record: LogRecord, theme: PrettyTheme): string {
+  const style = BIT[record.level] >= BIT.warn ? theme.strong : record.level === "trace" ? theme.faint : String;
+  const text = style(messageText(record).split("\n", 1)[0] as string);
   const ms = durationOf(record);
   if (ms === undefined) return text;
   return `${text} ${record.error ? "failed after" : "took"} ${theme.duration(durationText(ms))}`;
 }
 
 /** Eight digits tell traces apart. An error has all of them, to look its trace up by. */
-function traceText({ traceId, level }: LogRecord, theme: Theme): string {
+function traceText({ traceId, level }: LogRecord, theme: PrettyTheme): string {
   if (!traceId) return "";
-  const paint = theme.traces[(Number.parseInt(traceId.slice(0, 8), 16) || 0) % theme.traces.length] as Paint;
-  return paint(`trace=${escapeText(BIT[level] >= BIT.error ? traceId : traceId.slice(0, 8))}`);
+  const style = theme.traces[(Number.parseInt(traceId.slice(0, 8), 16) || 0) % theme.traces.length] as PrettyStyle;
+  return style(`trace=${escapeText(BIT[level] >= BIT.error ? traceId : traceId.slice(0, 8))}`);
 }
 
 /**
@@ -69,7 +69,7 @@ function traceText({ traceId, level }: LogRecord, theme: Theme): string {
 export class PrettyFormatter implements Formatter {
   readonly #utc: boolean;
   #second = Number.NaN;
-  #clock = "";
+  #secondText = "";
 
   constructor(options: PrettyFormatterOptions = {}) {
     this.#utc = readOptions("PrettyFormatter", options, PRETTY_FORMATTER_OPTIONS).utc;
@@ -85,7 +85,7 @@ export class PrettyFormatter implements Formatter {
     const parts = [headline(record, theme), pairs, traceText(record, theme), place];
     const first = start + name + parts.filter(Boolean).join("  ");
     const dump = lines ? lines.slice(1).map(escapeText) : [];
-    return [first, ...dump, ...below, ...(error ? errorLines(error, theme) : [])].join(BELOW);
+    return [first, ...dump, ...below, ...(error ? errorLines(error, theme) : [])].join(CONTINUATION);
   }
 
   #time(time: number): string {
@@ -93,8 +93,8 @@ export class PrettyFormatter implements Formatter {
     const second = Math.floor(ms / 1000);
     if (second !== this.#second) {
       this.#second = second;
-      this.#clock = timeText(calendarOf(second, this.#utc));
+      this.#secondText = timeText(calendarOf(second, this.#utc));
     }
-    return `${this.#clock}.${three(ms - second * 1000)}`;
+    return `${this.#secondText}.${threeDigits(ms - second * 1000)}`;
   }
 }

@@ -1,23 +1,23 @@
 // The pretty formatter's styles. They use the terminal's own sixteen colours, so they suit light and dark themes.
 import type { Level } from "../../model/levels.js";
 
-export type Paint = (text: string) => string;
+export type PrettyStyle = (text: string) => string;
 
-export interface Theme {
+export interface PrettyTheme {
   levels: Readonly<Record<Level, string>>;
-  logger: Paint;
-  strong: Paint;
-  faint: Paint;
-  key: Paint;
+  logger: PrettyStyle;
+  strong: PrettyStyle;
+  faint: PrettyStyle;
+  key: PrettyStyle;
   /** Numbers, booleans and null. */
-  scalar: Paint;
-  duration: Paint;
-  failure: Paint;
+  scalar: PrettyStyle;
+  duration: PrettyStyle;
+  failure: PrettyStyle;
   /** Lines of one trace share one of these. */
-  traces: readonly Paint[];
+  traces: readonly PrettyStyle[];
 }
 
-function theme(style: (codes: string) => Paint): Theme {
+function theme(style: (codes: string) => PrettyStyle): PrettyTheme {
   return {
     levels: {
       trace: style("2")("TRACE"),
@@ -38,5 +38,5 @@ function theme(style: (codes: string) => Paint): Theme {
   };
 }
 
-export const PLAIN: Theme = theme(() => (text) => text);
-export const COLORED: Theme = theme((codes) => (text) => text && `\x1b[${codes}m${text}\x1b[0m`);
+export const PLAIN: PrettyTheme = theme(() => (text) => text);
+export const COLORED: PrettyTheme = theme((codes) => (text) => text && `\x1b[${codes}m${text}\x1b[0m`);

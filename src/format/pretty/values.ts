@@ -5,12 +5,12 @@ import { isErrorInfo } from "../../model/record.js";
 import { escapeText } from "../../util/escape.js";
 import type { Attributes } from "../../util/inspect.js";
 import { ownFields } from "../error-text.js";
-import { word } from "../fields.js";
 import { jsonString } from "../json/writer.js";
-import { PLAIN, type Theme } from "./theme.js";
+import { quoteIfNeeded } from "../record-text.js";
+import { PLAIN, type PrettyTheme } from "./theme.js";
 
 /** The longest object or array that stays on one line. */
-const INLINE = 60;
+const MAX_INLINE_LENGTH = 60;
 const SHOWN_BYTES = 64;
 
 const indent = (lines: readonly string[], by = "  "): string[] => lines.map((line) => by + line);
@@ -23,28 +23,28 @@ function bytesText(bytes: Uint8Array): string {
   return `<${hex}${bytes.length > SHOWN_BYTES ? ` … ${bytes.length} bytes` : ""}>`;
 }
 
-function inline(value: unknown, theme: Theme): string {
+function inline(value: unknown, theme: PrettyTheme): string {
   if (typeof value === "string") return jsonString(value);
   if (value instanceof Uint8Array) return theme.scalar(bytesText(value));
   if (!isNested(value)) return theme.scalar(escapeText(String(value)));
   if (Array.isArray(value)) return `[${value.map((item) => inline(item, theme)).join(", ")}]`;
-  const pairs = Object.entries(value).map(([key, item]) => `${theme.key(word(key))}: ${inline(item, theme)}`);
+  const pairs = Object.entries(value).map(([key, item]) => `${theme.key(quoteIfNeeded(key))}: ${inline(item, theme)}`);
   return pairs.length > 0 ? `{ ${pairs.join(", ")} }` : "{}";
 }
 
 /** A string needs no quotes unless it could be taken for something else. */
-function alone(value: unknown, theme: Theme): string {
+function standaloneText(value: unknown, theme: PrettyTheme): string {
   const bare = typeof value === "string" && !/^(-?[\d.]+$|true$|false$|null$|[{<])/.test(value);
-  return bare ? word(value) : inline(value, theme);
+  return bare ? quoteIfNeeded(value) : inline(value, theme);
 }
 
 function needsLines(value: unknown): boolean {
-  if (typeof value === "string") return value.length > INLINE && value.includes("\n");
-  return isNested(value) && (isErrorInfo(value) || inline(value, PLAIN).length > INLINE);
+  if (typeof value === "string") return value.length > MAX_INLINE_LENGTH && value.includes("\n");
+  return isNested(value) && (isErrorInfo(value) || inline(value, PLAIN).length > MAX_INLINE_LENGTH);
 }
 
-function valueLines(value: unknown, theme: Theme): string[] {
-  if (!needsLines(value)) return [alone(value, theme)];
+function valueLines(value: unknown, theme: PrettyTheme): string[] {
+  if (!needsLines(value)) return [standaloneText(value, theme)];
   if (typeof value === "string") return value.split(/\r?\n/).map((line) => theme.faint("│ ") + escapeText(line));
   if (isErrorInfo(value)) return errorLines(value, theme);
   if (!Array.isArray(value)) return Object.entries(value as Attributes).flatMap((pair) => entryLines(pair, theme));
@@ -56,18 +56,18 @@ function labelled(label: string, [first = "", ...rest]: readonly string[]): stri
   return [label + first, ...indent(rest)];
 }
 
-function entryLines([key, value]: [string, unknown], theme: Theme): string[] {
-  const label = `${theme.key(word(key))}:`;
+function entryLines([key, value]: [string, unknown], theme: PrettyTheme): string[] {
+  const label = `${theme.key(quoteIfNeeded(key))}:`;
   const lines = valueLines(value, theme);
   const below = needsLines(value) && !isErrorInfo(value) && !(Array.isArray(value) && !value.some(isNested));
   return below ? [label, ...indent(lines)] : [`${label} ${lines[0]}`, ...lines.slice(1)];
 }
 
 /** Splits entries into `key=value` pairs for the current line, and lines to go below it. */
-export function layOut(entries: readonly [string, unknown][], theme: Theme): { pairs: string; below: string[] } {
+export function layOut(entries: readonly [string, unknown][], theme: PrettyTheme): { pairs: string; below: string[] } {
   const pairs = entries
     .filter(([, value]) => !needsLines(value))
-    .map(([key, value]) => theme.key(word(key)) + theme.faint("=") + alone(value, theme));
+    .map(([key, value]) => theme.key(quoteIfNeeded(key)) + theme.faint("=") + standaloneText(value, theme));
   const below = entries.filter(([, value]) => needsLines(value)).flatMap((pair) => entryLines(pair, theme));
   return { pairs: pairs.join(" "), below };
 }
@@ -97,16 +97,16 @@ function stackLines({ stack, message }: ErrorInfo): string[] {
   return lines.slice(repeated ? titleLines : 0);
 }
 
-function frameLine(line: string, theme: Theme): string {
+function frameLine(line: string, theme: PrettyTheme): string {
   const frame = /^\s+at (.*)/s.exec(line)?.[1];
   if (frame === undefined) return escapeText(line);
   const text = escapeText(shortPaths(frame));
-  const foreign = /(^|[( ])node:|node_modules|<anonymous>\)$|\(index \d+\)$/.test(text);
-  return foreign ? theme.faint(`at ${text}`) : theme.faint("at ") + text;
+  const isLibraryFrame = /(^|[( ])node:|node_modules|<anonymous>\)$|\(index \d+\)$/.test(text);
+  return isLibraryFrame ? theme.faint(`at ${text}`) : theme.faint("at ") + text;
 }
 
 /** `outer` is the stack of the error that holds this one; the frames that both end in are shown once. */
-export function errorLines(error: ErrorInfo, theme: Theme, outer: readonly string[] = []): string[] {
+export function errorLines(error: ErrorInfo, theme: PrettyTheme, outer: readonly string[] = []): string[] {
   const [first = "", ...more] = error.message.split("\n").map(escapeText);
   const { pairs, below } = layOut(ownFields(error), theme);
   const title = theme.failure(escapeText(error.type)) + (error.message && `: ${first}`) + (pairs && `  ${pairs}`);

@@ -13,49 +13,49 @@ import { StepList } from "./step-list.js";
 import { WriterThread } from "./writer-thread.js";
 
 export const OVERFLOWS = ["block", "overrunOldest", "discardNew"] as const;
-export type Overflow = (typeof OVERFLOWS)[number];
+export type AsyncOverflow = (typeof OVERFLOWS)[number];
 
-export interface QueuePolicy {
+export interface AsyncQueuePolicy {
   queueSize: number;
-  overflow: Overflow;
+  overflow: AsyncOverflow;
 }
 
-const REPORT_MS = 1000;
+const DROP_REPORT_DELAY_MS = 1000;
 
 const recordsIn = (job: readonly WriterStep[]): number =>
   job.reduce((sum, step) => sum + ("ends" in step ? step.ends.length : 0), 0);
 
 export class AsyncQueue implements Output {
-  policy: QueuePolicy;
+  policy: AsyncQueuePolicy;
   dropped = 0;
   readonly #writer: LineWriter;
   /** The sink's own output, which serves while there is no thread. */
-  readonly #local: Output;
+  readonly #fallback: Output;
   readonly #steps = new StepList();
   readonly #runtime: OutputRuntime;
   /** The ids of the flushes and closes that the thread has yet to answer. */
-  readonly #unsettled = new Set<number>();
+  readonly #pendingCommandIds = new Set<number>();
   readonly #waiters: FlushWaiters;
   #thread: WriterThread | undefined;
   /** What the thread is working on. */
   #job: WriterStep[] | undefined;
-  #threadless = false;
+  #isThreadUnavailable = false;
   #closed = false;
   #inHook = false;
   #lastId = 0;
-  #reported = 0;
+  #reportedDrops = 0;
   #reportTimer: Timer | undefined;
 
-  constructor(runtime: OutputRuntime, writer: LineWriter, policy: QueuePolicy) {
+  constructor(runtime: OutputRuntime, writer: LineWriter, policy: AsyncQueuePolicy) {
     this.#writer = writer;
-    this.#local = writer.output;
+    this.#fallback = writer.output;
     this.policy = policy;
     this.#runtime = runtime;
     this.#waiters = new FlushWaiters(runtime.clock, {
-      isDone: (id) => !this.#unsettled.has(id),
+      isDone: (id) => !this.#pendingCommandIds.has(id),
       lastProgressAt: () => this.#lastProgressAt(),
       onGiveUp: (id) => {
-        this.#unsettled.delete(id);
+        this.#pendingCommandIds.delete(id);
         writer.host.report(`AsyncSink could not flush: ${targetName(writer.target)} takes nothing`);
       },
     });
@@ -63,14 +63,14 @@ export class AsyncQueue implements Output {
 
   write(batch: LineBatch): void {
     this.#closed = false;
-    if (!this.#thread && !this.#threadless && !this.#runtime.exit.isExiting) this.#start();
+    if (!this.#thread && !this.#isThreadUnavailable && !this.#runtime.exit.isExiting) this.#start();
     const { queueSize, overflow } = this.policy;
     const steps = this.#steps;
     const count = batch.ends.length;
     for (let at = 0; at < count; ) {
       if (!this.#inHook) this.#thread?.poll();
       if (!this.#thread) {
-        this.#local.write({ ...batch, done: batch.ends[at - 1] ?? 0 });
+        this.#fallback.write({ ...batch, bytesWritten: batch.ends[at - 1] ?? 0 });
         return;
       }
       // While a hook runs the thread waits for us, so we cannot wait for it.
@@ -79,10 +79,10 @@ export class AsyncQueue implements Output {
         const to = Math.min(count, at + room);
         steps.addRecords(batch, at, to);
         at = to;
-        this.#feed();
+        this.#sendNextJob();
       } else if (overflow === "block" && !this.#runtime.exit.isUrgent) this.#waitForThread();
       else if (overflow === "block") {
-        this.finish();
+        this.finishAtExit();
         if (!this.#job) continue;
         this.#drop(count - at);
         break;
@@ -98,28 +98,28 @@ export class AsyncQueue implements Output {
       }
     }
     this.#runtime.exit.setBlocked(false);
-    if (this.#runtime.exit.isExiting && !this.#inHook) this.finish();
+    if (this.#runtime.exit.isExiting && !this.#inHook) this.finishAtExit();
   }
 
   flush(): Promise<void> | undefined {
     this.#reportDrops();
-    return this.#request("flush", this.#local.flush());
+    return this.#request("flush", this.#fallback.flush());
   }
 
   reopen(): void {
     this.#closed = false;
-    if (this.#thread) this.#command({ command: "reopen" });
-    else this.#local.reopen();
+    if (this.#thread) this.#enqueueCommand({ command: "reopen" });
+    else this.#fallback.reopen();
   }
 
   close(): Promise<void> | undefined {
     this.#reportDrops();
     this.#closed = true;
-    return this.#thread ? this.#request("close", this.#local.flush()) : this.#local.close();
+    return this.#thread ? this.#request("close", this.#fallback.flush()) : this.#fallback.close();
   }
 
-  finish(): void {
-    if (this.#thread) this.#command({ command: "finish" });
+  finishAtExit(): void {
+    if (this.#thread) this.#enqueueCommand({ command: "finishAtExit" });
     // If a hook has called `process.exit`, the thread still waits for it.
     if (this.#inHook) this.#thread?.endHook();
     this.#inHook = false;
@@ -127,7 +127,7 @@ export class AsyncQueue implements Output {
     this.#runtime.exit.setBlocked(false);
     if (this.#job) this.dropped += recordsIn(this.#steps.take()) + recordsIn(this.#job.splice(0));
     this.#reportDrops();
-    this.#local.finish();
+    this.#fallback.finishAtExit();
   }
 
   #start(): void {
@@ -135,24 +135,24 @@ export class AsyncQueue implements Output {
     try {
       this.#thread = new WriterThread(
         this.#runtime.clock,
-        { target, hooks, file: direct.device.describe?.() },
+        { target, hooks, file: direct.device.openState?.() },
         {
           onReply: (reply) => this.#receive(reply),
-          onLost: (cause, untouched) => host.exclusive(() => this.#goOnWithoutThread(cause, untouched)),
+          onLost: (cause, wroteNothing) => host.runExclusive(() => this.#continueWithoutThread(cause, wroteNothing)),
         },
       );
       this.#runtime.exit.watchSignals();
     } catch (thrown) {
-      this.#goOnWithoutThread(thrown, true);
+      this.#continueWithoutThread(thrown, true);
     }
   }
 
-  #request(command: "flush" | "close", local: Promise<void> | undefined): Promise<void> | undefined {
-    if (!this.#thread) return local;
+  #request(command: "flush" | "close", fallbackFlush: Promise<void> | undefined): Promise<void> | undefined {
+    if (!this.#thread) return fallbackFlush;
     const id = ++this.#lastId;
-    this.#unsettled.add(id);
-    this.#command({ command, id });
-    return this.#waiters.wait(id).then(() => local);
+    this.#pendingCommandIds.add(id);
+    this.#enqueueCommand({ command, id });
+    return this.#waiters.wait(id).then(() => fallbackFlush);
   }
 
   #waitForThread(): void {
@@ -167,12 +167,12 @@ export class AsyncQueue implements Output {
     return mayStall && this.#thread ? this.#thread.lastActiveAt() : this.#runtime.clock.now();
   }
 
-  #command(command: WriterCommand): void {
+  #enqueueCommand(command: WriterCommand): void {
     this.#steps.addCommand(command);
-    this.#feed();
+    this.#sendNextJob();
   }
 
-  #feed(): void {
+  #sendNextJob(): void {
     if (this.#job || this.#steps.isEmpty || !this.#thread) return;
     this.#job = this.#steps.take();
     this.#thread.send(this.#job);
@@ -182,51 +182,51 @@ export class AsyncQueue implements Output {
     const { host, direct } = this.#writer;
     // The thread has the file open by now, so the reader of a named pipe sees no end in between.
     direct.device.close?.(true);
-    if (reply.kind === "fault") {
+    if (reply.kind === "error") {
       host.report(reply.what, reply.cause && Object.assign(new Error(reply.cause.message), { code: reply.cause.code }));
     } else if (reply.kind === "lostLines") host.reportLostLines(reply.count, reply.what);
     else if (reply.kind === "hook") {
       this.#inHook = true;
-      host.exclusive(() => host.hook(reply.name, reply.path, reply.fd));
+      host.runExclusive(() => host.runHook(reply.name, reply.path, reply.fd));
       this.#inHook = false;
     } else {
-      if (reply.kind === "done") this.#job = undefined;
-      else this.#settle(reply.id);
-      this.#feed();
-      if (!this.#closed || this.#job || this.#unsettled.size > 0) return;
+      if (reply.kind === "jobDone") this.#job = undefined;
+      else this.#completeCommand(reply.id);
+      this.#sendNextJob();
+      if (!this.#closed || this.#job || this.#pendingCommandIds.size > 0) return;
       this.#thread?.stop();
       this.#thread = undefined;
     }
   }
 
-  #settle(id: number): void {
-    this.#unsettled.delete(id);
+  #completeCommand(id: number): void {
+    this.#pendingCommandIds.delete(id);
     this.#waiters.review();
   }
 
-  #goOnWithoutThread(cause: unknown, untouched: boolean): void {
+  #continueWithoutThread(cause: unknown, wroteNothing: boolean): void {
     const job = this.#job ?? [];
-    [this.#thread, this.#job, this.#threadless] = [undefined, undefined, true];
+    [this.#thread, this.#job, this.#isThreadUnavailable] = [undefined, undefined, true];
     // Some of them may be written, and none must be doubled.
-    if (!untouched) this.#drop(recordsIn(job));
-    for (const step of [...(untouched ? job : []), ...this.#steps.take()]) {
-      if ("bytes" in step) this.#local.write(step);
-      else void this.#local[step.command]();
+    if (!wroteNothing) this.#drop(recordsIn(job));
+    for (const step of [...(wroteNothing ? job : []), ...this.#steps.take()]) {
+      if ("bytes" in step) this.#fallback.write(step);
+      else void this.#fallback[step.command]();
     }
-    for (const id of [...this.#unsettled]) this.#settle(id);
+    for (const id of [...this.#pendingCommandIds]) this.#completeCommand(id);
     this.#writer.host.report(`AsyncSink writes to ${targetName(this.#writer.target)} without its thread`, cause);
   }
 
   #drop(count: number): void {
     this.dropped += count;
-    this.#reportTimer ??= this.#runtime.clock.setTimeout(() => this.#reportDrops(), REPORT_MS);
+    this.#reportTimer ??= this.#runtime.clock.setTimeout(() => this.#reportDrops(), DROP_REPORT_DELAY_MS);
   }
 
   #reportDrops(): void {
-    const count = this.dropped - this.#reported;
+    const count = this.dropped - this.#reportedDrops;
     this.#reportTimer?.cancel();
     this.#reportTimer = undefined;
-    this.#reported = this.dropped;
+    this.#reportedDrops = this.dropped;
     if (count === 0) return;
     const { target, host } = this.#writer;
     const records = `${count} ${count === 1 ? "record" : "records"}`;

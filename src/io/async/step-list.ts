@@ -5,7 +5,7 @@ import type { LineBatch } from "../types.js";
 import type { WriterCommand, WriterStep } from "./protocol.js";
 
 /** Small batches are joined up to this size, since a slow disk is slow by the write. */
-const JOINED_BYTES = 1024 * 1024;
+const MAX_JOINED_BYTES = 1024 * 1024;
 
 /** Records `from` up to `to` of a batch, in the same memory. */
 function slice({ bytes, ends, times }: LineBatch, from: number, to: number): LineBatch {
@@ -14,13 +14,13 @@ function slice({ bytes, ends, times }: LineBatch, from: number, to: number): Lin
     bytes: bytes.subarray(start, ends[to - 1]),
     ends: ends.slice(from, to).map((end) => end - start),
     times: times.slice(from, to),
-    done: 0,
+    bytesWritten: 0,
   };
 }
 
 function join(batches: readonly LineBatch[], size: number): LineBatch {
   // Not from Node's pool, all of which would be copied to the other thread.
-  const joined: LineBatch = { bytes: Buffer.allocUnsafeSlow(size), ends: [], times: [], done: 0 };
+  const joined: LineBatch = { bytes: Buffer.allocUnsafeSlow(size), ends: [], times: [], bytesWritten: 0 };
   let offset = 0;
   for (const { bytes, ends, times } of batches) {
     for (const end of ends) joined.ends.push(offset + end);
@@ -84,7 +84,7 @@ export class StepList {
       [run, size] = [[], 0];
     };
     for (const step of this.#steps.takeAll()) {
-      if (!("bytes" in step) || size >= JOINED_BYTES) endRun();
+      if (!("bytes" in step) || size >= MAX_JOINED_BYTES) endRun();
       if ("bytes" in step) {
         run.push(step);
         size += step.bytes.length;

@@ -3,15 +3,15 @@
 import { HelperThread } from "../../process/helper-thread.js";
 import type { Clock } from "../../util/clock.js";
 import type { WriterReply, WriterSetup, WriterStep } from "./protocol.js";
-import { CELL, CLAIM } from "./protocol.js";
+import { CELL, START_STATE } from "./protocol.js";
 import { source } from "./writer.source.js";
 
-const START_MS = 10_000;
+const START_TIMEOUT_MS = 10_000;
 
 export interface WriterListener {
   onReply(reply: WriterReply): void;
-  /** The thread is gone. `untouched` says that it has written nothing. */
-  onLost(cause: unknown, untouched: boolean): void;
+  /** The thread is gone. `wroteNothing` says that it has written nothing. */
+  onLost(cause: unknown, wroteNothing: boolean): void;
 }
 
 export class WriterThread {
@@ -37,7 +37,8 @@ export class WriterThread {
         onLost: (cause) =>
           listener.onLost(
             cause,
-            Atomics.compareExchange(cells, CELL.claim, CLAIM.open, CLAIM.withdrawn) === CLAIM.open,
+            Atomics.compareExchange(cells, CELL.startState, START_STATE.starting, START_STATE.cancelled) ===
+              START_STATE.starting,
           ),
       },
     );
@@ -64,7 +65,7 @@ export class WriterThread {
   wait(): void {
     this.#thread.wait(100);
     // Its `error` event cannot reach a thread that is blocked.
-    if (this.#isStarting() && this.#clock.now() - this.#startedAt > START_MS)
+    if (this.#isStarting() && this.#clock.now() - this.#startedAt > START_TIMEOUT_MS)
       this.#thread.abandon(new Error("it did not start"));
   }
 
@@ -79,6 +80,6 @@ export class WriterThread {
   }
 
   #isStarting(): boolean {
-    return Atomics.load(this.#cells, CELL.claim) === CLAIM.open;
+    return Atomics.load(this.#cells, CELL.startState) === START_STATE.starting;
   }
 }

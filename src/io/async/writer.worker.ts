@@ -2,8 +2,8 @@
 import { connectToOwner } from "../../process/helper-thread.js";
 import { systemClock } from "../../util/clock.js";
 import { DirectOutput } from "../direct-output.js";
-import { codeOf, type OutputHost } from "../types.js";
-import { CELL, CLAIM, type WriterReply, type WriterSetup, type WriterStep } from "./protocol.js";
+import { errorCodeOf, type OutputHost } from "../types.js";
+import { CELL, START_STATE, type WriterReply, type WriterSetup, type WriterStep } from "./protocol.js";
 
 const owner = connectToOwner<WriterSetup, WriterStep[], WriterReply>();
 const { target, file, hooks, cells } = owner.data;
@@ -13,18 +13,18 @@ const host: OutputHost = {
   clock: systemClock,
   report(what, thrown) {
     const cause =
-      thrown === undefined ? undefined : { message: String((thrown as Error).message), code: codeOf(thrown) };
-    reply({ kind: "fault", what, cause });
+      thrown === undefined ? undefined : { message: String((thrown as Error).message), code: errorCodeOf(thrown) };
+    reply({ kind: "error", what, cause });
   },
   reportLostLines: (count, what) => reply({ kind: "lostLines", count, what }),
-  hook(name, path, fd) {
+  runHook(name, path, fd) {
     if (!hooks.includes(name)) return;
     Atomics.store(cells, CELL.hookDone, 0);
     reply({ kind: "hook", name, path, fd });
     Atomics.wait(cells, CELL.hookDone, 0);
   },
-  exclusive: (task) => task(),
-  progress: owner.noteActivity,
+  runExclusive: (task) => task(),
+  noteProgress: owner.noteActivity,
 };
 
 function perform(output: DirectOutput, step: WriterStep): void {
@@ -35,10 +35,12 @@ function perform(output: DirectOutput, step: WriterStep): void {
   }
   const { command, id } = step;
   const pending = output[command]();
-  if (id !== undefined) void Promise.resolve(pending).then(() => reply({ kind: "settled", id }));
+  if (id !== undefined) void Promise.resolve(pending).then(() => reply({ kind: "commandDone", id }));
 }
 
-if (Atomics.compareExchange(cells, CELL.claim, CLAIM.open, CLAIM.thread) === CLAIM.open) {
+if (
+  Atomics.compareExchange(cells, CELL.startState, START_STATE.starting, START_STATE.running) === START_STATE.starting
+) {
   const output = new DirectOutput(target, host);
   try {
     if (file) output.device.resume?.(file);
@@ -53,6 +55,6 @@ if (Atomics.compareExchange(cells, CELL.claim, CLAIM.open, CLAIM.thread) === CLA
         host.report("AsyncSink failed to write", thrown);
       }
     }
-    reply({ kind: "done" });
+    reply({ kind: "jobDone" });
   });
 }

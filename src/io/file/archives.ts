@@ -1,7 +1,7 @@
 // The names of a rotating sink's files: finds, renames and deletes them, and no others.
 import fs from "node:fs";
 import { basename, dirname, extname, join } from "node:path";
-import { codeOf, type Rotation } from "../types.js";
+import { errorCodeOf, type RotationSettings } from "../types.js";
 import { localClock, periodOf, stampOf } from "./schedule.js";
 
 export interface Archive {
@@ -14,7 +14,7 @@ export interface Archive {
 }
 
 /** A number this far beyond the last archive's is someone else's, as in `app.2024.log`. */
-const WIDEST_GAP = 50;
+const MAX_INDEX_GAP = 50;
 
 export class Archives {
   readonly folder: string;
@@ -22,9 +22,9 @@ export class Archives {
   readonly hiddenPrefix: string;
   readonly #stem: string;
   readonly #extension: string;
-  readonly #rotation: Rotation;
+  readonly #rotation: RotationSettings;
 
-  constructor(path: string, rotation: Rotation) {
+  constructor(path: string, rotation: RotationSettings) {
     const name = basename(path);
     this.folder = dirname(path);
     this.hiddenPrefix = `.${name}.`;
@@ -51,7 +51,7 @@ export class Archives {
       .sort((a, b) => b.period - a.period || a.index - b.index);
     let last: Archive | undefined;
     return found.filter((archive) => {
-      if (archive.index > (last?.period === archive.period ? last.index : 0) + WIDEST_GAP) return false;
+      if (archive.index > (last?.period === archive.period ? last.index : 0) + MAX_INDEX_GAP) return false;
       last = archive;
       return true;
     });
@@ -91,7 +91,7 @@ export class Archives {
         if (!isExpired(archive) && (kept.has(key) || kept.size < maxFiles)) kept.add(key);
         else fs.unlinkSync(archive.path);
       } catch (thrown) {
-        if (codeOf(thrown) !== "ENOENT") failure ??= thrown;
+        if (errorCodeOf(thrown) !== "ENOENT") failure ??= thrown;
       }
     }
     if (failure) throw failure;

@@ -4,12 +4,12 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import { currentOwner, isAlive } from "../../process/owner.js";
-import type { Lock } from "../locks.js";
-import { codeOf, type OutputHost } from "../types.js";
+import type { WriteLock } from "../locks.js";
+import { errorCodeOf, type OutputHost } from "../types.js";
 import type { Archive, Archives } from "./archives.js";
 import { HOUR } from "./schedule.js";
 
-const statOrNothing = (path: string): fs.BigIntStats | undefined =>
+const statIfExists = (path: string): fs.BigIntStats | undefined =>
   fs.statSync(path, { bigint: true, throwIfNoEntry: false });
 
 const isSameFile = (a: fs.BigIntStats, b: fs.BigIntStats | undefined): boolean => a.ino === b?.ino && a.dev === b.dev;
@@ -19,24 +19,24 @@ export class Compressor {
   running: Promise<void> | undefined;
   readonly #archives: Archives;
   readonly #list: () => Archive[];
-  readonly #lock: Lock;
+  readonly #lock: WriteLock;
   readonly #host: OutputHost;
   #temporary: string | undefined;
   #failing = false;
 
-  constructor(archives: Archives, list: () => Archive[], lock: Lock, host: OutputHost) {
+  constructor(archives: Archives, list: () => Archive[], lock: WriteLock, host: OutputHost) {
     this.#archives = archives;
     this.#list = list;
     this.#lock = lock;
     this.#host = host;
   }
 
-  wake(): void {
+  start(): void {
     this.running ??= this.#run();
   }
 
   /** Removes the unfinished copy. The next start compresses that archive again. */
-  abandon(): void {
+  cancelBackgroundWork(): void {
     try {
       if (this.#temporary) fs.unlinkSync(this.#temporary);
     } catch {
@@ -55,9 +55,9 @@ export class Compressor {
         this.#failing = false;
       }
     } catch (thrown) {
-      const isNews = !this.#failing && codeOf(thrown) !== "ENOENT";
-      this.#failing ||= isNews;
-      if (isNews)
+      const isNewError = !this.#failing && errorCodeOf(thrown) !== "ENOENT";
+      this.#failing ||= isNewError;
+      if (isNewError)
         this.#host.report(`could not compress a log in ${this.#archives.folder}; it is kept as it is`, thrown);
     }
     this.running = undefined;
@@ -70,7 +70,7 @@ export class Compressor {
   async #compress(path: string): Promise<void> {
     const source = await fs.promises.open(path, "r").catch((thrown: unknown) => {
       // A rotation has renamed it since it was listed.
-      if (codeOf(thrown) !== "ENOENT") throw thrown;
+      if (errorCodeOf(thrown) !== "ENOENT") throw thrown;
     });
     if (!source) return;
     const { folder, hiddenPrefix } = this.#archives;
@@ -79,7 +79,7 @@ export class Compressor {
     try {
       const stats = await source.stat({ bigint: true });
       this.#temporary = temporary;
-      // Made on this thread, so that `abandon` cannot come before it.
+      // Made on this thread, so that `cancelBackgroundWork` cannot come before it.
       fs.writeFileSync(temporary, "", { flag: "wx", mode: 0o600 });
       const target = await fs.promises.open(temporary, "r+");
       copy = target;
@@ -96,7 +96,7 @@ export class Compressor {
       await copy.sync();
       this.#replace(stats, temporary);
     } finally {
-      this.abandon();
+      this.cancelBackgroundWork();
       await Promise.all([source.close(), copy?.close()]);
     }
   }
@@ -106,12 +106,12 @@ export class Compressor {
     this.#lock.acquire();
     try {
       const archive = this.#list().find(
-        ({ path, compressed }) => !compressed && isSameFile(original, statOrNothing(path)),
+        ({ path, compressed }) => !compressed && isSameFile(original, statIfExists(path)),
       );
-      if (!archive || statOrNothing(archive.path)?.size !== original.size) return;
+      if (!archive || statIfExists(archive.path)?.size !== original.size) return;
       // A late record can bring a period's file back beside its compressed one. A copy of this very file has its time.
-      const earlier = archive.index === 0 && statOrNothing(`${archive.path}.gz`);
-      if (earlier && earlier.mtimeNs !== statOrNothing(temporary)?.mtimeNs) this.#archives.shift(archive.period, ".gz");
+      const earlier = archive.index === 0 && statIfExists(`${archive.path}.gz`);
+      if (earlier && earlier.mtimeNs !== statIfExists(temporary)?.mtimeNs) this.#archives.shift(archive.period, ".gz");
       fs.renameSync(temporary, `${archive.path}.gz`);
       fs.unlinkSync(archive.path);
     } finally {
@@ -126,7 +126,7 @@ export class Compressor {
       const id = name.startsWith(hiddenPrefix) && /^(\d+)\.[a-z\d]+\.tmp$/.exec(name.slice(hiddenPrefix.length))?.[1];
       if (!id) continue;
       const path = join(folder, name);
-      if (!isAlive(Number(id)) || this.#host.clock.epoch() - Number(statOrNothing(path)?.mtimeMs) > HOUR)
+      if (!isAlive(Number(id)) || this.#host.clock.epoch() - Number(statIfExists(path)?.mtimeMs) > HOUR)
         fs.rmSync(path, { force: true });
     }
   }

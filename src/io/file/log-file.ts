@@ -2,8 +2,8 @@
 import fs from "node:fs";
 import { dirname } from "node:path";
 import { sleep } from "../../util/clock.js";
-import { Descriptor } from "../descriptor.js";
-import type { Device, LineBatch, OpenFile, OutputHost } from "../types.js";
+import { DescriptorWriter } from "../descriptor.js";
+import type { LineBatch, OpenFileState, OutputDevice, OutputHost } from "../types.js";
 
 const { O_WRONLY, O_CREAT, O_APPEND, O_TRUNC, O_NONBLOCK } = fs.constants;
 
@@ -21,14 +21,14 @@ function tailOf(path: string, size: number, count: number): Buffer | undefined {
   }
 }
 
-export class LogFile implements Device {
+export class LogFile implements OutputDevice {
   /** May be changed while the file is closed. */
   path: string;
   size = 0;
   /** The size at which the file holds no record: that of a header written by `afterOpen`. */
-  blank = 0;
+  headerSize = 0;
   readonly #host: OutputHost;
-  #open: { descriptor: Descriptor; special: boolean; ino: number | bigint; dev: number | bigint } | undefined;
+  #open: { descriptor: DescriptorWriter; special: boolean; ino: number | bigint; dev: number | bigint } | undefined;
 
   constructor(path: string, host: OutputHost) {
     this.path = path;
@@ -46,41 +46,41 @@ export class LogFile implements Device {
 
   open(truncate = false): void {
     if (this.#open) return;
-    this.#host.hook("beforeOpen", this.path);
-    const fd = this.#attach(truncate ? O_TRUNC : 0);
+    this.#host.runHook("beforeOpen", this.path);
+    const fd = this.#openDescriptor(truncate ? O_TRUNC : 0);
     const wasEmpty = this.size === 0;
     if (!wasEmpty && !this.isSpecial) this.#endLastLine(fd);
-    this.#host.hook("afterOpen", this.path, fd);
+    this.#host.runHook("afterOpen", this.path, fd);
     this.size = fs.fstatSync(fd).size;
-    this.blank = wasEmpty ? this.size : 0;
+    this.headerSize = wasEmpty ? this.size : 0;
   }
 
-  describe(): OpenFile | undefined {
-    return this.#open && { path: this.path, blank: this.blank };
+  openState(): OpenFileState | undefined {
+    return this.#open && { path: this.path, headerSize: this.headerSize };
   }
 
-  resume({ path, blank }: OpenFile): void {
+  resume({ path, headerSize }: OpenFileState): void {
     this.path = path;
-    this.blank = blank;
+    this.headerSize = headerSize;
     // The exit would wait for a thread that is blocked in a write to a named pipe.
-    this.#attach(O_NONBLOCK);
+    this.#openDescriptor(O_NONBLOCK);
   }
 
-  close(quietly = false): void {
+  close(skipHooks = false): void {
     const fd = this.#open?.descriptor.fd;
     if (fd === undefined) return;
     this.#open = undefined;
-    if (!quietly) this.#host.hook("beforeClose", this.path, fd);
+    if (!skipHooks) this.#host.runHook("beforeClose", this.path, fd);
     try {
       fs.closeSync(fd);
     } catch (thrown) {
       this.#host.report(`could not close ${this.path}`, thrown);
     }
-    if (!quietly) this.#host.hook("afterClose", this.path);
+    if (!skipHooks) this.#host.runHook("afterClose", this.path);
   }
 
   /** Leaves the file that now has the path open, and its size known. Tells whether someone else had changed it. */
-  follow(): boolean {
+  syncWithPath(): boolean {
     let changed = false;
     if (this.#open) {
       const { ino, dev } = this.#open;
@@ -95,39 +95,39 @@ export class LogFile implements Device {
       const size = Number(stats?.size);
       changed = moved || size !== this.size;
       if (moved) this.close();
-      else [this.size, this.blank] = [size, Math.min(this.blank, size)];
+      else [this.size, this.headerSize] = [size, Math.min(this.headerSize, size)];
     }
     this.open();
     return changed;
   }
 
   write(batch: LineBatch): void {
-    this.follow();
+    this.syncWithPath();
     this.append(batch, batch.bytes.length);
   }
 
-  /** Writes up to `end`, after a call of `follow`. */
+  /** Writes up to `end`, after a call of `syncWithPath`. */
   append(batch: LineBatch, end: number): void {
-    const descriptor = this.#open?.descriptor as Descriptor;
-    const from = batch.done;
+    const descriptor = this.#open?.descriptor as DescriptorWriter;
+    const from = batch.bytesWritten;
     try {
       descriptor.write(batch, end);
     } catch (thrown) {
-      if (batch.done > from && !this.isSpecial) this.#takeBackTornLine(descriptor.fd, batch);
+      if (batch.bytesWritten > from && !this.isSpecial) this.#removePartialLine(descriptor.fd, batch);
       throw thrown;
     } finally {
-      this.size += batch.done - from;
+      this.size += batch.bytesWritten - from;
     }
   }
 
-  #attach(flags: number): number {
+  #openDescriptor(flags: number): number {
     if (!fs.existsSync(dirname(this.path))) makeFolder(dirname(this.path));
     const fd = fs.openSync(this.path, O_WRONLY | O_CREAT | O_APPEND | flags);
     const stats = fs.fstatSync(fd, { bigint: true });
-    // `follow` runs at every write, and numbers are the cheaper wherever they are exact.
+    // `syncWithPath` runs at every write, and numbers are the cheaper wherever they are exact.
     const exact = Number.isSafeInteger(Number(stats.ino)) && Number.isSafeInteger(Number(stats.dev));
     const [ino, dev] = exact ? [Number(stats.ino), Number(stats.dev)] : [stats.ino, stats.dev];
-    this.#open = { descriptor: new Descriptor(fd, this.#host, stats), special: !stats.isFile(), ino, dev };
+    this.#open = { descriptor: new DescriptorWriter(fd, this.#host, stats), special: !stats.isFile(), ino, dev };
     this.size = Number(stats.size);
     return fd;
   }
@@ -145,13 +145,14 @@ export class LogFile implements Device {
   }
 
   /** So that the file holds whole lines even if writing never resumes. Failing that, the next write ends the line. */
-  #takeBackTornLine(fd: number, batch: LineBatch): void {
-    const torn = batch.bytes.subarray(batch.bytes.lastIndexOf(10, batch.done - 1) + 1, batch.done);
+  #removePartialLine(fd: number, batch: LineBatch): void {
+    const partial = batch.bytes.subarray(batch.bytes.lastIndexOf(10, batch.bytesWritten - 1) + 1, batch.bytesWritten);
     try {
       const { size } = fs.fstatSync(fd);
-      if (torn.length === 0 || size < torn.length || !tailOf(this.path, size, torn.length)?.equals(torn)) return;
-      fs.ftruncateSync(fd, size - torn.length);
-      batch.done -= torn.length;
+      if (partial.length === 0 || size < partial.length || !tailOf(this.path, size, partial.length)?.equals(partial))
+        return;
+      fs.ftruncateSync(fd, size - partial.length);
+      batch.bytesWritten -= partial.length;
     } catch {
       // An append-only file.
     }

@@ -4,79 +4,81 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import { FileLock } from "../locks.js";
-import type { Device, LineBatch, OpenFile, OutputHost, Rotation } from "../types.js";
+import type { LineBatch, OpenFileState, OutputDevice, OutputHost, RotationSettings } from "../types.js";
 import { Archives } from "./archives.js";
 import { Compressor } from "./compressor.js";
-import { pruneEndedWriters } from "./ended-writers.js";
+import { pruneFilesOfExitedProcesses } from "./exited-processes.js";
 import { LogFile } from "./log-file.js";
 import { DAY, HOUR, localClock, MINUTE, periodAt } from "./schedule.js";
 
 /** How long every write takes the lock: after the start, when others may be starting too, and after a sign of them. */
-const WARY_MS = { start: 1000, shared: 10 * MINUTE };
+const LOCK_EVERY_WRITE_MS = { start: 1000, shared: 10 * MINUTE };
 const RETRY_MS = 1000;
 /** The most that a local clock is put back on purpose. */
 const CLOCK_CHANGE_MS = 2 * HOUR;
 /** A step of more than this is likely a fault of the clock. Retention then waits a while for it to be corrected. */
-const LEAP_MS = 60 * DAY;
-const DISTRUST_MS = HOUR;
+const CLOCK_JUMP_MS = 60 * DAY;
+const RETENTION_PAUSE_MS = HOUR;
 
-export class RotatingFile implements Device {
-  readonly #rotation: Rotation;
+export class RotatingFile implements OutputDevice {
+  readonly #rotation: RotationSettings;
   readonly #host: OutputHost;
   readonly #file: LogFile;
   readonly #archives: Archives;
   readonly #lock: FileLock;
   readonly #compressor: Compressor | undefined;
   #locked = false;
-  #waryUntil: number;
+  #lockWritesUntil: number;
   #period = 0;
   /** Records before this time belong to the current period, or are late. */
-  #until: number;
+  #recheckFrom: number;
   /** A record before this time may show that the clock was ahead when the period began. */
-  #since = Number.NEGATIVE_INFINITY;
+  #recheckBefore = Number.NEGATIVE_INFINITY;
   /** Until a record has come, the period is only the wall clock's guess. */
-  #guessed = true;
+  #isPeriodProvisional = true;
   /** When retention is next due. It waits for a write to succeed, so that a full disk costs no archive. */
-  #tidyAt = 0;
-  #trustsClockAt = 0;
+  #nextCleanupAt = 0;
+  #retentionPausedUntil = 0;
   #retryAt = 0;
-  readonly #failing = new Set<string>();
+  readonly #reportedFailures = new Set<string>();
 
-  constructor(path: string, rotation: Rotation, host: OutputHost) {
+  constructor(path: string, rotation: RotationSettings, host: OutputHost) {
     const { schedule, gzip } = rotation;
     const archives = new Archives(path, rotation);
     const lockPath = join(archives.folder, `${archives.hiddenPrefix}lock`);
     this.#rotation = rotation;
     this.#host = host;
-    this.#waryUntil = host.clock.now() + WARY_MS.start;
+    this.#lockWritesUntil = host.clock.now() + LOCK_EVERY_WRITE_MS.start;
     this.#archives = archives;
     this.#lock = new FileLock(lockPath);
     if (gzip)
       this.#compressor = new Compressor(archives, () => archives.list(this.#period), new FileLock(lockPath), host);
     if (schedule) this.#period = periodAt(schedule, host.clock.wallTime()).period;
-    this.#until = schedule ? Number.NEGATIVE_INFINITY : Number.POSITIVE_INFINITY;
+    this.#recheckFrom = schedule ? Number.NEGATIVE_INFINITY : Number.POSITIVE_INFINITY;
     this.#file = new LogFile(archives.pathOf(this.#period), host);
   }
 
   start(rotate: boolean): void {
     try {
       const stats = fs.statSync(this.#file.path, { throwIfNoEntry: false });
-      if (stats?.isFile()) this.#hold();
-      if (rotate && this.#locked && fs.statSync(this.#file.path, { throwIfNoEntry: false })?.size) this.#archive();
+      if (stats?.isFile()) this.#acquireLock();
+      if (rotate && this.#locked && fs.statSync(this.#file.path, { throwIfNoEntry: false })?.size)
+        this.#archiveLiveFile();
       this.#file.open();
-      this.#tidy(this.#host.clock.wallTime());
+      this.#cleanUpArchives(this.#host.clock.wallTime());
     } finally {
-      this.#letGo();
+      this.#releaseLock();
     }
   }
 
   write(batch: LineBatch): void {
     try {
-      if (this.#host.clock.now() < this.#waryUntil) this.#hold();
-      this.#distribute(batch);
-      if (this.#host.clock.now() >= this.#tidyAt) this.#tidy(batch.times.at(-1) || this.#host.clock.wallTime());
+      if (this.#host.clock.now() < this.#lockWritesUntil) this.#acquireLock();
+      this.#writeAndRotate(batch);
+      if (this.#host.clock.now() >= this.#nextCleanupAt)
+        this.#cleanUpArchives(batch.times.at(-1) || this.#host.clock.wallTime());
     } finally {
-      this.#letGo();
+      this.#releaseLock();
     }
   }
 
@@ -84,76 +86,76 @@ export class RotatingFile implements Device {
     this.#file.open();
   }
 
-  close(quietly?: boolean): void {
-    this.#file.close(quietly);
+  close(skipHooks?: boolean): void {
+    this.#file.close(skipHooks);
   }
 
-  describe(): OpenFile | undefined {
-    const file = this.#file.describe();
+  openState(): OpenFileState | undefined {
+    const file = this.#file.openState();
     return file && { ...file, period: this.#period };
   }
 
-  resume(file: OpenFile): void {
+  resume(file: OpenFileState): void {
     this.#period = file.period ?? 0;
     this.#file.resume(file);
   }
 
-  pending(): Promise<void> | undefined {
+  backgroundWork(): Promise<void> | undefined {
     return this.#compressor?.running;
   }
 
-  abandon(): void {
-    this.#compressor?.abandon();
+  cancelBackgroundWork(): void {
+    this.#compressor?.cancelBackgroundWork();
   }
 
-  #distribute(batch: LineBatch): void {
+  #writeAndRotate(batch: LineBatch): void {
     const file = this.#file;
     const { ends, times } = batch;
     const { maxSize } = this.#rotation;
-    let followed = false;
+    let isSynced = false;
     for (let index = 0, start = 0; index < ends.length; start = ends[index++] as number) {
       const time = times[index] as number;
-      if (start < batch.done || Number.isNaN(time)) continue;
-      const period = time >= this.#until || time < this.#since ? this.#nextPeriod(time) : undefined;
+      if (start < batch.bytesWritten || Number.isNaN(time)) continue;
+      const period = time >= this.#recheckFrom || time < this.#recheckBefore ? this.#nextPeriod(time) : undefined;
       if (period !== undefined) {
-        this.#appendUpTo(batch, start, followed);
-        this.#turnTo(period);
-        followed = false;
+        this.#appendUpTo(batch, start, isSynced);
+        this.#switchToPeriod(period);
+        isSynced = false;
       }
-      if (!followed) this.#follow();
-      followed = true;
+      if (!isSynced) this.#syncWithPath();
+      isSynced = true;
       const length = (ends[index] as number) - start;
       if (
-        file.size + (start - batch.done) + length <= maxSize ||
+        file.size + (start - batch.bytesWritten) + length <= maxSize ||
         file.isSpecial ||
         this.#host.clock.now() < this.#retryAt
       )
         continue;
       file.append(batch, start);
       if (!this.#locked) {
-        this.#hold();
-        this.#follow();
+        this.#acquireLock();
+        this.#syncWithPath();
       }
-      if (file.size + length <= maxSize || file.size <= file.blank) continue;
+      if (file.size + length <= maxSize || file.size <= file.headerSize) continue;
       file.close();
-      this.#archive();
+      this.#archiveLiveFile();
       file.open();
     }
-    this.#appendUpTo(batch, batch.bytes.length, followed);
+    this.#appendUpTo(batch, batch.bytes.length, isSynced);
   }
 
-  #appendUpTo(batch: LineBatch, end: number, followed: boolean): void {
-    if (batch.done >= end) return;
-    if (!followed) this.#follow();
+  #appendUpTo(batch: LineBatch, end: number, isSynced: boolean): void {
+    if (batch.bytesWritten >= end) return;
+    if (!isSynced) this.#syncWithPath();
     this.#file.append(batch, end);
   }
 
-  #follow(): void {
-    if (!this.#file.follow()) return;
-    this.#waryUntil = this.#host.clock.now() + WARY_MS.shared;
+  #syncWithPath(): void {
+    if (!this.#file.syncWithPath()) return;
+    this.#lockWritesUntil = this.#host.clock.now() + LOCK_EVERY_WRITE_MS.shared;
     if (this.#locked) return;
-    this.#hold();
-    this.#file.follow();
+    this.#acquireLock();
+    this.#file.syncWithPath();
   }
 
   /** The period to turn to, if `time` calls for it. A late record joins the live file. */
@@ -161,81 +163,89 @@ export class RotatingFile implements Device {
     const { schedule } = this.#rotation;
     if (!schedule) return undefined;
     const { period, until } = periodAt(schedule, time);
-    if (period > this.#period || (this.#guessed && period < this.#period)) return period;
+    if (period > this.#period || (this.#isPeriodProvisional && period < this.#period)) return period;
     if (period < this.#period && this.#wasClockAhead(time)) return period;
     if (Number.isNaN(period)) return undefined;
-    [this.#until, this.#guessed] = [until, false];
-    this.#since = time - (localClock(time) - this.#period) - CLOCK_CHANGE_MS;
+    [this.#recheckFrom, this.#isPeriodProvisional] = [until, false];
+    this.#recheckBefore = time - (localClock(time) - this.#period) - CLOCK_CHANGE_MS;
     return undefined;
   }
 
   /** The live period has not begun by the present clock, or `time` is too far before it for a late record. */
   #wasClockAhead(time: number): boolean {
     const lead = (instant: number): number => this.#period - localClock(instant);
-    return lead(time) > (lead(this.#host.clock.wallTime()) > CLOCK_CHANGE_MS ? CLOCK_CHANGE_MS : LEAP_MS);
+    return lead(time) > (lead(this.#host.clock.wallTime()) > CLOCK_CHANGE_MS ? CLOCK_CHANGE_MS : CLOCK_JUMP_MS);
   }
 
-  #turnTo(period: number): void {
+  #switchToPeriod(period: number): void {
     const file = this.#file;
-    this.#hold();
+    this.#acquireLock();
     file.close();
-    this.#attempt(`could not remove the empty ${file.path}`, () => {
+    this.#runOrReport(`could not remove the empty ${file.path}`, () => {
       const stats = fs.lstatSync(file.path, { throwIfNoEntry: false });
       if (stats?.isFile() && stats.size === 0) fs.unlinkSync(file.path);
     });
-    const isLeap = period - this.#period > LEAP_MS + (this.#rotation.schedule?.length ?? 0);
+    const isClockJump = period - this.#period > CLOCK_JUMP_MS + (this.#rotation.schedule?.length ?? 0);
     // If the clock is wrong, every archive looks too old.
-    this.#trustsClockAt = isLeap ? this.#host.clock.now() + DISTRUST_MS : 0;
-    [this.#period, this.#guessed, this.#tidyAt, this.#until] = [period, false, 0, Number.NEGATIVE_INFINITY];
+    this.#retentionPausedUntil = isClockJump ? this.#host.clock.now() + RETENTION_PAUSE_MS : 0;
+    [this.#period, this.#isPeriodProvisional, this.#nextCleanupAt, this.#recheckFrom] = [
+      period,
+      false,
+      0,
+      Number.NEGATIVE_INFINITY,
+    ];
     file.path = this.#archives.pathOf(period);
   }
 
   /** Renames the live file, which is closed. */
-  #archive(): void {
+  #archiveLiveFile(): void {
     const { path } = this.#file;
-    const renamed = this.#attempt(`could not rotate ${this.#archives.pathOf(this.#period)}; it grows meanwhile`, () => {
-      if (this.#rotation.schedule && fs.existsSync(`${path}.gz`)) this.#archives.shift(this.#period, ".gz");
-      this.#archives.shift(this.#period, "");
-    });
-    if (renamed) this.#tidyAt = 0;
+    const renamed = this.#runOrReport(
+      `could not rotate ${this.#archives.pathOf(this.#period)}; it grows meanwhile`,
+      () => {
+        if (this.#rotation.schedule && fs.existsSync(`${path}.gz`)) this.#archives.shift(this.#period, ".gz");
+        this.#archives.shift(this.#period, "");
+      },
+    );
+    if (renamed) this.#nextCleanupAt = 0;
     else this.#retryAt = this.#host.clock.now() + RETRY_MS;
   }
 
-  #tidy(time: number): void {
+  #cleanUpArchives(time: number): void {
     // Archives come of age between rotations too.
-    this.#tidyAt = this.#host.clock.now() + Math.min(MINUTE, Math.max(this.#rotation.maxAge / 10, 100));
+    this.#nextCleanupAt = this.#host.clock.now() + Math.min(MINUTE, Math.max(this.#rotation.maxAge / 10, 100));
     if (this.#file.isSpecial) return;
-    this.#hold();
+    this.#acquireLock();
     const { clock } = this.#host;
-    const { template } = this.#rotation;
-    this.#attempt(`could not delete old logs in ${this.#archives.folder}`, () => {
-      if (clock.now() < this.#trustsClockAt) return;
+    const { pathTemplate } = this.#rotation;
+    this.#runOrReport(`could not delete old logs in ${this.#archives.folder}`, () => {
+      if (clock.now() < this.#retentionPausedUntil) return;
       this.#archives.prune(this.#period, time, clock.epoch());
-      if (template) pruneEndedWriters(template, this.#rotation, clock.epoch());
+      if (pathTemplate) pruneFilesOfExitedProcesses(pathTemplate, this.#rotation, clock.epoch());
     });
-    this.#compressor?.wake();
+    this.#compressor?.start();
   }
 
   /** Reports a failure, unless the last attempt failed too. */
-  #attempt(failure: string, task: () => void): boolean {
+  #runOrReport(failure: string, task: () => void): boolean {
     try {
       task();
-      this.#failing.delete(failure);
+      this.#reportedFailures.delete(failure);
       return true;
     } catch (thrown) {
-      if (!this.#failing.has(failure)) this.#host.report(failure, thrown);
-      this.#failing.add(failure);
+      if (!this.#reportedFailures.has(failure)) this.#host.report(failure, thrown);
+      this.#reportedFailures.add(failure);
       return false;
     }
   }
 
-  #hold(): void {
+  #acquireLock(): void {
     if (this.#locked || this.#file.isSpecial) return;
     this.#lock.acquire();
     this.#locked = true;
   }
 
-  #letGo(): void {
+  #releaseLock(): void {
     this.#locked = false;
     this.#lock.release();
   }

@@ -8,13 +8,13 @@ export interface SyslogConnection {
   /** Whether `send` would pass a message on now. */
   ready(): boolean;
   /** Whether the system has yet to take something that was sent. */
-  backlogged(): boolean;
+  hasUnsentData(): boolean;
   send(message: Buffer, done: (error?: Error | null) => void): void;
   close(): void;
 }
 
 /** Never called before the connection has been returned. */
-export interface ConnectionEvents {
+export interface SyslogConnectionEvents {
   opened(): void;
   /** Without an error if the server hung up in good order. */
   closed(error?: unknown): void;
@@ -24,7 +24,7 @@ export interface ConnectionEvents {
 const IN_FLIGHT_BYTES = 64 * 1024;
 const IN_FLIGHT_DATAGRAMS = 64;
 
-export function connectTcp(host: string, port: number, events: ConnectionEvents): SyslogConnection {
+export function connectTcp(host: string, port: number, events: SyslogConnectionEvents): SyslogConnection {
   const { connect } = process.getBuiltinModule("node:net");
   const socket = connect({ host, port, noDelay: true, keepAlive: true, keepAliveInitialDelay: 30_000 });
   let failure: unknown;
@@ -41,7 +41,7 @@ export function connectTcp(host: string, port: number, events: ConnectionEvents)
   socket.resume().unref();
   return {
     ready: () => !socket.connecting && socket.writable && socket.writableLength < IN_FLIGHT_BYTES,
-    backlogged: () => socket.writableLength > 0,
+    hasUnsentData: () => socket.writableLength > 0,
     send: (message, done) =>
       void socket.write(Buffer.concat([Buffer.from(`${message.length} `), message]), (error) =>
         // A write that `destroy` cut short is called back without an error.
@@ -51,7 +51,7 @@ export function connectTcp(host: string, port: number, events: ConnectionEvents)
   };
 }
 
-export function connectUdp(host: string, port: number, events: ConnectionEvents): SyslogConnection {
+export function connectUdp(host: string, port: number, events: SyslogConnectionEvents): SyslogConnection {
   let socket: Socket | undefined;
   let connected = false;
   let closed = false;
@@ -87,7 +87,7 @@ export function connectUdp(host: string, port: number, events: ConnectionEvents)
   const queued = (): number => (connected && socket ? socket.getSendQueueCount() : 0);
   return {
     ready: () => connected && queued() < IN_FLIGHT_DATAGRAMS,
-    backlogged: () => queued() > 0,
+    hasUnsentData: () => queued() > 0,
     send: (message, done) => socket?.send(message, done),
     close: () => {
       if (!closed) socket?.close();

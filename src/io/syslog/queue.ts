@@ -7,44 +7,44 @@ import type { OutputRuntime } from "../outputs.js";
 import { PendingWrites } from "../pending-writes.js";
 import { connectTcp, connectUdp, type SyslogConnection } from "./connection.js";
 
-const CAPACITY = 16 * 1024 * 1024;
+const MAX_QUEUE_BYTES = 16 * 1024 * 1024;
 const FIRST_RETRY_MS = 100;
-const LAST_RETRY_MS = 5000;
+const MAX_RETRY_MS = 5000;
 
 export class SyslogQueue {
   readonly #name: string;
-  readonly #dial: () => SyslogConnection;
+  readonly #openConnection: () => SyslogConnection;
   readonly #pending: PendingWrites;
   readonly #runtime: OutputRuntime;
-  readonly #messages = new Backlog<Buffer>(CAPACITY, (message) => message.length);
+  readonly #messages = new Backlog<Buffer>(MAX_QUEUE_BYTES, (message) => message.length);
   #connection: SyslogConnection | undefined;
-  #retry: Timer | undefined;
-  #delay = FIRST_RETRY_MS;
-  #dialledAt = 0;
+  #retryTimer: Timer | undefined;
+  #retryDelay = FIRST_RETRY_MS;
+  #connectStartedAt = 0;
 
   constructor(runtime: OutputRuntime, protocol: "udp" | "tcp", host: string, port: number) {
     this.#runtime = runtime;
     this.#name = `SyslogSink (${protocol} ${host}:${port})`;
     this.#pending = new PendingWrites(runtime, this.#name, () =>
-      this.#connection?.backlogged() ? this.#pending.count : this.#messages.length,
+      this.#connection?.hasUnsentData() ? this.#pending.count : this.#messages.length,
     );
-    this.#dial = () => {
+    this.#openConnection = () => {
       const connection: SyslogConnection = (protocol === "tcp" ? connectTcp : connectUdp)(host, port, {
         opened: () => this.#send(),
-        closed: (error) => this.#closed(connection, error),
+        closed: (error) => this.#onClosed(connection, error),
       });
       return connection;
     };
   }
 
   add(message: Buffer, record: LogRecord): void {
-    if (this.#messages.size + message.length > CAPACITY) {
-      this.#pending.lose("its queue is full", record);
+    if (this.#messages.size + message.length > MAX_QUEUE_BYTES) {
+      this.#pending.countLost("its queue is full", record);
       return;
     }
     this.#pending.begin(record);
     this.#messages.push(message);
-    if (!this.#retry) this.#connect();
+    if (!this.#retryTimer) this.#connect();
     this.#send();
   }
 
@@ -56,10 +56,10 @@ export class SyslogQueue {
 
   async close(): Promise<void> {
     await this.flush();
-    this.#retry?.cancel();
+    this.#retryTimer?.cancel();
     this.#connection?.close();
-    this.#connection = this.#retry = undefined;
-    this.#delay = FIRST_RETRY_MS;
+    this.#connection = this.#retryTimer = undefined;
+    this.#retryDelay = FIRST_RETRY_MS;
     const unsent = this.#messages.takeAll().length;
     for (let left = unsent; left > 0; left--) this.#pending.end("it was closed before it could send them");
     this.#pending.reportLosses();
@@ -67,34 +67,34 @@ export class SyslogQueue {
 
   #connect(): void {
     if (this.#connection || this.#messages.length === 0) return;
-    this.#retry?.cancel();
-    this.#retry = undefined;
-    this.#dialledAt = this.#runtime.clock.now();
-    this.#connection = this.#dial();
+    this.#retryTimer?.cancel();
+    this.#retryTimer = undefined;
+    this.#connectStartedAt = this.#runtime.clock.now();
+    this.#connection = this.#openConnection();
     this.#runtime.exit.watchSignalsSoon();
   }
 
   #send(): void {
     while (this.#messages.length > 0 && this.#connection?.ready())
-      this.#connection.send(this.#messages.shift() as Buffer, this.#sent);
+      this.#connection.send(this.#messages.shift() as Buffer, this.#onSent);
   }
 
-  readonly #sent = (error?: Error | null): void => {
+  readonly #onSent = (error?: Error | null): void => {
     this.#pending.end(error);
     this.#send();
   };
 
-  #closed(connection: SyslogConnection, error: unknown): void {
+  #onClosed(connection: SyslogConnection, error: unknown): void {
     if (connection !== this.#connection) return;
     connection.close();
     this.#connection = undefined;
     // Only a connection that lasted ends an outage: a server may accept and hang up, and UDP always connects.
-    if (this.#runtime.clock.now() - this.#dialledAt > 2 * LAST_RETRY_MS) this.#delay = FIRST_RETRY_MS;
-    this.#retry = this.#runtime.clock.setTimeout(() => {
-      this.#retry = undefined;
+    if (this.#runtime.clock.now() - this.#connectStartedAt > 2 * MAX_RETRY_MS) this.#retryDelay = FIRST_RETRY_MS;
+    this.#retryTimer = this.#runtime.clock.setTimeout(() => {
+      this.#retryTimer = undefined;
       this.#connect();
-    }, this.#delay);
-    this.#delay = Math.min(this.#delay * 2, LAST_RETRY_MS);
+    }, this.#retryDelay);
+    this.#retryDelay = Math.min(this.#retryDelay * 2, MAX_RETRY_MS);
     this.#pending.stopWaiting();
     if (error) this.#runtime.errors.report(`${this.#name} cannot reach its server`, error);
   }

@@ -3,8 +3,8 @@ import { dirname, resolve } from "node:path";
 import { threadId } from "node:worker_threads";
 import { JsonFormatter } from "../../format/json/formatter.js";
 import { UNKNOWN_SERVICE } from "../../format/json/service.js";
-import { type FileHooks, LineWriter, OWN_WRITERS } from "../../io/line-writer.js";
-import { codeOf, HOOKS, type Rotation } from "../../io/types.js";
+import { EXCLUSIVE_WRITERS, type FileHooks, LineWriter } from "../../io/line-writer.js";
+import { errorCodeOf, FILE_HOOK_NAMES, type RotationSettings } from "../../io/types.js";
 import type { OptionTable, OptionValues } from "../../model/options.js";
 import { option } from "../../model/options.js";
 import type { LogRecord } from "../../model/record.js";
@@ -25,25 +25,28 @@ export interface BaseFileSinkOptions extends TextSinkOptions {
   afterClose?: ((path: string) => unknown) | undefined;
 }
 
-const hook = (when: string) => option(functionType<(path: string, fd: number) => unknown>(), `Runs ${when}.`);
+const hookOption = (when: string) => option(functionType<(path: string, fd: number) => unknown>(), `Runs ${when}.`);
 
 /** @internal */
 export const BASE_FILE_SINK_OPTIONS = {
   ...TEXT_SINK_OPTIONS,
   path: option(TEXT, "The file, relative to the working directory.", { required: true, aliases: ["basePath"] }),
-  beforeOpen: hook("before a file is opened"),
-  afterOpen: hook("after a file is opened"),
-  beforeClose: hook("before a file is closed"),
-  afterClose: hook("after a file is closed"),
+  beforeOpen: hookOption("before a file is opened"),
+  afterOpen: hookOption("after a file is opened"),
+  beforeClose: hookOption("before a file is closed"),
+  afterClose: hookOption("after a file is closed"),
 } satisfies OptionTable<BaseFileSinkOptions>;
 
-type FileSettings = OptionValues<typeof BASE_FILE_SINK_OPTIONS> & { startEmpty: boolean; rotation?: Rotation };
+type FileSinkSettings = OptionValues<typeof BASE_FILE_SINK_OPTIONS> & {
+  startEmpty: boolean;
+  rotation?: RotationSettings;
+};
 
 /** Rotation renames the file that a link leads to: renaming the link would move the log out of its folder. */
-function behindLinks(path: string, hops = 0): string {
+function resolveSymlinks(path: string, hops = 0): string {
   try {
     const target = resolve(dirname(path), readlinkSync(path));
-    return hops < 8 && !/^\/(dev|proc)\//.test(target) ? behindLinks(target, hops + 1) : path;
+    return hops < 8 && !/^\/(dev|proc)\//.test(target) ? resolveSymlinks(target, hops + 1) : path;
   } catch {
     return path;
   }
@@ -56,24 +59,24 @@ export abstract class BaseFileSink extends TextSink {
   readonly #writer: LineWriter;
 
   /** @internal */
-  protected constructor(runtime: SinkRuntime, owner: string, options: SinkOptions, settings: FileSettings) {
+  protected constructor(runtime: SinkRuntime, sinkName: string, options: SinkOptions, settings: FileSinkSettings) {
     const { path, formatter = new JsonFormatter(UNKNOWN_SERVICE), startEmpty, rotation } = settings;
-    super(owner, options, formatter);
+    super(sinkName, options, formatter);
     this.path = resolve(path.replaceAll("{pid}", String(process.pid)).replaceAll("{thread}", String(threadId)));
     const hooks: FileHooks = {};
-    for (const name of HOOKS) if (settings[name]) hooks[name] = settings[name];
-    const template = path.includes("{pid}") ? resolve(path) : undefined;
+    for (const name of FILE_HOOK_NAMES) if (settings[name]) hooks[name] = settings[name];
+    const pathTemplate = path.includes("{pid}") ? resolve(path) : undefined;
     const target = rotation
-      ? { path: behindLinks(this.path), rotation: { ...rotation, template } }
+      ? { path: resolveSymlinks(this.path), rotation: { ...rotation, pathTemplate } }
       : { path: this.path };
     this.#writer = new LineWriter(runtime, target.path, target, hooks);
     try {
       this.#writer.start(startEmpty);
     } catch (cause) {
-      const error = new Error(`${owner}.path cannot be opened: ${reasonOf(cause)}`, { cause });
-      throw Object.assign(error, { code: codeOf(cause) });
+      const error = new Error(`${sinkName}.path cannot be opened: ${reasonOf(cause)}`, { cause });
+      throw Object.assign(error, { code: errorCodeOf(cause) });
     }
-    this.#writer.disposeWith(this);
+    this.#writer.closeWhenCollected(this);
   }
 
   write(record: LogRecord): void {
@@ -96,7 +99,7 @@ export abstract class BaseFileSink extends TextSink {
   }
 
   /** @internal */
-  [OWN_WRITERS](): LineWriter[] {
+  [EXCLUSIVE_WRITERS](): LineWriter[] {
     return [this.#writer];
   }
 }

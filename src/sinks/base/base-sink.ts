@@ -38,11 +38,11 @@ export const NO_WAIT = "noWait";
 /** Holds the filter of a built-in sink. */
 export abstract class BaseSink implements Sink {
   readonly sinkTraits: SinkTraits = { neverLogs: true };
-  readonly #owner: string;
+  readonly #sinkName: string;
   #level: LevelFilter = "all";
 
-  protected constructor(owner: string, options: SinkOptions) {
-    this.#owner = owner;
+  protected constructor(sinkName: string, options: SinkOptions) {
+    this.#sinkName = sinkName;
     this.level = options.level ?? "all";
   }
 
@@ -51,7 +51,7 @@ export abstract class BaseSink implements Sink {
   }
 
   set level(filter: LevelFilter) {
-    parseFilter(`${this.#owner}.level`, filter);
+    parseFilter(`${this.#sinkName}.level`, filter);
     this.#level = filter;
   }
 
@@ -67,8 +67,8 @@ export abstract class BaseSink implements Sink {
 export abstract class TextSink extends BaseSink {
   formatter: Formatter;
 
-  protected constructor(owner: string, options: SinkOptions, formatter: Formatter) {
-    super(owner, options);
+  protected constructor(sinkName: string, options: SinkOptions, formatter: Formatter) {
+    super(sinkName, options);
     this.formatter = formatter;
     this.sinkTraits.setFormatter = (next) => {
       this.formatter = next;

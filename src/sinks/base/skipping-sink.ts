@@ -46,11 +46,11 @@ export abstract class SkippingSink extends BaseSink implements WrapperSink {
   /** @internal */
   protected constructor(
     runtime: SinkRuntime,
-    owner: string,
+    sinkName: string,
     options: SinkOptions,
     settings: { sinks: readonly Sink[]; window: number },
   ) {
-    super(owner, options);
+    super(sinkName, options);
     this.#clock = runtime.clock;
     this.#context = runtime.sinkContext;
     this.sinks = settings.sinks;

@@ -1,10 +1,10 @@
 // The line that Datadog's preprocessing of JSON logs reads.
 
 import { KeyCache } from "../../../util/cache.js";
-import { errorObject, fieldsFragment, LineStart, type WriteLine, writeField } from "../line-parts.js";
+import { errorObject, fieldsFragment, type JsonLineWriter, LineStart, writeField } from "../line-parts.js";
 import { ReservedKeys } from "../reserved-keys.js";
 import type { Service } from "../service.js";
-import { Fragment, jsonString, keyFragment } from "../writer.js";
+import { JsonFragment, jsonString, keyFragment } from "../writer.js";
 
 /** Datadog looks for each of its reserved attributes under several names. */
 const RESERVED = new ReservedKeys(
@@ -27,18 +27,18 @@ const LINE = keyFragment("logger.line");
 const FUNCTION = keyFragment("logger.method_name");
 
 const lineStart = new LineStart("timestamp");
-const heads = new KeyCache((level) => new Fragment(`Z","status":${jsonString(level)},"message":`));
+const levelFragments = new KeyCache((level) => new JsonFragment(`Z","status":${jsonString(level)},"message":`));
 
-export function datadogLine({ name, version, environment }: Service): WriteLine {
-  const origins = new KeyCache((logger) =>
+export function datadogLine({ name, version, environment }: Service): JsonLineWriter {
+  const loggerFragments = new KeyCache((logger) =>
     fieldsFragment({ "logger.name": logger, service: name, "dd.version": version, "dd.env": environment }),
   );
   return (record, writer) => {
     const { error, source } = record;
     lineStart.write(record.time, writer);
-    writer.fragment(heads.get(record.level));
+    writer.fragment(levelFragments.get(record.level));
     writer.string(record.message);
-    writer.fragment(origins.get(record.logger));
+    writer.fragment(loggerFragments.get(record.logger));
     RESERVED.writeAttributes(record.attributes, writer);
     writeField(ERROR, error && errorObject(error, "kind", "stack"), writer);
     writeField(TRACE_ID, record.traceId, writer);

@@ -1,10 +1,10 @@
 // The line of the Elastic Common Schema.
 
 import { KeyCache } from "../../../util/cache.js";
-import { errorObject, fieldsFragment, LineStart, type WriteLine, writeField } from "../line-parts.js";
+import { errorObject, fieldsFragment, type JsonLineWriter, LineStart, writeField } from "../line-parts.js";
 import { ReservedKeys } from "../reserved-keys.js";
 import type { Service } from "../service.js";
-import { Fragment, jsonString, keyFragment } from "../writer.js";
+import { JsonFragment, jsonString, keyFragment } from "../writer.js";
 
 const ECS_VERSION = "8.10.0";
 
@@ -26,10 +26,10 @@ const LINE = keyFragment("log.origin.file.line");
 const FUNCTION = keyFragment("log.origin.function");
 
 const lineStart = new LineStart("@timestamp");
-const heads = new KeyCache((level) => new Fragment(`Z","log.level":${jsonString(level)},"message":`));
+const levelFragments = new KeyCache((level) => new JsonFragment(`Z","log.level":${jsonString(level)},"message":`));
 
-export function ecsLine({ name, version, environment }: Service): WriteLine {
-  const origins = new KeyCache((logger) =>
+export function ecsLine({ name, version, environment }: Service): JsonLineWriter {
+  const loggerFragments = new KeyCache((logger) =>
     fieldsFragment({
       "ecs.version": ECS_VERSION,
       "log.logger": logger,
@@ -42,9 +42,9 @@ export function ecsLine({ name, version, environment }: Service): WriteLine {
   return (record, writer) => {
     const { error, source } = record;
     lineStart.write(record.time, writer);
-    writer.fragment(heads.get(record.level));
+    writer.fragment(levelFragments.get(record.level));
     writer.string(record.message);
-    writer.fragment(origins.get(record.logger));
+    writer.fragment(loggerFragments.get(record.logger));
     RESERVED.writeAttributes(record.attributes, writer);
     writeField(ERROR, error && errorObject(error, "type", "stack_trace"), writer);
     writeField(TRACE_ID, record.traceId, writer);

@@ -4,10 +4,10 @@ import type { Level } from "../../../model/levels.js";
 import type { LogRecord, Source } from "../../../model/record.js";
 import { KeyCache } from "../../../util/cache.js";
 import { microsOf } from "../../calendar.js";
-import { fieldsFragment, fullStack, type WriteLine, writeField } from "../line-parts.js";
+import { fieldsFragment, fullStack, type JsonLineWriter, writeField } from "../line-parts.js";
 import { ReservedKeys } from "../reserved-keys.js";
 import type { Service } from "../service.js";
-import { Fragment, type JsonWriter, keyFragment } from "../writer.js";
+import { JsonFragment, type JsonWriter, keyFragment } from "../writer.js";
 
 const SEVERITIES: Readonly<Record<Level, string>> = {
   trace: "DEBUG",
@@ -18,34 +18,34 @@ const SEVERITIES: Readonly<Record<Level, string>> = {
   critical: "CRITICAL",
 };
 
-const special = (name: string): string => `logging.googleapis.com/${name}`;
+const googleKey = (name: string): string => `logging.googleapis.com/${name}`;
 
 const RESERVED = new ReservedKeys(
   [
     ...["severity", "message", "logger", "serviceContext", "err", "stack_trace"],
     ...["timestamp", "time", "timestampSeconds", "timestampNanos", "eventTime"],
-    ...["severity", "trace", "spanId", "trace_sampled", "sourceLocation"].map(special),
+    ...["severity", "trace", "spanId", "trace_sampled", "sourceLocation"].map(googleKey),
   ],
   { dotsNest: false },
 );
 
 const NANOS = keyFragment("nanos");
-const MESSAGE = new Fragment('},"message":');
+const MESSAGE = new JsonFragment('},"message":');
 const ERR = keyFragment("err");
 const STACK_TRACE = keyFragment("stack_trace");
-const TRACE = keyFragment(special("trace"));
-const SPAN_ID = keyFragment(special("spanId"));
-const SAMPLED = keyFragment(special("trace_sampled"));
-const SOURCE = keyFragment(special("sourceLocation"));
+const TRACE = keyFragment(googleKey("trace"));
+const SPAN_ID = keyFragment(googleKey("spanId"));
+const SAMPLED = keyFragment(googleKey("trace_sampled"));
+const SOURCE = keyFragment(googleKey("sourceLocation"));
 
-const heads = new KeyCache(
-  (level) => new Fragment(`{"severity":"${SEVERITIES[level as Level]}","timestamp":{"seconds":`),
+const levelFragments = new KeyCache(
+  (level) => new JsonFragment(`{"severity":"${SEVERITIES[level as Level]}","timestamp":{"seconds":`),
 );
 
 function writeHead({ level, time, message }: LogRecord, writer: JsonWriter): void {
   const micros = microsOf(time);
   const seconds = Math.floor(micros / 1e6);
-  writer.fragment(heads.get(level));
+  writer.fragment(levelFragments.get(level));
   writer.value(seconds);
   writeField(NANOS, (micros - seconds * 1e6) * 1000, writer);
   writer.fragment(MESSAGE);
@@ -55,14 +55,14 @@ function writeHead({ level, time, message }: LogRecord, writer: JsonWriter): voi
 /** The API defines the line as a 64-bit integer, which its JSON spells as a string. */
 const sourceLocation = (source: Source): object => ({ ...source, line: String(source.line) });
 
-export function gcpLine({ name, version, projectId }: Service): WriteLine {
+export function gcpLine({ name, version, projectId }: Service): JsonLineWriter {
   const serviceContext = name && { service: name, ...(version && { version }) };
-  const origins = new KeyCache((logger) => fieldsFragment({ logger, serviceContext }));
+  const loggerFragments = new KeyCache((logger) => fieldsFragment({ logger, serviceContext }));
   const tracePrefix = projectId ? `projects/${projectId}/traces/` : "";
   return (record, writer) => {
     const { error, traceId, traceFlags = 0, source } = record;
     writeHead(record, writer);
-    writer.fragment(origins.get(record.logger));
+    writer.fragment(loggerFragments.get(record.logger));
     RESERVED.writeAttributes(record.attributes, writer);
     writeField(ERR, error, writer);
     writeField(STACK_TRACE, error && fullStack(error), writer);

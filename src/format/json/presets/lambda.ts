@@ -3,10 +3,10 @@
 import type { ErrorInfo } from "../../../model/record.js";
 import { KeyCache } from "../../../util/cache.js";
 import { ownFields } from "../../error-text.js";
-import { fieldsFragment, fullStack, LineStart, type WriteLine, writeField } from "../line-parts.js";
+import { fieldsFragment, fullStack, type JsonLineWriter, LineStart, writeField } from "../line-parts.js";
 import { ReservedKeys } from "../reserved-keys.js";
 import type { Service } from "../service.js";
-import { Fragment, type JsonWriter, jsonString, keyFragment } from "../writer.js";
+import { JsonFragment, type JsonWriter, jsonString, keyFragment } from "../writer.js";
 
 const RESERVED = new ReservedKeys(
   [
@@ -28,8 +28,9 @@ const SOURCE = keyFragment("source");
 const lineStart = new LineStart("timestamp");
 
 /** Lambda takes a level that it does not know for INFO, so `critical` has to be FATAL. */
-const heads = new KeyCache(
-  (level) => new Fragment(`Z","level":${jsonString(level === "critical" ? "FATAL" : level.toUpperCase())},"message":`),
+const levelFragments = new KeyCache(
+  (level) =>
+    new JsonFragment(`Z","level":${jsonString(level === "critical" ? "FATAL" : level.toUpperCase())},"message":`),
 );
 
 function writeError(error: ErrorInfo, writer: JsonWriter): void {
@@ -40,15 +41,15 @@ function writeError(error: ErrorInfo, writer: JsonWriter): void {
   if (fields.length > 0) writeField(ERROR_FIELDS, Object.fromEntries(fields), writer);
 }
 
-export function lambdaLine({ name, version }: Service): WriteLine {
-  const origins = new KeyCache((logger) =>
+export function lambdaLine({ name, version }: Service): JsonLineWriter {
+  const loggerFragments = new KeyCache((logger) =>
     fieldsFragment({ logger, "service.name": name, "service.version": version }),
   );
   return (record, writer) => {
     lineStart.write(record.time, writer);
-    writer.fragment(heads.get(record.level));
+    writer.fragment(levelFragments.get(record.level));
     writer.string(record.message);
-    writer.fragment(origins.get(record.logger));
+    writer.fragment(loggerFragments.get(record.logger));
     RESERVED.writeAttributes(record.attributes, writer);
     if (record.error) writeError(record.error, writer);
     if (record.traceId !== undefined) {

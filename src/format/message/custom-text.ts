@@ -7,7 +7,7 @@ import { copyValue } from "../../model/values.js";
 import { isPlainObject, read } from "../../util/inspect.js";
 
 /** Returns what `Symbol.toPrimitive`, `toString` or `util.inspect.custom` gives, if the type has its own. */
-export function ownText(value: object, redactor: Redactor): unknown {
+export function customText(value: object, redactor: Redactor): unknown {
   if (types.isDate(value)) return undefined;
   const methods = value as { toString?: unknown; [inspect.custom]?: unknown; [Symbol.toPrimitive]?: unknown };
   const { toString: own, [inspect.custom]: custom, [Symbol.toPrimitive]: convert } = methods;
@@ -31,23 +31,23 @@ export function ownText(value: object, redactor: Redactor): unknown {
 }
 
 /** Escaping or shortening a secret leaves the start of its runs of letters and digits. */
-const FRAGMENT = /[a-z\d]{3,}/g;
-const FRAGMENT_LENGTH = 8;
-const MAX_LABEL = 80;
+const ALPHANUMERIC_RUN = /[a-z\d]{3,}/g;
+const COMPARED_LENGTH = 8;
+const MAX_LABEL_LENGTH = 80;
 
 /** Whether `text` may show `hidden`. A value that could not be recognised in the text counts as shown. */
 function mayShow(text: string, hidden: unknown): boolean {
   if (hidden === null || hidden === "" || typeof hidden === "boolean") return false;
   if (hidden instanceof Uint8Array) return true;
   if (typeof hidden === "object") return Object.values(hidden).some((inner) => mayShow(text, inner));
-  const fragments = String(hidden).toLowerCase().match(FRAGMENT);
-  return !fragments || fragments.some((fragment) => text.includes(fragment.slice(0, FRAGMENT_LENGTH)));
+  const runs = String(hidden).toLowerCase().match(ALPHANUMERIC_RUN);
+  return !runs || runs.some((run) => text.includes(run.slice(0, COMPARED_LENGTH)));
 }
 
 /** Whether a type's own text shows nothing that its copy hides. */
 export function isSafeToShow(text: string, { hiddenValues, hasOmissions }: InspectedCopy): boolean {
   const lowerCase = text.toLowerCase();
   // A short label cannot hold the request or connection that the copy left out, unless it quotes a URL.
-  if (hasOmissions && (text.length > MAX_LABEL || /[?@\n]/.test(text))) return false;
+  if (hasOmissions && (text.length > MAX_LABEL_LENGTH || /[?@\n]/.test(text))) return false;
   return !hiddenValues.some((hidden) => mayShow(lowerCase, copyValue(hidden, Redactor.none) ?? null));
 }

@@ -5,11 +5,11 @@ import type { Attributes } from "../util/inspect.js";
 import { errorText } from "./error-text.js";
 import { jsonString, jsonValue } from "./json/writer.js";
 
-const BARE = /^[^\s"=\\]+$/;
+const NEEDS_NO_QUOTES = /^[^\s"=\\]+$/;
 
 /** Quoted wherever it could be taken for more, or less, than one key or value. */
-export function word(text: string): string {
-  return BARE.test(text) && escapeText(text) === text ? text : jsonString(text);
+export function quoteIfNeeded(text: string): string {
+  return NEEDS_NO_QUOTES.test(text) && escapeText(text) === text ? text : jsonString(text);
 }
 
 /** `id=42 name="Ada L" tags=["a"]` */
@@ -17,7 +17,7 @@ export function pairsText(attributes: Attributes): string {
   let text = "";
   for (const key of Object.keys(attributes)) {
     const value = attributes[key];
-    text += `${text === "" ? "" : " "}${word(key)}=${typeof value === "string" ? word(value) : jsonValue(value)}`;
+    text += `${text === "" ? "" : " "}${quoteIfNeeded(key)}=${typeof value === "string" ? quoteIfNeeded(value) : jsonValue(value)}`;
   }
   return text;
 }
