@@ -1,22 +1,22 @@
 import { option } from "../model/options.js";
 import { FLAG } from "../model/value-types.js";
 
-export const UTC_OPTION = option(FLAG, "Times in UTC.", { default: false });
+export const UTC_OPTION = option(FLAG, "Prints times in UTC instead of local time.", { default: false });
 
-/** One second, as a wall clock shows it. */
+/** A date and time to the second, in local time or UTC. */
 export interface CalendarTime {
-  /** Since the epoch. */
+  /** The number of seconds since the epoch. */
   seconds: number;
   year: number;
-  /** From 1. */
+  /** January is 1. */
   month: number;
   day: number;
-  /** From 0, which is Sunday. */
+  /** Sunday is 0. */
   weekday: number;
   hour: number;
   minute: number;
   second: number;
-  /** Minutes ahead of UTC. */
+  /** The number of minutes ahead of UTC. */
   offset: number;
 }
 
@@ -43,5 +43,5 @@ export const threeDigits = (value: number): string => (value < 100 ? `0${twoDigi
 export const timeText = ({ hour, minute, second }: CalendarTime): string =>
   `${twoDigits(hour)}:${twoDigits(minute)}:${twoDigits(second)}`;
 
-/** A record's time in whole microseconds. Rounded, since a double only comes near most of them. */
+/** Converts a record's time to whole microseconds. It rounds, because a double cannot hold most such times exactly. */
 export const microsOf = (time: number): number => Math.round(time * 1000);

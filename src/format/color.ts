@@ -2,7 +2,7 @@ import type { Level } from "../model/levels.js";
 
 export const RESET = "\x1b[m";
 
-/** spdlog's, byte for byte. */
+/** These are exactly the escape codes that spdlog uses. */
 export const LEVEL_COLORS: Readonly<Record<Level, string>> = {
   trace: "\x1b[37m",
   debug: "\x1b[36m",
@@ -12,7 +12,7 @@ export const LEVEL_COLORS: Readonly<Record<Level, string>> = {
   critical: "\x1b[1m\x1b[41m",
 };
 
-/** Whether output gets colour unless told otherwise. As in Node itself, `FORCE_COLOR` beats `NO_COLOR`. */
+/** Whether to use colour in `"auto"` mode. As in Node itself, `FORCE_COLOR` overrides `NO_COLOR`. */
 export function wantsColor(terminal: boolean): boolean {
   const { FORCE_COLOR, NO_COLOR, TERM } = process.env;
   if (FORCE_COLOR) return !/^(0|false)$/i.test(FORCE_COLOR);

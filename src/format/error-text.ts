@@ -4,12 +4,12 @@ import { jsonValue } from "./json/writer.js";
 
 const STANDARD_ERROR_KEYS = new Set(["type", "message", "stack", "cause", "errors"]);
 
-/** An error's own fields, such as `code`. */
+/** Returns an error's custom fields, such as `code`. */
 export function ownFields(error: ErrorInfo): [string, unknown][] {
   return Object.entries(error).filter(([key]) => !STANDARD_ERROR_KEYS.has(key));
 }
 
-/** The stack, own fields, members and causes. Not escaped. */
+/** Returns an error's stack, custom fields, aggregated errors and causes. The text is not escaped. */
 export function errorText(error: ErrorInfo): string {
   const fields = ownFields(error);
   return stackText(error, fields.length > 0 ? `\n    ${jsonValue(Object.fromEntries(fields))}` : "");
@@ -19,10 +19,10 @@ function describe(value: unknown): string {
   return isErrorInfo(value) ? errorText(value) : typeof value === "string" ? value : jsonValue(value);
 }
 
-/** The stack with those of the members and causes, as several lines. Not escaped. */
+/** Returns an error's stack together with those of its aggregated errors and causes. The text is not escaped. */
 export function stackText(error: ErrorInfo, afterStack = ""): string {
   const title = error.message === "" ? error.type : `${error.type}: ${error.message}`;
-  // A stack is fixed when the error is made, and misses a later change of the message.
+  // A stack is captured when the error is created, so it lacks a message that was changed later.
   let text = !error.stack ? title : error.stack.includes(error.message) ? error.stack : `${title}\n${error.stack}`;
   text += afterStack;
   if (error.errors !== undefined) {

@@ -2,7 +2,10 @@ import type { Formatter, LogRecord } from "../model/record.js";
 import { escapeText } from "../util/escape.js";
 import { errorBlock, messageText, pairsText } from "./record-text.js";
 
-/** For receivers that show time and level themselves: `[logger] message key=value trace_id=…`, then the error. */
+/**
+ * Formats for receivers that show the time and level themselves: `[logger] message key=value trace_id=…`, then the
+ * error.
+ */
 export class PlainFormatter implements Formatter {
   format(record: LogRecord): string {
     const { logger, traceId, spanId, source, error } = record;

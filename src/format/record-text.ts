@@ -1,4 +1,4 @@
-// A record's attributes and error as text that is safe to print.
+// Converts a record's message, attributes and error to text that is safe to print.
 import type { ErrorInfo, LogRecord } from "../model/record.js";
 import { escapeText } from "../util/escape.js";
 import type { Attributes } from "../util/inspect.js";
@@ -7,12 +7,12 @@ import { jsonString, jsonValue } from "./json/writer.js";
 
 const NEEDS_NO_QUOTES = /^[^\s"=\\]+$/;
 
-/** Quoted wherever it could be taken for more, or less, than one key or value. */
+/** Quotes `text` unless it reads unambiguously as a single key or value. */
 export function quoteIfNeeded(text: string): string {
   return NEEDS_NO_QUOTES.test(text) && escapeText(text) === text ? text : jsonString(text);
 }
 
-/** `id=42 name="Ada L" tags=["a"]` */
+/** Returns text such as `id=42 name="Ada L" tags=["a"]`. */
 export function pairsText(attributes: Attributes): string {
   let text = "";
   for (const key of Object.keys(attributes)) {
@@ -22,14 +22,16 @@ export function pairsText(attributes: Attributes): string {
   return text;
 }
 
-/** The error as lines to follow a record's own, each indented so that none can pass for a record. */
+/**
+ * Returns the lines that show an error below its record. Each is indented, so that none can be mistaken for a record.
+ */
 export function errorBlock(error: ErrorInfo): string {
   let block = "";
   for (const line of errorText(error).split("\n")) block += `\n    ${escapeText(line)}`;
   return block;
 }
 
-/** A record's message, safe to print. */
+/** Returns a record's message with control characters escaped. */
 export function messageText(record: LogRecord): string {
   return record.lines ? record.lines.map(escapeText).join("\n") : escapeText(record.message);
 }

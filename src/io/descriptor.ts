@@ -8,9 +8,9 @@ import { sleep } from "../util/clock.js";
 import { FileLock, MemoryLock, type WriteLock } from "./locks.js";
 import { errorCodeOf, type LineBatch, type OutputDevice, type OutputHost } from "./types.js";
 
-/** POSIX's PIPE_BUF: a pipe keeps a write of this size in one piece, even among processes. */
+/** POSIX's PIPE_BUF. A write of up to this size to a pipe is atomic, even among processes. */
 const ATOMIC_BYTES = process.platform === "linux" ? 4096 : 512;
-/** Linux queues this much on a local socket, which is what Node gives a child for a pipe, as one packet. */
+/** Linux queues up to this much as one packet on a Unix socket, which is what Node gives a child process as a pipe. */
 const ATOMIC_SOCKET_BYTES = process.platform === "linux" ? 32 * 1024 : ATOMIC_BYTES;
 
 /** A write that makes no progress for this long counts as blocked. */
@@ -20,7 +20,7 @@ const PARTIAL_LINE_WAIT_MS = 500;
 function lockFor(inode: bigint): WriteLock {
   const cells = sharedMemory("spanlog.descriptorLocks");
   if (cells) return new MemoryLock(cells, Number(inode % BigInt(cells.length)));
-  // Threads of a program whose main thread never imported the library share no memory.
+  // Threads have no shared memory if the main thread never imported spanlog, so they use a lock file.
   const path = join(process.getBuiltinModule("node:os").tmpdir(), `.spanlog-${process.pid}-${inode}.lock`);
   return new FileLock(path, currentOwner().isThread ? 60_000 : undefined);
 }
@@ -29,7 +29,7 @@ export function statOf(fd: number): fs.BigIntStats | undefined {
   try {
     return fs.fstatSync(fd, { bigint: true });
   } catch {
-    // The first write will say what is wrong with it.
+    // The first write to the descriptor will report the error.
     return undefined;
   }
 }
@@ -38,7 +38,7 @@ export class DescriptorWriter implements OutputDevice {
   readonly fd: number;
   readonly #host: OutputHost;
   readonly #atomicBytes: number;
-  /** A file needs none: the kernel keeps each write to it whole. */
+  /** A regular file needs no lock, because the kernel does not interleave writes to it. */
   readonly #lock: WriteLock | undefined;
 
   constructor(fd: number, host: OutputHost, stats: fs.BigIntStats | undefined = statOf(fd)) {
@@ -77,7 +77,7 @@ export class DescriptorWriter implements OutputDevice {
     }
   }
 
-  /** Returns `false` once the reader has taken nothing for `timeoutMs` milliseconds. */
+  /** Returns `false` once the reader has accepted no data for `timeoutMs` milliseconds. */
   #writeWithin(batch: LineBatch, end: number, timeoutMs: number): boolean {
     const from = batch.bytesWritten;
     for (let pause = 0, waited = 0; batch.bytesWritten < end; ) {
@@ -88,7 +88,7 @@ export class DescriptorWriter implements OutputDevice {
         this.#host.noteProgress?.();
         continue;
       }
-      // Another writer could get into the middle of a line that is left unfinished.
+      // A partly written line gets a longer timeout, because another writer's output could land in the middle of it.
       const hasBegunLine = batch.bytesWritten > from && batch.bytes[batch.bytesWritten - 1] !== 10;
       if (waited >= Math.max(timeoutMs, hasBegunLine ? PARTIAL_LINE_WAIT_MS : 0)) return false;
       pause = Math.min(pause * 2 || 0.05, 10);

@@ -1,5 +1,5 @@
-// Writes on the calling thread, and sees a destination through a time when it takes nothing. Stream-based packages
-// (sonic-boom, rotating-file-stream) are no base for this: rotation, locking and the drain at exit must be synchronous.
+// Writes on the calling thread, and buffers and retries while writes fail. Stream-based packages (sonic-boom,
+// rotating-file-stream) cannot be used here, because rotation, locking and the flush at exit must be synchronous.
 import { attempt } from "../util/attempt.js";
 import { Backlog } from "../util/backlog.js";
 import type { Timer } from "../util/real-timers.js";
@@ -33,7 +33,7 @@ export class DirectOutput implements Output {
   readonly #name: string;
   readonly #host: OutputHost;
   readonly #backlog = new Backlog<LineBatch>(BACKLOG_BYTES, (batch) => batch.bytes.length);
-  /** From a failure, which is reported, until all that waits has been written. */
+  /** This is true from the first write error, which is reported, until the whole backlog has been written. */
   #failing = false;
   #hasNoReader = false;
   #hasReportedAtExit = false;
@@ -55,7 +55,7 @@ export class DirectOutput implements Output {
     }
   }
 
-  /** Returns `false` if the reader is too slow. The rest of the batch is then still the caller's. */
+  /** Returns `false` if the reader is too slow. The caller must then write the rest of the batch later. */
   tryWrite(batch: LineBatch, timeoutMs: number): boolean {
     const isWritten = this.#failing ? undefined : attempt(() => this.device.tryWrite?.(batch, timeoutMs));
     if (isWritten === undefined) this.write(batch);
@@ -90,7 +90,7 @@ export class DirectOutput implements Output {
     this.device.cancelBackgroundWork?.();
     const lost = this.#backlog.takeAll().reduce((sum, batch) => sum + linesLeft(batch), this.#lost);
     this.#lost = 0;
-    // What a handler logs about the loss is lost in turn, and must not start another round.
+    // Lines that an error handler logs about the loss are lost too, and must not cause another report.
     if (lost === 0 || this.#hasNoReader || this.#hasReportedAtExit) return;
     this.#hasReportedAtExit = true;
     this.#host.reportLostLines(lost, `${lost} lines were lost: ${this.#name} still could not be written at the exit`);

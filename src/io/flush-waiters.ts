@@ -2,14 +2,14 @@
 import type { Clock } from "../util/clock.js";
 import type { Timer } from "../util/real-timers.js";
 
-/** A flush without a timeout gives up when the destination has taken nothing for this long. */
+/** A flush without a timeout gives up when the destination has accepted no data for this long. */
 export const STALL_MS = 5000;
 /** How often progress is sampled while a flush waits. */
 const POLL_MS = 250;
 
 export interface FlushProgress {
   isDone(position: number): boolean;
-  /** The monotonic time at which the destination last took something. */
+  /** Returns the monotonic time at which the destination last accepted data. */
   lastProgressAt(): number;
   onGiveUp?(position: number): void;
 }
@@ -21,9 +21,9 @@ interface FlushWaiter {
   resolve(): void;
 }
 
-/** Its timer keeps the process alive while a flush waits. */
+/** The flushes that are waiting for one queue. A timer keeps the process alive while any of them waits. */
 export class FlushWaiters {
-  /** Whether the last flush that waited ended with something left. */
+  /** Whether the last flush that waited timed out before its data was written. */
   gaveUp = false;
   readonly #clock: Clock;
   readonly #progress: FlushProgress;
@@ -53,14 +53,14 @@ export class FlushWaiters {
     for (const waiter of this.#waiters) waiter.position = position;
   }
 
-  /** Ends every wait, for a destination that is known to be away. */
+  /** Resolves every waiting flush. Call this when the destination is known to be unreachable. */
   releaseAll(): void {
     for (const waiter of this.#waiters) waiter.resolve();
     this.#waiters.clear();
     this.review();
   }
 
-  /** Resolves the flushes that are done or out of time. The owner calls it after each step of progress. */
+  /** Resolves the flushes that are done or have timed out. The queue calls this whenever it makes progress. */
   review(): void {
     let delay = POLL_MS;
     for (const waiter of this.#waiters) {

@@ -1,4 +1,4 @@
-// Gathers lines into few writes, and sees to it that they leave.
+// Buffers lines so that they take few writes, and schedules the flush of the buffer.
 
 import { directWriterOf } from "../format/json/formatter.js";
 import { JsonWriter } from "../format/json/writer.js";
@@ -8,19 +8,19 @@ import type { Outputs } from "./outputs.js";
 const FLUSH_AT_BYTES = 64 * 1024;
 const CAPACITY = FLUSH_AT_BYTES + 32 * 1024;
 
-/** Lines leave when the buffer is full, at the end of the event loop's turn, and at exit. */
+/** Lines are written when the buffer is full, at the end of the event loop's turn, and at exit. */
 export class LineBuffer {
   readonly #outputs: Outputs;
   readonly #drain: (bytes: Buffer) => void;
   #writer = new JsonWriter(CAPACITY);
 
-  /** `drain` gets whole lines, in memory that is used again once it returns. It must not log to this buffer. */
+  /** `drain` receives whole lines, in memory that is reused after it returns. `drain` must not log to this buffer. */
   constructor(outputs: Outputs, drain: (bytes: Buffer) => void) {
     this.#drain = drain;
     this.#outputs = outputs;
   }
 
-  /** The bytes that wait. */
+  /** The number of buffered bytes. */
   get length(): number {
     return this.#writer.length;
   }
@@ -48,7 +48,7 @@ export class LineBuffer {
     const { bytes, length } = this.#writer;
     if (length === 0) return;
     this.#writer.length = 0;
-    // A large record has made it grow.
+    // A large record has grown the buffer, so a buffer of the normal size replaces it.
     if (bytes.length > CAPACITY) this.#writer = new JsonWriter(CAPACITY);
     this.#drain(bytes.subarray(0, length));
   }

@@ -1,5 +1,5 @@
-// A sink's end of an output: gathers its records into batches, keeps them in order with those of other sinks on the
-// same destination, and lets hooks and error handlers log in the middle of a write.
+// Connects a sink to its output. It collects the sink's records into batches, keeps them in order with the records of
+// other sinks on the same destination, and lets hooks and error handlers log in the middle of a write.
 
 import { isMainThread } from "node:worker_threads";
 import type { ErrorHandler, Formatter, LogRecord } from "../model/record.js";
@@ -11,21 +11,23 @@ import type { HookName, Output, OutputHost, OutputTarget } from "./types.js";
 
 export type FileHooks = Partial<Record<HookName, (path: string, fd: number) => unknown>>;
 
-/** Deferred work can bring more, as when a hook logs each time a file fails to open. */
+/** Deferred tasks can defer more tasks without end, as when a hook logs each time a file fails to open. */
 const MAX_DEFERRED_ROUNDS = 8;
-/** How many errors get a write of their own: so many at once, and then so many each millisecond. */
+/**
+ * The rate limit for error records that are written immediately: the size of a burst, and the refill per millisecond.
+ */
 const ERROR_BURST = 1000;
 const ERRORS_PER_MS = 2;
 
 export class LineWriter implements WriterGroupMember {
   readonly target: OutputTarget;
-  /** The names of the hooks that the sink has. */
+  /** The names of the hooks that the sink was given. */
   readonly hooks: readonly HookName[];
   readonly host: OutputHost;
   readonly direct: DirectOutput;
-  /** Where batches go: `direct`, or something in front of it. */
+  /** The receiver of batches: `direct`, or a queue in front of `direct`. */
   output: Output;
-  /** Whether batches say where their records end. */
+  /** Whether batches include each record's end offset and time, which rotation and `AsyncSink` need. */
   tracksRecordEnds: boolean;
   readonly #key: string;
   readonly #group: WriterGroup;
@@ -33,15 +35,15 @@ export class LineWriter implements WriterGroupMember {
   readonly #buffer: LineBuffer;
   #ends: number[] = [];
   #times: number[] = [];
-  /** The time of the record being added, which may be drained before it is marked. */
+  /** The time of the record being added. The buffer may be drained before that time has been stored in `#times`. */
   #time = Number.NaN;
   #open = false;
   #immediateWritesLeft = ERROR_BURST;
   #lastErrorAt = 0;
-  /** Of the logger that wrote last. */
+  /** The error handler of the logger that wrote last. */
   #errorHandler: ErrorHandler | undefined;
 
-  /** `key` is the same for all that write to the same file, pipe or terminal. */
+  /** `key` is the same for all writers to the same file, pipe or terminal. */
   constructor(runtime: OutputRuntime, key: string, target: OutputTarget, hooks: FileHooks = {}) {
     this.target = target;
     this.hooks = Object.keys(hooks) as HookName[];
@@ -78,7 +80,10 @@ export class LineWriter implements WriterGroupMember {
     return this.#open || this.#buffer.length > 0;
   }
 
-  /** Opens the file, or throws. `startEmpty` is ignored while another sink has it open, whose lines would be lost. */
+  /**
+   * Opens the file, or throws. `startEmpty` is ignored while another sink has the file open, because that sink's lines
+   * would be lost.
+   */
   start(startEmpty: boolean): void {
     const shared = [...this.#group.members].some((writer) => writer.isInUse);
     try {
@@ -107,7 +112,10 @@ export class LineWriter implements WriterGroupMember {
     if (this.#shouldWriteNow(record)) this.drainBuffer();
   }
 
-  /** An error may be the last thing that a thread does before it hangs, and a worker may be terminated at any moment. */
+  /**
+   * Two kinds of record skip the buffering delay: an error, which may be the last thing that a thread logs before it
+   * hangs, and any record of a worker, which may be terminated at any moment.
+   */
   #shouldWriteNow({ level }: LogRecord): boolean {
     if (!isMainThread && this.output === this.direct) return true;
     if (level !== "error" && level !== "critical") return false;
@@ -133,7 +141,7 @@ export class LineWriter implements WriterGroupMember {
     this.#times.push(record.time);
   }
 
-  /** Hands what is buffered to the output. */
+  /** Passes the buffered lines to the output. */
   drainBuffer(): void {
     if (!this.#group.deferred) this.#buffer.flush();
   }
@@ -161,7 +169,7 @@ export class LineWriter implements WriterGroupMember {
     void this.#runAfterLoggedLines(() => void this.output.finishAtExit());
   }
 
-  /** Closes the file once nothing can write to `sink` any more. */
+  /** Closes the file when `sink` is garbage-collected. */
   closeWhenCollected(sink: object): void {
     this.#runtime.outputs.disposals.register(sink, async () => {
       await this.close();
@@ -190,7 +198,7 @@ export class LineWriter implements WriterGroupMember {
     this.output.write({ bytes, ends, times, bytesWritten: 0 });
   }
 
-  /** Runs `task` after all that has been logged so far. */
+  /** Runs `task` after every line logged so far has been passed to the output. */
   #runAfterLoggedLines(task: () => Promise<void> | undefined): Promise<void> | undefined {
     const { deferred } = this.#group;
     if (deferred) return new Promise((resolve) => deferred.push(() => resolve(task())));
@@ -214,7 +222,7 @@ export class LineWriter implements WriterGroupMember {
       return;
     }
     const { buffering } = group;
-    // Deferred lines must not overtake buffered ones. During a drain there are none.
+    // Deferred lines must not be written before buffered lines. During a drain, the buffer is already empty.
     buffering?.drainBuffer();
     const deferred: (() => void)[] = [];
     [group.buffering, group.deferred] = [undefined, deferred];
@@ -232,5 +240,7 @@ export class LineWriter implements WriterGroupMember {
   }
 }
 
-/** The method by which `AsyncSink` gets the `LineWriter` of a sink, for its sole use. */
+/**
+ * The method through which `AsyncSink` gets a sink's `LineWriter`s. No other sink shares the writers that it returns.
+ */
 export const EXCLUSIVE_WRITERS: unique symbol = Symbol("exclusiveWriters");

@@ -1,5 +1,5 @@
 // Locks between threads and processes. They are taken in the middle of a log call, so they wait synchronously, which
-// the lock-file packages cannot. Each outlives a holder that was killed.
+// the lock-file packages on npm cannot do. Each kind of lock recovers if its holder is killed.
 
 import fs from "node:fs";
 import { currentOwner, isAlive } from "../process/owner.js";
@@ -7,17 +7,17 @@ import { once } from "../util/attempt.js";
 import { sleep, systemClock } from "../util/clock.js";
 import { errorCodeOf } from "./types.js";
 
-/** How long a holder that cannot be proved dead may keep a lock. */
+/** A lock is taken over after this long if there is no way to tell whether its holder is alive. */
 const STALE_LOCK_MS = 5000;
 
 export interface WriteLock {
   acquire(): void;
-  /** Waits for `ms` milliseconds at most. */
+  /** Waits for `ms` milliseconds at most, and returns whether the lock was acquired. */
   tryAcquire?(ms: number): boolean;
   release(): void;
 }
 
-/** Between threads that share `cells`. */
+/** A lock between threads that share the memory of `cells`. */
 export class MemoryLock implements WriteLock {
   readonly #cells: Int32Array;
   readonly #index: number;
@@ -55,7 +55,10 @@ export class MemoryLock implements WriteLock {
 const heldLockPaths = new Set<string>();
 const hostname = once(() => process.getBuiltinModule("node:os").hostname());
 
-/** A file that exists while the lock is held. Where none can be made, as on a full disk, work goes on without it. */
+/**
+ * A lock that is held while its file exists. If the file cannot be created, as on a full disk, the caller continues
+ * without the lock.
+ */
 export class FileLock implements WriteLock {
   readonly #path: string;
   readonly #staleAfterMs: number;
@@ -75,7 +78,7 @@ export class FileLock implements WriteLock {
       try {
         const text = this.#read();
         if (text !== seen.text) seen = { text, since: systemClock.now() };
-        // A holder killed before it could sign has left the file empty.
+        // An empty file means that the holder may have been killed before it could write its id.
         const staleAfterMs = text === "" ? STALE_LOCK_MS : this.#staleAfterMs;
         const [id, host] = text.split(" ");
         const dead =
@@ -95,7 +98,7 @@ export class FileLock implements WriteLock {
     try {
       fs.unlinkSync(this.#path);
     } catch {
-      // Removed with its folder, or by a waiter out of patience.
+      // The file was removed with its folder, or by another writer that considered the lock stale.
     }
   }
 
@@ -103,14 +106,14 @@ export class FileLock implements WriteLock {
     return fs.readFileSync(this.#path, { encoding: "utf8", flag: READ_PLAIN_FILE as unknown as string });
   }
 
-  /** False if someone else has the lock. */
+  /** Creates the lock file. Returns `false` if another writer holds the lock. */
   #create(): boolean {
     let fd: number | undefined;
     try {
       fd = fs.openSync(this.#path, "wx");
       this.#owned = true;
       heldLockPaths.add(this.#path);
-      // The time tells one turn of a holder from its next.
+      // The timestamp lets a waiting writer see that the same holder has released the lock and taken it again.
       fs.writeFileSync(fd, `${currentOwner().id} ${hostname()} ${systemClock.now()}`);
     } catch (thrown) {
       return errorCodeOf(thrown) !== "EEXIST";
@@ -121,5 +124,5 @@ export class FileLock implements WriteLock {
   }
 }
 
-/** Neither follows a link nor waits on a pipe that stands in the lock's place. */
+/** These flags keep a read from following a symbolic link, or blocking on a named pipe, at the lock file's path. */
 const READ_PLAIN_FILE = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;

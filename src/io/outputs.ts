@@ -1,4 +1,4 @@
-// What the console, file and stream sinks of one runtime share.
+// The state that the console, file and stream sinks of one runtime share.
 
 import type { ErrorReporter } from "../logger/error-reporter.js";
 import type { Scopes } from "../logger/scope.js";
@@ -15,20 +15,20 @@ export interface OutputRuntime {
 }
 
 export interface WriterGroupMember {
-  /** Hands what is buffered to the output. */
+  /** Passes the buffered lines to the output. */
   drainBuffer(): void;
-  /** Does the last work at exit. */
+  /** Synchronously writes all remaining lines at exit. */
   finishAtExit(): void;
-  /** Whether it has the file open, or lines for it. */
+  /** Whether the writer has the file open, or has buffered lines for it. */
   readonly isInUse: boolean;
 }
 
-/** What the writers to one file, pipe or terminal share, so that their lines stay in order. */
+/** The state that all writers to one file, pipe or terminal share, so that their lines stay in order. */
 export interface WriterGroup {
   members: Set<WriterGroupMember>;
   /** The one member whose buffer may hold lines. There is none while `deferred` is set. */
   buffering: WriterGroupMember | undefined;
-  /** Set while an output is at work: the tasks that were asked for meanwhile. */
+  /** The tasks that were requested during the current write, flush or close. This is `undefined` at other times. */
   deferred: (() => void)[] | undefined;
 }
 
@@ -38,11 +38,11 @@ interface FlushableBuffer {
 
 export class Outputs {
   readonly replacedWrites: Readonly<Record<1 | 2, ReplacedWrite>>;
-  /** The writer of each descriptor that all console sinks share. */
+  /** The writers for stdout and stderr, which all console sinks share. */
   readonly consoleWriters = new Map<1 | 2, WriterGroupMember>();
-  /** The streams that have our `error` listener. */
+  /** The streams to which spanlog has added its `error` listener. */
   readonly streamsWithErrorListener = new WeakSet<object>();
-  /** Runs the function that is registered with a sink once nothing can write to that sink any more. */
+  /** Runs a sink's clean-up function when the sink is garbage-collected. */
   readonly disposals = new FinalizationRegistry<() => void>((dispose) => dispose());
   readonly #runtime: Omit<OutputRuntime, "outputs">;
   readonly #groups = new Map<string, WriterGroup>();
@@ -54,7 +54,7 @@ export class Outputs {
     this.replacedWrites = { 1: new ReplacedWrite("stdout", scopes), 2: new ReplacedWrite("stderr", scopes) };
   }
 
-  /** `key` is the same for all that write to the same file, pipe or terminal. */
+  /** `key` is the same for all writers to the same file, pipe or terminal. */
   join(key: string, writer: WriterGroupMember): WriterGroup {
     const group = this.#groups.get(key) ?? { members: new Set(), buffering: undefined, deferred: undefined };
     this.#groups.set(key, group);
@@ -97,7 +97,8 @@ export class Outputs {
   readonly #finishAll = (): void => {
     this.#flushBuffers();
     for (const group of [...this.#groups.values()]) {
-      // A hook or an error handler has called `process.exit`, and the work that it interrupted will never go on.
+      // If a hook or an error handler called `process.exit`, the interrupted write never resumes, so its deferred tasks
+      // run here.
       const deferred = group.deferred?.splice(0) ?? [];
       group.deferred = undefined;
       for (const task of deferred) task();

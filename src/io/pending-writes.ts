@@ -1,4 +1,4 @@
-// Counts the writes of a sink that finish later: those under way, and those that were lost.
+// Counts a sink's asynchronous writes, both pending and lost, and reports the losses.
 import type { ErrorHandler, LogRecord } from "../model/record.js";
 import { errorHandlerOf } from "../model/record.js";
 import type { Timer } from "../util/real-timers.js";
@@ -7,7 +7,7 @@ import type { OutputRuntime } from "./outputs.js";
 
 const records = (count: number): string => `${count} record${count === 1 ? "" : "s"}`;
 
-/** Writes must end in the order they began. The first loss is reported at once, and the count a little later. */
+/** Writes must end in the order they began. The first loss is reported at once, and the count within 5 s. */
 export class PendingWrites {
   readonly #runtime: OutputRuntime;
   readonly #sinkName: string;
@@ -20,13 +20,16 @@ export class PendingWrites {
   #reportedAtExit = 0;
   #lost = 0;
   #reason: unknown;
-  /** The handler of the logger that wrote last. */
+  /** The error handler of the logger that wrote last. */
   #handler: ErrorHandler | undefined;
   #reportTimer: Timer | undefined;
-  /** Set while there are pending or lost writes to report at exit. */
+  /** This is set while there are pending or lost writes to report at exit. */
   #removeExitTask: (() => void) | undefined;
 
-  /** `unsentAtExit` counts what has not left: a write may be complete although its callback has yet to run. */
+  /**
+   * `unsentAtExit` returns how many records are really unsent. That can be less than `count`, because a write may be
+   * complete before its callback has run.
+   */
   constructor(runtime: OutputRuntime, sinkName: string, unsentAtExit: () => number) {
     this.#runtime = runtime;
     this.#sinkName = sinkName;
@@ -39,7 +42,7 @@ export class PendingWrites {
     });
   }
 
-  /** The writes that have begun and not ended. */
+  /** The number of writes that have begun and not ended. */
   get count(): number {
     return this.#begun - this.#ended;
   }
@@ -49,7 +52,7 @@ export class PendingWrites {
     if (this.#begun++ === this.#ended) this.#updateExitTask();
   }
 
-  /** Fits a write's callback. */
+  /** Ends the oldest pending write. This function can be passed as the callback of a write. */
   readonly end = (error?: unknown): void => {
     this.#ended++;
     if (error) this.countLost(error);
@@ -70,22 +73,23 @@ export class PendingWrites {
     this.#report("is dropping records", reason);
   }
 
-  /** Reports how many were lost since the last such report. */
+  /** Reports how many records were lost since the previous report. */
   reportLosses(): void {
     this.#reportTimer?.cancel();
     if (this.#lost > 0) this.#report(`dropped ${records(this.#lost)}`, this.#reason);
-    // What a handler logged about the loss, and lost in turn, must not start another round.
+    // The count is reset after the report, so that records which an error handler logs and loses cause no further
+    // report.
     this.#lost = 0;
     this.#updateExitTask();
   }
 
-  /** Waits for the writes begun so far, for as long as some are ending. */
+  /** Waits for the writes begun so far, as long as they make progress. */
   async flush(): Promise<void> {
     if (this.count > 0) await this.#waiters.wait(this.#begun);
     this.reportLosses();
   }
 
-  /** Ends every wait, for a destination that is known to be away. */
+  /** Resolves every waiting flush. Call this when the destination is known to be unreachable. */
   stopWaiting(): void {
     this.#waiters.releaseAll();
   }

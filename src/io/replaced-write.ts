@@ -1,4 +1,4 @@
-// Sends lines through `process.stdout.write` or `process.stderr.write` while something has replaced it.
+// Sends lines through `process.stdout.write` or `process.stderr.write` while other code has replaced that method.
 
 import { makeBlocking } from "../compat/node-streams.js";
 import type { OutputCaller, Scopes } from "../logger/scope.js";
@@ -10,7 +10,9 @@ export class ReplacedWrite {
   readonly #name: "stdout" | "stderr";
   readonly #scopes: Scopes;
   #stream: NodeJS.WriteStream | undefined;
-  /** The replacement last seen. One that logs what it is given is bypassed, since that would be a loop. */
+  /**
+   * The most recently seen replacement. A replacement that logs its input is bypassed, because it would cause a loop.
+   */
   #replacement: (OutputCaller & { write: unknown }) | undefined;
 
   constructor(name: "stdout" | "stderr", scopes: Scopes) {
@@ -29,7 +31,10 @@ export class ReplacedWrite {
     return !this.#replacement.logs;
   }
 
-  /** Follows a true `isInUse`. Returns `false` if the text went nowhere, and has to be written to the descriptor. */
+  /**
+   * Call this only after `isInUse` was true. Returns `false` if the replacement did not write the text, in which case
+   * the caller must write it to the descriptor.
+   */
   write(text: string): boolean {
     const stream = this.#stream as NodeJS.WriteStream;
     const replacement = this.#replacement as OutputCaller;
@@ -37,7 +42,7 @@ export class ReplacedWrite {
     const done = (error?: Error | null): void => {
       if (error && stream.listenerCount("error") === 0) stream.once("error", ignore);
     };
-    // While the stream is corked, its length shows whether the replacement passed the text on to it.
+    // While the stream is corked, `writableLength` shows whether the replacement passed the text on to the stream.
     stream.cork();
     const before = stream.writableLength;
     try {

@@ -1,5 +1,6 @@
-// The main thread's lines for a pipe on stdout or stderr. They wait in memory while the reader takes nothing, so that the
-// event loop runs on. They also wait behind what Node has queued for `console.log`, which may be half a line.
+// Writes the main thread's lines when stdout or stderr is a pipe. Lines are buffered while the pipe is full, so that
+// the event loop keeps running. They also wait for text that Node's stream has queued for `console.log`, because the
+// stream may have written half a line.
 
 import { isInMiddleOfWrite } from "../compat/node-streams.js";
 import type { ExitHooks } from "../process/exit.js";
@@ -10,11 +11,13 @@ import type { DirectOutput } from "./direct-output.js";
 import { FlushWaiters } from "./flush-waiters.js";
 import { copyBatch, type LineBatch, linesLeft, type Output, type OutputHost } from "./types.js";
 
-/** Past this, the log call waits for the reader. */
+/** Once this much is buffered, the log call blocks until the reader catches up. */
 const MAX_BACKLOG_BYTES = 16 * 2 ** 20;
-/** A program that keeps Node's queue full for good must not keep its log back for good. */
+/**
+ * Past either limit, lines bypass Node's stream. Otherwise a program that keeps the stream busy would block its log.
+ */
 const MAX_WAIT_FOR_STREAM = { bytes: 4 * 2 ** 20, ms: 5000 };
-/** How long a process that was told to end waits for a reader that takes nothing. */
+/** How long a process that a signal is ending waits for a reader that accepts no data. */
 const URGENT_EXIT_TIMEOUT_MS = 1000;
 const MAX_POLL_MS = 32;
 
@@ -27,10 +30,10 @@ export class SharedPipeOutput implements Output {
   readonly #waiters: FlushWaiters;
   #timer: Timer | undefined;
   #pollDelay = 1;
-  /** How many held batches have been written, and when the reader last took anything. */
+  /** How many buffered batches have been written, and when the reader last accepted data. */
   #written = 0;
   #progressAt = 0;
-  /** Whether we have gone ahead of Node's queue since the event loop last turned. */
+  /** Whether lines have bypassed the queue of Node's stream in this turn of the event loop. */
   #isBypassingStream = false;
   #lineEnd: LineBatch | undefined;
   #hasDroppedBacklog = false;
@@ -42,7 +45,7 @@ export class SharedPipeOutput implements Output {
     this.#host = host;
     this.#waiters = new FlushWaiters(host.clock, {
       isDone: (position) => position <= this.#written || this.#backlog.length === 0,
-      // Behind Node's queue nothing of ours moves, until that wait is over.
+      // Lines make no progress while they wait for Node's stream. The margin lets a flush outlast that wait.
       lastProgressAt: () => this.#progressAt + 2 * MAX_POLL_MS,
     });
   }
@@ -87,7 +90,7 @@ export class SharedPipeOutput implements Output {
     return true;
   }
 
-  /** Ends the line that the stream has begun, so that ours start on lines of their own. */
+  /** Ends the line that Node's stream has partly written, so that the log lines start on a new line. */
   #bypassStream(): void {
     if (isInMiddleOfWrite(process[this.#name]) && this.#backlog.oldest !== this.#lineEnd) {
       this.#lineEnd = { bytes: Buffer.from("\n"), ends: [], times: [], bytesWritten: 0 };
@@ -95,7 +98,7 @@ export class SharedPipeOutput implements Output {
       this.#written--;
     }
     this.#isBypassingStream = true;
-    // Before any I/O, by which the stream could begin another line.
+    // The flag is reset before any I/O runs, because I/O could let the stream begin another line.
     defer(() => {
       this.#isBypassingStream = false;
     });
@@ -136,7 +139,7 @@ export class SharedPipeOutput implements Output {
     const lost = this.#backlog.takeAll().reduce((sum, batch) => sum + linesLeft(batch), 0);
     const isFirst = !this.#hasDroppedBacklog;
     this.#hasDroppedBacklog = true;
-    // What a handler logs about the loss is lost in turn, and must not start another round.
+    // Lines that an error handler logs about the loss are lost too, and must not cause another report.
     if (isFirst) this.#host.reportLostLines(lost, `${lost} lines were lost: nothing read ${this.#name} at the exit`);
   }
 }

@@ -1,4 +1,4 @@
-// Writes lines to a stream that belongs to somebody else.
+// Writes lines to a stream that the application owns.
 
 import type { Writable } from "node:stream";
 import type { LogRecord } from "../model/record.js";
@@ -15,17 +15,20 @@ export function checkStream(option: string, stream: unknown): LineStream {
   throw badOption(option, "a writable stream", stream);
 }
 
-/** Only Node's own streams are sure to call back and to tell their backlog. */
+/** Only Node's own streams are certain to call a write's callback and to report how much they have buffered. */
 const isWritable = (stream: LineStream): stream is Writable =>
   typeof (stream as Writable).writableLength === "number" && typeof (stream as Writable).on === "function";
 
-/** Adds one listener to a stream, which stays: a write's error may be emitted after the sink has closed. */
+/**
+ * Adds one `error` listener per stream. It is never removed, because a write's error may be emitted after the sink has
+ * closed.
+ */
 function addErrorListener({ outputs, errors }: OutputRuntime, sinkName: string, stream: Writable): void {
   if (outputs.streamsWithErrorListener.has(stream)) return;
   outputs.streamsWithErrorListener.add(stream);
   let reported = false;
   stream.on("error", (error) => {
-    // The standard streams outlive their errors, and have another for each write.
+    // stdout and stderr stay open after an error, and emit another error for each write.
     if (reported) return;
     reported = true;
     errors.report(`the stream of a ${sinkName} failed`, error);
@@ -46,7 +49,7 @@ export class StreamWriter {
     if (isWritable(stream)) addErrorListener(runtime, sinkName, stream);
   }
 
-  /** Adds the line ending. */
+  /** Writes `text` and a line ending. */
   write(text: string, record: LogRecord): void {
     const stream = this.#stream;
     const pending = this.#pending;

@@ -1,16 +1,16 @@
-// What lies between a text sink and its descriptor. From `DirectOutput` on, it can run on either thread:
+// The interfaces between a text sink and its file descriptor. `DirectOutput` and the devices run on either thread:
 //
-//   sink → LineWriter → [AsyncQueue → thread →] DirectOutput → Descriptor | LogFile | RotatingFile
+//   sink → LineWriter → [AsyncQueue → writer thread →] DirectOutput → DescriptorWriter | LogFile | RotatingFile
 import type { Clock } from "../util/clock.js";
 
-/** Whole records as bytes. The memory is lent for the length of a call. */
+/** Whole records as bytes. The memory is reused after the call that receives the batch, so copy a batch to keep it. */
 export interface LineBatch {
   bytes: Buffer;
-  /** Where each record ends. Empty unless rotation or a queue needs to know. */
+  /** The offset at which each record ends. The array is empty unless rotation or a queue needs the offsets. */
   ends: number[];
   /** Each record's time, or NaN for a record that must not cause a rotation. */
   times: number[];
-  /** How many of the bytes are written. */
+  /** The offset up to which `bytes` has been written. */
   bytesWritten: number;
 }
 
@@ -25,22 +25,22 @@ export function linesLeft({ bytes, bytesWritten }: LineBatch): number {
 export const FILE_HOOK_NAMES = ["beforeOpen", "afterOpen", "beforeClose", "afterClose"] as const;
 export type HookName = (typeof FILE_HOOK_NAMES)[number];
 
-/** How an output reaches the thread that owns its sink. No method throws. */
+/** The calls that an output makes to the thread that owns its sink. No method throws. */
 export interface OutputHost {
   readonly clock: Clock;
   report(what: string, cause?: unknown): void;
-  /** `what` has the count in it. */
+  /** The text of `what` must already include the count. */
   reportLostLines(count: number, what: string): void;
   runHook(name: HookName, path: string, fd?: number): void;
-  /** Runs `task` with no other work on the same destination under way. */
+  /** Runs `task` while no other work on the same destination is in progress. */
   runExclusive(task: () => void): void;
-  /** Some bytes have left. */
+  /** Called whenever some bytes have been written. */
   noteProgress?(): void;
-  /** A write has begun, or has stopped, waiting for a reader that takes nothing. */
+  /** Called when a write starts or stops waiting for a reader that accepts no data. */
   setBlocked?(isBlocked: boolean): void;
 }
 
-/** Periods of `length` ms on the local clock, which start `offset` ms after its midnight. */
+/** Periods of `length` ms in local time, which start `offset` ms after local midnight. */
 export interface RotationSchedule {
   length: number;
   offset: number;
@@ -54,47 +54,48 @@ export interface RotationSettings {
   maxAge: number;
   schedule: RotationSchedule | undefined;
   gzip: boolean;
-  /** The absolute path with `{pid}` still in it, if it has that. */
+  /** The absolute path before `{pid}` was replaced. This is undefined for a path without `{pid}`. */
   pathTemplate?: string | undefined;
 }
 
 /** A destination as plain data, from which either thread can build its device. */
 export type OutputTarget = { fd: 1 | 2 } | { path: string; rotation?: RotationSettings };
 
-/** What a second thread needs to go on with an open file. */
+/** The state that another thread needs in order to continue writing an open file. */
 export interface OpenFileState {
   path: string;
   headerSize: number;
   period?: number;
 }
 
+/** A destination that is written synchronously: a descriptor, a file or a rotating file. */
 export interface OutputDevice {
-  /** Opens for the first time, or throws. `startEmpty` empties or rotates what is there. */
+  /** Opens the destination for the first time, or throws. `startEmpty` truncates or rotates an existing file. */
   start?(startEmpty: boolean): void;
-  /** Advances `batch.bytesWritten` to the end, or throws. */
+  /** Writes the rest of the batch and advances `batch.bytesWritten`, or throws. */
   write(batch: LineBatch): void;
-  /** The same, but it returns `false` once the reader has taken nothing for `timeoutMs` milliseconds. */
+  /** Works like `write`, but returns `false` once the reader has accepted no data for `timeoutMs` milliseconds. */
   tryWrite?(batch: LineBatch, timeoutMs: number): boolean;
-  /** Opens unless open, or throws. */
+  /** Opens the destination if it is closed, or throws. */
   open?(): void;
-  /** A later write opens again. `skipHooks` runs no hooks. */
+  /** Closes the destination. A later write opens it again. */
   close?(skipHooks?: boolean): void;
   openState?(): OpenFileState | undefined;
-  /** Opens, with no hooks, what another thread has described. */
+  /** Opens the file that another thread's `openState` describes, without running hooks. */
   resume?(file: OpenFileState): void;
-  /** Background work, if there is any. Never rejects. */
+  /** Returns a promise for the compression in progress, if there is any. The promise never rejects. */
   backgroundWork?(): Promise<void> | undefined;
-  /** Clears up after background work that the exit cuts short. */
+  /** Removes the temporary files of background work that the exit interrupts. */
   cancelBackgroundWork?(): void;
 }
 
-/** Takes batches, and answers for them: no method throws or rejects. */
+/** Accepts batches, and reports its own errors and losses. No method throws or rejects. */
 export interface Output {
   write(batch: LineBatch): void;
   flush(): Promise<void> | undefined;
   reopen(): void;
   close(): Promise<void> | undefined;
-  /** The last work at exit, done before it returns. */
+  /** Synchronously writes what remains at exit, and reports what is lost. */
   finishAtExit(): void;
 }
 

@@ -17,11 +17,16 @@ import { ConsoleSink } from "./console.js";
 import type { FileSink } from "./file.js";
 import type { RotatingFileSink } from "./rotating-file.js";
 
+/** The options of `AsyncSink`. */
 export interface AsyncSinkOptions extends SinkOptions {
+  /** The sink whose writes move to a worker thread. From then on, all of that sink's writes go through the queue. */
   sink: ConsoleSink | FileSink | RotatingFileSink;
-  /** How many records may wait for the thread. Default: 8,192. */
+  /** How many records may wait for the thread. The queue is also full at 64 MiB. Default: 8192. */
   queueSize?: number | undefined;
-  /** What a full queue does: makes the log call wait (the default), drops its oldest record, or drops the new one. */
+  /**
+   * What happens when the queue is full: `"block"` makes the log call wait, `"overrunOldest"` drops the oldest queued
+   * record, and `"discardNew"` drops the new record. Default: `"block"`.
+   */
   overflow?: "block" | "overrunOldest" | "discardNew" | undefined;
 }
 
@@ -60,20 +65,27 @@ export const ASYNC_SINK_OPTIONS = {
       required: true,
     },
   ),
-  queueSize: option(countType(1), "How many records may wait.", { default: 8192 }),
-  overflow: option({ parse: parseOverflow, file: { kind: "overflow" } }, "What a full queue does.", {
+  queueSize: option(countType(1), "How many records may wait for the thread.", { default: 8192 }),
+  overflow: option({ parse: parseOverflow, file: { kind: "overflow" } }, "What happens when the queue is full.", {
     default: "block",
     aliases: ["overflowPolicy"],
   }),
 } satisfies OptionTable<AsyncSinkOptions>;
 
-/** Moves a console or file sink's writes, and its rotation, to a thread. Records are still formatted by the caller. */
+/**
+ * Moves a console or file sink's writes, rotation and compression to a worker thread, so that a slow disk or pipe does
+ * not block the event loop. Records are still formatted during the log call.
+ *
+ * @example
+ * const sink = new AsyncSink({ sink: new FileSink({ path: "app.log" }), overflow: "discardNew" });
+ */
 export class AsyncSink extends BaseSink implements WrapperSink {
-  /** The wrapped sink. */
+  /** An array that holds the wrapped sink. */
   readonly sinks: readonly Sink[];
   readonly #sink: AsyncCapableSink;
   readonly #writers: LineWriter[];
 
+  /** Throws a `TypeError` if an option is invalid. The thread starts with the first record. */
   constructor(runtime: SinkRuntime, options: AsyncSinkOptions) {
     const { sink, queueSize, overflow } = readOptions("AsyncSink", options, ASYNC_SINK_OPTIONS);
     super("AsyncSink", options);
@@ -95,20 +107,24 @@ export class AsyncSink extends BaseSink implements WrapperSink {
     return this.#writers.reduce((sum, { output }) => sum + (output as AsyncQueue).dropped, 0);
   }
 
+  /** Passes the record to the wrapped sink, if that sink's `level` accepts it. */
   write(record: LogRecord): void {
     const sink = this.#sink;
     const { level } = sink;
     if (level === "all" || parseFilter("a sink's level", level) & BIT[record.level]) sink.write(record);
   }
 
-  /** Resolves once the thread has written all that came before. */
+  /**
+   * Resolves when the thread has written all earlier records. Unless `overflow` is `"block"`, the wait ends after 5 s
+   * without progress.
+   */
   flush(): Promise<void>;
   async flush(mode?: typeof NO_WAIT): Promise<void> {
     if (mode === NO_WAIT) this.#drainBuffers();
     else await this.#sink.flush();
   }
 
-  /** Flushes, closes the file and ends the thread. A later record starts them again. */
+  /** Flushes, closes the file and stops the thread. A later record reopens the file and starts a new thread. */
   async close(): Promise<void> {
     await Promise.all(this.#writers.map((writer) => writer.close()));
   }

@@ -5,8 +5,12 @@ import { functionType } from "../model/value-types.js";
 import type { SinkOptions } from "./base/base-sink.js";
 import { BaseSink, SINK_OPTIONS } from "./base/base-sink.js";
 
+/** The options of `CallbackSink`. */
 export interface CallbackSinkOptions extends SinkOptions {
-  /** Called during the log call. If it returns a promise, `flush` waits for that. */
+  /**
+   * Receives each record during the log call, and must not change it. If the function returns a promise, the logger's
+   * `flush()` waits for that promise. A thrown error or a rejection goes to `onError`.
+   */
   callback: (record: LogRecord) => unknown;
 }
 
@@ -15,10 +19,16 @@ const OPTIONS = {
   callback: option(functionType<CallbackSinkOptions["callback"]>(), "Gets each record.", { required: true }),
 } satisfies OptionTable<CallbackSinkOptions>;
 
-/** Hands each record to a function. */
+/**
+ * Calls a function with each record.
+ *
+ * @example
+ * const sink = new CallbackSink({ level: "critical", callback: (record) => alerts.push(record.message) });
+ */
 export class CallbackSink extends BaseSink {
   readonly #callback: CallbackSinkOptions["callback"];
 
+  /** Throws a `TypeError` if an option is invalid. */
   constructor(options: CallbackSinkOptions) {
     const { callback } = readOptions("CallbackSink", options, OPTIONS);
     super("CallbackSink", options);
@@ -26,6 +36,7 @@ export class CallbackSink extends BaseSink {
     this.#callback = callback;
   }
 
+  /** Calls the callback with the record, and returns the callback's result. */
   write(record: LogRecord): unknown {
     return this.#callback.call(undefined, record);
   }

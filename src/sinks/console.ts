@@ -15,12 +15,16 @@ import { choiceType, FILTER } from "../model/value-types.js";
 import type { SinkRuntime } from "./base/base-sink.js";
 import { TEXT_SINK_OPTIONS, TextSink, type TextSinkOptions } from "./base/base-sink.js";
 
+/** The options of `ConsoleSink`. */
 export interface ConsoleSinkOptions extends TextSinkOptions {
-  /** Default: `"stdout"`. */
+  /** The stream that lines are written to. Default: `"stdout"`. */
   stream?: "stdout" | "stderr" | undefined;
-  /** The levels that go to stderr in any case, such as `"warn"`. Default: `"off"`. */
+  /** The levels that go to stderr whatever `stream` is, such as `"warn"` for warnings and above. Default: `"off"`. */
   stderr?: LevelFilter | undefined;
-  /** `"auto"`, the default, colours on a terminal, and obeys `NO_COLOR` and `FORCE_COLOR`. */
+  /**
+   * When to write colour codes. `"auto"` writes them to a terminal, unless the environment variable `NO_COLOR` is set
+   * or `TERM` is `dumb`; `FORCE_COLOR` overrides that choice. Default: `"auto"`.
+   */
   color?: "auto" | "always" | "never" | undefined;
 }
 
@@ -43,7 +47,7 @@ interface ConsoleRoute {
   color: boolean;
 }
 
-/** `node:tty` brings `node:net` with it, so it is asked only about devices. */
+/** Loading `node:tty` also loads `node:net`, so `isatty` is called only for character devices. */
 function isTerminal(fd: 1 | 2): boolean {
   const possible = process.platform === "win32" || statOf(fd)?.isCharacterDevice();
   return possible === true && process.getBuiltinModule("node:tty").isatty(fd);
@@ -51,7 +55,7 @@ function isTerminal(fd: 1 | 2): boolean {
 
 function newWriter(runtime: SinkRuntime, fd: 1 | 2): LineWriter {
   const stats = statOf(fd);
-  // After `2>&1` the two streams are one destination, with one order.
+  // The key is the device and inode, so that stdout and stderr keep one order of lines after `2>&1`.
   const writer = new LineWriter(runtime, `${stats?.dev}:${stats?.ino}`, { fd });
   if (isMainThread && (stats?.isFIFO() || stats?.isSocket()))
     writer.output = new SharedPipeOutput(fd, writer.direct, writer.host, runtime.exit);
@@ -67,7 +71,13 @@ function routeTo(runtime: SinkRuntime, fd: 1 | 2, colorMode: string): ConsoleRou
   return { fd, writer, replacedWrite: replacedWrites[fd], terminal, color };
 }
 
-/** Writes to stdout and stderr: pretty lines on a terminal, at once, and otherwise JSON, in batches. */
+/**
+ * Writes to stdout or stderr. On a terminal, each line is written at once and the default formatter is a
+ * `PrettyFormatter`. Otherwise lines are written in batches, and the default is a `JsonFormatter`.
+ *
+ * @example
+ * const log = new Logger({ sinks: [new ConsoleSink({ stderr: "warn" })] });
+ */
 export class ConsoleSink extends TextSink {
   readonly #runtime: SinkRuntime;
   readonly #primary: ConsoleRoute;
@@ -75,6 +85,7 @@ export class ConsoleSink extends TextSink {
   readonly #stderrLevels: Mask;
   #exclusiveWriters: LineWriter[] | undefined;
 
+  /** Throws a `TypeError` if an option is invalid. */
   constructor(runtime: SinkRuntime, options: ConsoleSinkOptions = {}) {
     const { stream, stderr, color, formatter } = readOptions("ConsoleSink", options, CONSOLE_SINK_OPTIONS);
     const primary = routeTo(runtime, stream === "stdout" ? 1 : 2, color);
@@ -90,6 +101,10 @@ export class ConsoleSink extends TextSink {
     this.#stderr = stderr !== 0 && primary.fd === 1 ? routeTo(runtime, 2, color) : primary;
   }
 
+  /**
+   * Formats the record, and writes or buffers the line. While other code has replaced the stream's `write` method, as
+   * PM2 and test spies do, the line goes to that replacement.
+   */
   write(record: LogRecord): void {
     const route = this.#stderrLevels !== 0 && this.#stderrLevels & BIT[record.level] ? this.#stderr : this.#primary;
     if (route.replacedWrite.isInUse) {
@@ -101,6 +116,10 @@ export class ConsoleSink extends TextSink {
     if (route.terminal) route.writer.drainBuffer();
   }
 
+  /**
+   * Writes the buffered lines. Returns a promise only if it has to wait for a slow reader or for an `AsyncSink`'s
+   * thread.
+   */
   flush(): Promise<void> | undefined {
     const pending = this.#routes().flatMap(({ writer }) => writer.flush() ?? []);
     return pending.length > 0 ? Promise.all(pending).then(() => {}) : undefined;

@@ -10,8 +10,12 @@ import type { SinkRuntime } from "./base/base-sink.js";
 import { NO_WAIT, TEXT_SINK_OPTIONS, TextSink, type TextSinkOptions } from "./base/base-sink.js";
 import { CONSOLE_SINK_OPTIONS, ConsoleSink } from "./console.js";
 
+/** The options of `JournaldSink`. */
 export interface JournaldSinkOptions extends TextSinkOptions {
-  /** Default: `"stdout"`, which systemd connects to the journal. */
+  /**
+   * Where lines are written: a standard stream, or a stream of your own. Default: `"stdout"`, which systemd connects to
+   * the journal.
+   */
   stream?: "stdout" | "stderr" | Writable | { write(line: string): unknown } | undefined;
 }
 
@@ -26,14 +30,25 @@ export const JOURNALD_SINK_OPTIONS = {
   stream: { ...CONSOLE_SINK_OPTIONS.stream, type: STREAM },
 } satisfies OptionTable<JournaldSinkOptions>;
 
-/** journald breaks a line at 48 KiB and would read a priority from what follows. This many characters always fit. */
+/**
+ * journald splits a line at 48 KiB, and would read a priority from the start of the remainder. This many characters
+ * always fit.
+ */
 const MAX_LINE_LENGTH = 12_000;
 const LINE_PIECES = new RegExp(`[^]{1,${MAX_LINE_LENGTH}}`, "gu");
 
-/** Starts each line with its priority, `<6>`, which is how journald learns the levels of a service's output. */
+/**
+ * Starts each line with its syslog priority, such as `<6>`, from which journald reads the level of a service's output.
+ * The default format is `[logger] message key=value`. A line of more than 12,000 characters, even a JSON line, is split
+ * into several journal entries.
+ *
+ * @example
+ * const sink = process.env.JOURNAL_STREAM ? new JournaldSink() : new ConsoleSink();
+ */
 export class JournaldSink extends TextSink {
   readonly #output: { write(record: LogRecord): void; flush(mode?: typeof NO_WAIT): unknown };
 
+  /** Throws a `TypeError` if an option is invalid. */
   constructor(runtime: SinkRuntime, options: JournaldSinkOptions = {}) {
     const { stream, formatter = new PlainFormatter() } = readOptions("JournaldSink", options, JOURNALD_SINK_OPTIONS);
     super("JournaldSink", options, formatter);
@@ -49,10 +64,12 @@ export class JournaldSink extends TextSink {
     }
   }
 
+  /** Formats the record, and writes each of its lines with the priority prefix. */
   write(record: LogRecord): void {
     this.#output.write(record);
   }
 
+  /** Resolves when the stream has accepted all earlier lines, or has stopped making progress. */
   flush(): Promise<void>;
   async flush(mode?: typeof NO_WAIT): Promise<void> {
     await this.#output.flush(mode);

@@ -9,24 +9,25 @@ import type { SinkRuntime } from "./base/base-sink.js";
 import type { SkippingSinkOptions } from "./base/skipping-sink.js";
 import { SkippingSink, skippingOptions } from "./base/skipping-sink.js";
 
+/** The options of `RateLimitSink`. */
 export interface RateLimitSinkOptions extends SkippingSinkOptions {
-  /** How many records of one template, logger and level pass in a window. */
+  /** How many records with the same template, logger and level pass in each window. The minimum is 1. */
   limit: number;
-  /** Default: `"1s"`. */
+  /** The period that `limit` applies to, in milliseconds or as text with a unit. Default: `"1s"`. */
   window?: Duration | undefined;
 }
 
 /** @internal */
 export const RATE_LIMIT_SINK_OPTIONS = {
-  ...skippingOptions("1s", "The time in which the limit counts."),
-  limit: option(countType(1), "Records of one template in a window.", { required: true }),
+  ...skippingOptions("1s", "The period that the limit applies to."),
+  limit: option(countType(1), "How many records of one template pass in each window.", { required: true }),
 } satisfies OptionTable<RateLimitSinkOptions>;
 
 interface RateLimitCounter {
   level: Level;
   logger: string;
   template: string;
-  /** When its window opened. */
+  /** The time at which the current window began. */
   windowStart: number;
   passed: number;
   skipped: number;
@@ -35,19 +36,27 @@ interface RateLimitCounter {
 const GENERATION_SIZE = 4096;
 const MAX_TEMPLATE_LENGTH = 512;
 
-/** Passes the first records of each template in a window, and then says how many more there were. */
+/**
+ * Passes the first `limit` records of each template, logger and level in a window. It skips the rest, and later logs a
+ * summary such as `Skipped 48 messages over the rate limit: cache miss for {key}`.
+ *
+ * @example
+ * const sink = new RateLimitSink({ sinks: [new ConsoleSink()], limit: 100, window: "1m" });
+ */
 export class RateLimitSink extends SkippingSink {
   readonly #limit: number;
-  // A template in use moves to the young generation, so a stream of one-off messages cannot push it out.
+  // A counter moves to `#recent` whenever it is used, so a flood of one-off messages cannot evict an active template.
   #recent = new Map<string, RateLimitCounter>();
   #older = new Map<string, RateLimitCounter>();
 
+  /** Throws a `TypeError` if an option is invalid. */
   constructor(runtime: SinkRuntime, options: RateLimitSinkOptions) {
     const settings = readOptions("RateLimitSink", options, RATE_LIMIT_SINK_OPTIONS);
     super(runtime, "RateLimitSink", options, settings);
     this.#limit = settings.limit;
   }
 
+  /** Passes the record to the wrapped sinks, or counts it as skipped if it is over the limit. */
   write(record: LogRecord): void {
     const counter = this.#counterFor(record);
     if (Math.abs(record.time - counter.windowStart) >= this.window) {

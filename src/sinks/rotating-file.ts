@@ -7,28 +7,35 @@ import { badOption, type Duration, parseDuration, type Size } from "../util/chec
 import { BASE_FILE_SINK_OPTIONS, BaseFileSink, type BaseFileSinkOptions } from "./base/base-file-sink.js";
 import type { SinkRuntime } from "./base/base-sink.js";
 
+/**
+ * The options of `RotatingFileSink`. At least one of `maxSize`, `daily`, `hourly`, `period` and `rotateOnOpen` is
+ * required. Only one of `daily`, `hourly` and `period` may be set.
+ */
 export interface RotatingFileSinkOptions extends BaseFileSinkOptions {
-  /** Rotates before the record that would take the file past this size, such as `"10M"`. */
+  /** Rotates before a record would take the file past this size: bytes, or text such as `"10M"`. Default: no limit. */
   maxSize?: Size | undefined;
-  /** How many archives to keep beside the live file. Default: all. */
+  /** How many archives (rotated files) to keep in addition to the live file. Default: all. */
   maxFiles?: number | undefined;
-  /** Deletes archives older than this, such as `"30d"`. Default: none. */
+  /** Deletes archives older than this: milliseconds, or text such as `"30d"`. Default: no limit. */
   maxAge?: Duration | undefined;
-  /** A file a day, from this local time (`"02:30"`) or, with `true`, from midnight. */
+  /** Starts a new file each day at this local time, such as `"02:30"`, or at midnight if `true`. Default: `false`. */
   daily?: string | boolean | undefined;
-  /** A file an hour. */
+  /** Starts a new file on the hour. Default: `false`. */
   hourly?: boolean | undefined;
-  /** A file for each period of this length, a minute at least. */
+  /** Starts a new file for each period of this length, such as `"15m"`. The minimum is one minute. Default: none. */
   period?: Duration | undefined;
-  /** Archives a file that is not empty at the start, unless another sink of this thread has it open. */
+  /**
+   * Archives the existing file when the sink is created, unless the file is empty or another sink of this thread has it
+   * open. Default: `false`.
+   */
   rotateOnOpen?: boolean | undefined;
-  /** Compresses archives in the background. */
+  /** Compresses archives with gzip in the background. Default: `false`. */
   gzip?: boolean | undefined;
 }
 
 const SINK_NAME = "RotatingFileSink";
 
-/** Returns the time since midnight. */
+/** Returns the milliseconds since midnight, or `false` if daily rotation is off. */
 function parseTimeOfDay(option: string, value: unknown): number | false {
   if (typeof value === "boolean") return value && 0;
   const match = typeof value === "string" && /^([01]?\d|2[0-3]):([0-5]\d)$/.exec(value);
@@ -45,7 +52,7 @@ const PERIOD: ValueType<number> = {
   file: { kind: "duration", least: "1m" },
 };
 
-/** @internal A config file may also put these under `rotation-policy`. */
+/** @internal A config file may also put these options under `rotation-policy`. */
 export const ROTATION_POLICY_OPTIONS = {
   maxSize: option(SIZE, "Rotates before the file would pass this size.", { aliases: ["fileSize"] }),
   daily: option(
@@ -62,8 +69,8 @@ export const ROTATING_FILE_SINK_OPTIONS = {
   ...BASE_FILE_SINK_OPTIONS,
   ...ROTATION_POLICY_OPTIONS,
   maxFiles: option(countType(0), "How many archives to keep. Default: all."),
-  maxAge: option(DURATION, "How long to keep an archive. Default: for ever."),
-  rotateOnOpen: option(FLAG, "Rotates at the start.", { default: false }),
+  maxAge: option(DURATION, "How long to keep an archive. Default: no limit."),
+  rotateOnOpen: option(FLAG, "Rotates when the sink is created.", { default: false }),
   gzip: option(FLAG, "Compresses archives.", { default: false }),
 } satisfies OptionTable<RotatingFileSinkOptions>;
 
@@ -82,9 +89,13 @@ function rotationOf(settings: OptionValues<typeof ROTATING_FILE_SINK_OPTIONS>): 
 
 /**
  * Starts a new file by size (`app.log`, `app.1.log`, …), by the records' time (`app_2026-12-20.log`), or by both.
- * Threads and processes may share a path. Throws if the file cannot be opened.
+ * Threads and processes may share a path if they use the same options. The default formatter is a `JsonFormatter`.
+ *
+ * @example
+ * const sink = new RotatingFileSink({ path: "logs/app.log", maxSize: "10M", maxFiles: 5, gzip: true });
  */
 export class RotatingFileSink extends BaseFileSink {
+  /** Opens the live file. Throws if an option is invalid or the file cannot be opened. */
   constructor(runtime: SinkRuntime, options: RotatingFileSinkOptions) {
     const settings = readOptions(SINK_NAME, options, ROTATING_FILE_SINK_OPTIONS);
     super(runtime, SINK_NAME, options, {

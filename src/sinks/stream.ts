@@ -11,12 +11,19 @@ import type { Size } from "../util/checks.js";
 import type { SinkRuntime } from "./base/base-sink.js";
 import { NO_WAIT, TEXT_SINK_OPTIONS, TextSink, type TextSinkOptions } from "./base/base-sink.js";
 
+/** The options of `StreamSink`. */
 export interface StreamSinkOptions extends TextSinkOptions {
-  /** Gets each line in one `write`. It stays yours: the sink never ends it. */
+  /** The stream to write to, with one `write` call for each record. The sink never ends the stream. */
   stream: Writable | { write(line: string): unknown };
-  /** Default: `"auto"`, which colours only a terminal. */
+  /**
+   * When to write colour codes. `"auto"` writes them only to a terminal that supports colour. `true` means `"always"`,
+   * and `false` means `"never"`. Default: `"auto"`.
+   */
   color?: "auto" | "always" | "never" | boolean | undefined;
-  /** While the stream holds more than this, records are dropped and counted. Default: `"32M"`. */
+  /**
+   * While a `Writable` has buffered more than this many bytes, new records are dropped, and their count goes to
+   * `onError`. Default: `"32M"`.
+   */
   maxBuffer?: Size | undefined;
 }
 
@@ -31,11 +38,19 @@ const OPTIONS = {
   maxBuffer: option(SIZE, "How much the stream may hold.", { default: DEFAULT_MAX_BUFFER }),
 } satisfies OptionTable<StreamSinkOptions>;
 
-/** Writes lines to a stream of the host program's. */
+/**
+ * Writes lines to a stream that your program owns. The default formatter is a `JsonFormatter`. Lines that the stream
+ * still buffers at `process.exit()` are lost, so use `ConsoleSink` for stdout and `FileSink` for files.
+ *
+ * @example
+ * const stream = new PassThrough();
+ * const sink = new StreamSink({ stream, formatter: new PrettyFormatter() });
+ */
 export class StreamSink extends TextSink {
   readonly #writer: StreamWriter;
   readonly #color: boolean;
 
+  /** Throws a `TypeError` if an option is invalid. */
   constructor(runtime: SinkRuntime, options: StreamSinkOptions) {
     const {
       stream,
@@ -48,10 +63,12 @@ export class StreamSink extends TextSink {
     this.#writer = new StreamWriter(runtime, "StreamSink", stream, maxBuffer);
   }
 
+  /** Formats the record, and writes it to the stream with a line ending. */
   write(record: LogRecord): void {
     this.#writer.write(this.formatter.format(record, this.#color), record);
   }
 
+  /** Resolves when a `Writable` has finished all earlier writes, or has finished none for about 5 s. */
   flush(): Promise<void>;
   async flush(mode?: typeof NO_WAIT): Promise<void> {
     if (mode !== NO_WAIT) await this.#writer.flush();

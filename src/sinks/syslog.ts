@@ -12,7 +12,7 @@ import { hrTime } from "../util/clock.js";
 import type { SinkRuntime } from "./base/base-sink.js";
 import { NO_WAIT, TEXT_SINK_OPTIONS, TextSink, type TextSinkOptions } from "./base/base-sink.js";
 
-/** By their numbers. */
+/** The index of each name is its facility number. */
 // biome-ignore format: a table
 const FACILITIES = [
   "kern", "user", "mail", "daemon", "auth", "syslog", "lpr", "news",
@@ -20,27 +20,32 @@ const FACILITIES = [
   "local0", "local1", "local2", "local3", "local4", "local5", "local6", "local7",
 ] as const;
 
+/** The options of `SyslogSink`. */
 export interface SyslogSinkOptions extends TextSinkOptions {
-  /** Default: `"127.0.0.1"`. */
+  /** The host name or IP address of the syslog server. Default: `"127.0.0.1"`. */
   host?: string | undefined;
-  /** Default: 514. */
+  /** The port of the syslog server. Default: 514. */
   port?: number | undefined;
-  /** Default: `"udp"`. TCP frames messages by octet counting (RFC 6587). */
+  /** The transport. TCP frames messages by octet counting (RFC 6587). There is no TLS. Default: `"udp"`. */
   protocol?: "udp" | "tcp" | undefined;
-  /** A name, or its number. Default: `"user"`. */
+  /** The syslog facility: a name such as `"local0"`, or its number from 0 to 23. Default: `"user"`. */
   facility?: (typeof FACILITIES)[number] | number | undefined;
-  /** Default: the name of the program's script. */
+  /** The APP-NAME field of each message. Default: the name of the program's script, without its extension. */
   appName?: string | undefined;
-  /** A longer message is cut, with a mark. Default: 8000 bytes, just under the limit of common receivers. */
+  /**
+   * The largest message in bytes, header included. A longer message is truncated and ends in `...[cut]`, so its JSON no
+   * longer parses. The minimum is 480, and the maximum for UDP is 65,507. Default: 8000, just under the limit of common
+   * receivers.
+   */
   maxSize?: Size | undefined;
 }
 
 const MAX_DATAGRAM_BYTES = 65_507;
-/** Room for the longest header and some text. */
+/** This size leaves room for the longest header and some text. */
 const MIN_MESSAGE_BYTES = 480;
 const TRUNCATION_MARK = Buffer.from("...[cut]");
 
-/** A header field is printable ASCII without spaces, and a dash if there is none. */
+/** A header field must be printable ASCII without spaces. An empty field is written as a dash. */
 const headerField = (text: string, length: number): string => text.slice(0, length).replace(/[^!-~]/g, "_") || "-";
 
 function parseFacility(option: string, value: unknown): number {
@@ -62,12 +67,14 @@ export const SYSLOG_SINK_OPTIONS = {
   host: option(TEXT, "The server's name or address.", { default: "127.0.0.1" }),
   port: option(PORT, "The server's port.", { default: 514 }),
   protocol: option(choiceType(["udp", "tcp"]), "The transport.", { default: "udp" }),
-  facility: option({ parse: parseFacility, file: { kind: "facility" } }, "A name or its number.", { default: "user" }),
-  appName: option(TEXT, "Default: the name of the program's script."),
-  maxSize: option(SIZE, "A longer message is cut.", { default: 8000 }),
+  facility: option({ parse: parseFacility, file: { kind: "facility" } }, "The facility's name or number.", {
+    default: "user",
+  }),
+  appName: option(TEXT, "The APP-NAME field. Default: the name of the program's script."),
+  maxSize: option(SIZE, "The size at which a message is truncated.", { default: 8000 }),
 } satisfies OptionTable<SyslogSinkOptions>;
 
-/** @internal Checks the options, and opens nothing. */
+/** @internal Checks the options without opening a socket. */
 export function readSyslogOptions(options: SyslogSinkOptions): OptionValues<typeof SYSLOG_SINK_OPTIONS> {
   const settings = readOptions("SyslogSink", options, SYSLOG_SINK_OPTIONS);
   if (settings.maxSize < MIN_MESSAGE_BYTES || (settings.protocol === "udp" && settings.maxSize > MAX_DATAGRAM_BYTES)) {
@@ -89,14 +96,21 @@ function truncate(message: Buffer, size: number): Buffer {
   return Buffer.concat([message.subarray(0, end), TRUNCATION_MARK]);
 }
 
-/** Sends RFC 5424 messages over UDP or TCP. It connects at the first record. */
+/**
+ * Sends RFC 5424 messages over UDP or TCP. While the server is unreachable, the sink retries and buffers up to 16 MiB.
+ * The default format of the message text is `[logger] message key=value`.
+ *
+ * @example
+ * const sink = new SyslogSink({ host: "logs.example.com", protocol: "tcp", facility: "local0", appName: "shop" });
+ */
 export class SyslogSink extends TextSink {
   readonly #facility: number;
-  /** HOSTNAME, APP-NAME and PROCID. */
+  /** The HOSTNAME, APP-NAME and PROCID fields of the header. */
   readonly #senderFields: string;
   readonly #maxSize: number;
   readonly #queue: SyslogQueue;
 
+  /** Throws a `TypeError` if an option is invalid. The sink connects when it gets its first record. */
   constructor(runtime: SinkRuntime, options: SyslogSinkOptions = {}) {
     const { host, port, protocol, facility, appName, maxSize, formatter } = readSyslogOptions(options);
     super("SyslogSink", options, formatter ?? new PlainFormatter());
@@ -107,17 +121,20 @@ export class SyslogSink extends TextSink {
     this.#queue = new SyslogQueue(runtime, protocol, host.replace(/^\[(.+)\]$/, "$1"), port);
   }
 
+  /** Formats the record as a syslog message, and sends or queues the message. */
   write(record: LogRecord): void {
     const priority = this.#facility * 8 + SYSLOG_SEVERITY[record.level];
     const header = `<${priority}>1 ${timestamp(record.time)} ${this.#senderFields} ${headerField(record.logger, 32)} -`;
     this.#queue.add(truncate(Buffer.from(`${header} ${this.formatter.format(record, false)}`), this.#maxSize), record);
   }
 
+  /** Resolves when the queued messages have been sent, or when the connection has failed or stalled. */
   flush(): Promise<void>;
   async flush(mode?: typeof NO_WAIT): Promise<void> {
     if (mode !== NO_WAIT) await this.#queue.flush();
   }
 
+  /** Flushes, closes the socket, and reports unsent records to `onError`. A later record opens a new socket. */
   close(): Promise<void> {
     return this.#queue.close();
   }

@@ -1,4 +1,4 @@
-/** What `action` returns, or `undefined` if it throws. For work whose failure loses nothing. */
+/** Returns the result of `action`, or `undefined` if it throws. Use this only where the error is safe to ignore. */
 export function attempt<T>(action: () => T): T | undefined {
   try {
     return action();

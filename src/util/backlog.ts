@@ -1,11 +1,11 @@
-/** A first-in, first-out list that knows its total size. Its owner decides what happens once it is full. */
+/** A first-in, first-out queue that tracks its total size. The caller decides what to do when it is full. */
 export class Backlog<T> {
   /** The total size of the items. */
   size = 0;
   readonly #capacity: number;
   readonly #sizeOf: (item: T) => number;
   #items: (T | undefined)[] = [];
-  /** The index of the oldest item. `Array.shift` would move all the others. */
+  /** The index of the oldest item. Advancing an index is cheaper than `Array.shift`, which moves every other item. */
   #head = 0;
 
   constructor(capacity: number, sizeOf: (item: T) => number = () => 1) {
@@ -30,7 +30,7 @@ export class Backlog<T> {
     this.size += this.#sizeOf(item);
   }
 
-  /** Puts an item back in front. */
+  /** Puts an item back at the front of the queue. */
   unshift(item: T): void {
     if (this.#head > 0) this.#items[--this.#head] = item;
     else this.#items.unshift(item);

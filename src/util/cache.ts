@@ -1,4 +1,4 @@
-// Caches whose keys come from users, and so need a size limit.
+// Caches whose keys come from user input, and which therefore need a size limit.
 
 /** A map that empties itself when it is full, which costs less than tracking which entries were used last. */
 export class BoundedMap<Key, Value> extends Map<Key, Value> {
@@ -26,7 +26,7 @@ export class BoundedMap<Key, Value> extends Map<Key, Value> {
 interface KeyEntry<T> {
   key: string;
   value: T;
-  /** The entry that was asked for after this one, last time. */
+  /** The entry that was requested right after this one the last time. */
   next: KeyEntry<T> | undefined;
 }
 
@@ -34,8 +34,8 @@ const MAX_KEYS = 4096;
 const MAX_KEY_LENGTH = 256;
 
 /**
- * A `BoundedMap` for the keys of records. A call site gives its keys in the same order each time, so the key that
- * followed last time is tried first: one comparison in place of a hash look-up.
+ * A bounded cache for the attribute keys of records. A call site passes its keys in the same order each time, so the
+ * cache first tries the key that came next the last time. That costs one comparison instead of a hash look-up.
  */
 export class KeyCache<T> {
   readonly #create: (key: string) => T;

@@ -1,8 +1,8 @@
-// Checks shared by everything that takes options: code, environment variables and config files.
+// Validation for options from every source: code, environment variables and config files.
 
-/** Milliseconds, or text with a unit: `"250ms"`, `"10s"`, `"5m"`, `"1h"`, `"7d"`. */
+/** A length of time: a number of milliseconds, or text with a unit, such as `"250ms"`, `"10s"`, `"5m"` or `"7d"`. */
 export type Duration = number | string;
-/** Bytes, or text with a unit of 1024: `"512K"`, `"10M"`, `"1GiB"`. */
+/** A size: a number of bytes, or text with a unit, such as `"512K"`, `"10M"` or `"1GiB"`. Units are powers of 1024. */
 export type Size = number | string;
 
 export function badOption(option: string, expected: string, value: unknown): TypeError {
@@ -12,7 +12,7 @@ export function badOption(option: string, expected: string, value: unknown): Typ
   return new TypeError(`${option} must be ${expected}, got ${got}`);
 }
 
-/** Throws unless `options` is an object with none but the `known` keys. */
+/** Throws unless `options` is an object whose keys are all in `known`. */
 export function checkOptions(owner: string, options: unknown, known: readonly string[]): void {
   if (typeof options !== "object" || options === null || Array.isArray(options)) {
     throw badOption(owner, "an object of options", options);
@@ -25,7 +25,7 @@ export function checkOptions(owner: string, options: unknown, known: readonly st
   }
 }
 
-/** The candidate that `word` most likely misspells, if any is close. */
+/** Returns the candidate that `word` is most likely a misspelling of, or `undefined` if none is close. */
 export function nearest(word: string, candidates: Iterable<string>): string | undefined {
   let best: string | undefined;
   let least = Math.min(4, Math.max(2, Math.floor(word.length / 3))) + 1;
@@ -91,14 +91,14 @@ function parseQuantity(value: unknown, scale: (unit: string) => number | undefin
   return Number(digits) * (scale(unit.toLowerCase()) ?? Number.NaN);
 }
 
-/** In milliseconds. */
+/** Returns the duration in milliseconds, or throws an error that names the option. */
 export function parseDuration(option: string, value: unknown): number {
   const ms = parseQuantity(value, (unit) => MILLISECONDS.get(unit));
   if (Number.isFinite(ms) && ms >= 0) return ms;
   throw badOption(option, 'milliseconds or a duration such as "250ms", "10s", "5m", "1h" or "7d"', value);
 }
 
-/** In bytes. */
+/** Returns the size in bytes, or throws an error that names the option. */
 export function parseSize(option: string, value: unknown): number {
   const bytes = parseQuantity(value, (unit) => {
     const match = /^(?:([kmg])(?:i?b|i)?|b?)$/.exec(unit);

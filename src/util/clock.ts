@@ -4,11 +4,11 @@ import { realDateNow, realImmediate, realTimeout } from "./real-timers.js";
 
 /** The time and the timers of a runtime. A timer keeps the process alive only if `keepAlive` is set. */
 export interface Clock {
-  /** Milliseconds on a clock that never steps. */
+  /** Returns milliseconds on a monotonic clock. */
   now(): number;
-  /** The time of a record, to the microsecond, for a reading of `now`. It follows a faked `Date`. */
+  /** Converts a reading of `now` to a record's timestamp, with microsecond precision. It follows a faked `Date`. */
   wallTime(reading?: number): number;
-  /** Milliseconds since the epoch, for scheduling and for the age of files. It ignores a faked `Date`. */
+  /** Returns milliseconds since the epoch, for scheduling and for the age of files. It ignores a faked `Date`. */
   epoch(): number;
   setTimeout(callback: () => void, ms: number, keepAlive?: boolean): Timer;
   /** Calls back at the end of this turn of the event loop. */
@@ -23,7 +23,10 @@ class SystemClock implements Clock {
     return performance.now();
   }
 
-  /** `Date.now()` has whole milliseconds only, and the monotonic clock misses suspends and corrections. */
+  /**
+   * Combines two clocks, because `Date` has only whole milliseconds, and the monotonic clock misses system suspends and
+   * clock corrections.
+   */
   wallTime(reading: number = performance.now()): number {
     if (Math.abs(reading - this.#checkedAt) > 1) this.#alignWithDate();
     return Math.floor((this.#origin + reading) * 1000) / 1000;
@@ -62,12 +65,12 @@ export function repeat(clock: Clock, callback: () => void, ms: number): Timer {
   return { cancel: () => timer.cancel() };
 }
 
-/** Calls back once the running code has returned. Fake timers can replace `process.nextTick`, but not a promise. */
+/** Calls back in a microtask. It uses a promise, because fake timers can replace `process.nextTick`. */
 export function defer(callback: () => void): void {
   void Promise.resolve().then(callback);
 }
 
-/** Node fires a timer at once if its delay does not fit 31 bits. */
+/** Caps a delay, because Node fires a timer at once if its delay does not fit in 31 bits. */
 export function timerDelay(ms: number): number {
   return Math.min(ms, 2 ** 31 - 1);
 }
@@ -81,7 +84,7 @@ export function hrTime(time: number): [number, number] {
 
 const sleepCell = new Int32Array(new SharedArrayBuffer(4));
 
-/** Blocks the thread, for the moments when no event loop will run. */
+/** Blocks the thread. This is for code that cannot return to the event loop, such as a log call or the exit. */
 export function sleep(ms: number): void {
   Atomics.wait(sleepCell, 0, 0, ms);
 }

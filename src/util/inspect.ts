@@ -1,32 +1,35 @@
-// Looks at values that may be anything, without throwing, and holds the limits on what is kept of them.
+// Helpers that examine arbitrary values without throwing, and the size limits for copies of those values.
 import { types } from "node:util";
 
+/** The key-value pairs of a record, a span or a context. */
 export type Attributes = Record<string, unknown>;
 
-/** The test of an own key that V8 optimises inside `for…in`. */
+/** V8 optimises this form of the own-key check inside `for…in`. */
 export const hasOwn = Object.prototype.hasOwnProperty;
 
 export const LIMITS = {
-  /** Three protobuf messages make one level, and common decoders stop at 100 messages. */
+  /** The nesting depth. Each level takes three protobuf messages, and common decoders stop at 100 nested messages. */
   depth: 24,
-  /** Keys of one object, or items of one array. */
+  /** The number of keys in one object, or of items in one array. */
   width: 2000,
-  /** Characters of one string, or bytes of one buffer. */
+  /** The number of characters in one string, or of bytes in one buffer. */
   length: 256 * 1024,
-  /** Values, and characters, in one argument of a call. */
+  /** The total number of values, and of characters, in one argument of a log call. */
   totalValues: 20_000,
   totalLength: 1024 * 1024,
 } as const;
 
-/** Well-formed text of at most `limit` characters, and a mark if there were more. */
+/**
+ * Returns well-formed Unicode text. Text longer than `limit` is truncated, and ends with the number of characters cut.
+ */
 export function cleanText(text: string, limit: number = LIMITS.length): string {
   if (text.length <= limit) return text.isWellFormed() ? text : text.toWellFormed();
-  // The copy lets go of the original, which a slice would keep alive.
+  // The round trip through a buffer makes a copy. A slice would keep the whole original string in memory.
   const kept = Buffer.from(text.slice(0, limit).replace(/[\ud800-\udbff]$/, "")).toString();
   return `${kept}…[cut ${text.length - kept.length} characters]`;
 }
 
-/** The time that a BigInt's digits take grows faster than their number, so one with too many is only named. */
+/** Replaces a huge BigInt with a note, because the time to print a BigInt grows faster than its number of digits. */
 export function boundedBigInt(value: bigint): bigint | string {
   return BigInt.asIntN(3 * LIMITS.length, value) === value ? value : "[cut: a BigInt too large to print]";
 }
@@ -50,7 +53,7 @@ export function isPlainObject(value: unknown): value is Attributes {
   }
 }
 
-/** What was thrown, in words, whatever it is. */
+/** Returns the message of an error, or the text of any other thrown value. */
 export function reasonOf(thrown: unknown): string {
   try {
     return cleanText(String(isError(thrown) ? thrown.message || thrown.name : thrown), 2000);
@@ -61,26 +64,26 @@ export function reasonOf(thrown: unknown): string {
 
 export const unreadable = (thrown: unknown): string => `[unreadable: ${reasonOf(thrown)}]`;
 
-/** Sets an own key, even `__proto__`. */
+/** Sets an own property, even if the key is `__proto__`. */
 export function put(target: Attributes, key: string, value: unknown): void {
   if (key !== "__proto__") target[key] = value;
   else Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true });
 }
 
-/** Copies keys that are plain data already. */
+/** Copies own properties. The values must already be plain data. */
 export function assign(target: Attributes, source: Attributes): Attributes {
   for (const key in source) if (hasOwn.call(source, key)) put(target, key, source[key]);
   return target;
 }
 
-/** `key` with as many leading `_` as it takes to be new in `attributes`. */
+/** Returns `key` with as many leading `_` as it needs to differ from every key of `attributes`. */
 export function freeName(attributes: Attributes, key: string): string {
   let name = `_${key}`;
   while (Object.hasOwn(attributes, name)) name = `_${name}`;
   return name;
 }
 
-/** A property, or a note of what reading it threw. */
+/** Returns a property's value, or `[unreadable: …]` if reading the property throws. */
 export function read(source: object, key: string | number): unknown {
   try {
     return (source as Attributes)[key];

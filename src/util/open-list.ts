@@ -1,11 +1,14 @@
-/** An item's place in an `OpenList`. */
+/** A node of an `OpenList`. The caller keeps the node in order to remove the item later. */
 export interface Place<T> {
   readonly item: T;
   older?: Place<T> | undefined;
   newer?: Place<T> | undefined;
 }
 
-/** What has begun and not ended, in order. Past `limit` items the oldest is forgotten. Every step takes constant time. */
+/**
+ * A linked list of operations in progress, in the order they began. With more than `limit` items, the oldest is
+ * evicted. Every method takes constant time.
+ */
 export class OpenList<T> {
   size = 0;
   readonly #limit: number;
@@ -35,7 +38,7 @@ export class OpenList<T> {
     return place;
   }
 
-  /** Does nothing for a place that was forgotten. */
+  /** Does nothing if the node has already been removed or evicted. */
   remove(place: Place<T>): void {
     if (!place.older && this.#oldest !== place) return;
     if (place.older) place.older.newer = place.newer;

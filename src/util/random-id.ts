@@ -1,7 +1,9 @@
-// Ids for traces, spans and requests. One call into Node for many of them costs far less than one for each.
+// Generates ids for traces, spans and requests. Fetching random bytes in bulk costs far less than one call per id.
 
 const POOL_BYTES = 16 * 1024;
-/** An id is a slice of this much hex text, and keeps it alive. */
+/**
+ * This many bytes are converted to hex at a time. Each id is a slice of that string, and keeps the string in memory.
+ */
 const TEXT_BYTES = 192;
 
 export class RandomIds {
@@ -10,7 +12,7 @@ export class RandomIds {
   #text = "";
   #at = 0;
 
-  /** Returns twice as many hex digits as `bytes`, which is a multiple of 8. They are never all zeros. */
+  /** Returns `bytes` random bytes as hex digits, never all zeros. `bytes` must be a multiple of 8. */
   hex(bytes: number): string {
     if (this.#at + 2 * bytes > this.#text.length) this.#refill();
     this.#at += 2 * bytes;

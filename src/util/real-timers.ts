@@ -1,5 +1,5 @@
-// Timers and a date that fake timers (Jest, Vitest, Sinon, node:test) cannot replace. They replace the globals and the
-// exports of `node:timers`, so the functions are taken once, when this module loads.
+// Timers and a date that fake timers (Jest, Vitest, Sinon, node:test) cannot replace. Those libraries replace the
+// globals and the exports of `node:timers`, so this module captures the functions once, when it loads.
 import { performance } from "node:perf_hooks";
 import timers from "node:timers";
 
@@ -9,7 +9,7 @@ export interface Timer {
 
 const { setTimeout, clearTimeout, setImmediate } = timers;
 
-/** The fakes of Sinon, which Jest and Vitest use, have a `clock`. Those of node:test are bound methods. */
+/** Sinon's fakes, which Jest and Vitest use, have a `clock` property. The fakes of node:test are bound methods. */
 const isFake = (fn: { name: string }): boolean => "clock" in fn || fn.name.startsWith("bound #");
 
 function nodeTimeout(ms: number, callback: () => void, keepAlive: boolean): Timer {
@@ -19,8 +19,8 @@ function nodeTimeout(ms: number, callback: () => void, keepAlive: boolean): Time
 }
 
 /**
- * Serves when the timers were faked before spanlog loaded. The idle timeout of a socket runs on Node's real timers even
- * if the socket never connects, and a referenced message port keeps the process alive.
+ * The fallback for timers that were faked before spanlog loaded. The idle timeout of a socket runs on Node's real
+ * timers even if the socket never connects, and a referenced message port keeps the process alive.
  */
 function socketTimeout(ms: number, callback: () => void, keepAlive: boolean): Timer {
   const socket = new (process.getBuiltinModule("node:net").Socket)();

@@ -1,4 +1,4 @@
-// From a place in a generated file to the place in its source.
+// Maps a position in a generated file to the position in its source file.
 import type { SourceMap, SourceMapPayload, SourceMapping } from "node:module";
 
 /** Lines and columns count from 1, as in a stack trace. `file` is a path, or a URL that names no file. */
@@ -8,24 +8,25 @@ export interface MappedPosition {
   column: number;
 }
 
-/** The path behind a `file:` URL. Anything else is returned as it is. */
+/** Converts a `file:` URL to a path. Any other text is returned unchanged. */
 export function pathOf(location: string): string {
   return location.startsWith("file:") ? process.getBuiltinModule("node:url").fileURLToPath(location) : location;
 }
 
-/** The address in the source map comment that ends `code`. */
+/** Returns the URL in the `sourceMappingURL` comment at the end of `code`. */
 export function mapAddress(code: string): string | undefined {
   const at = code.lastIndexOf("sourceMappingURL=");
   if (at < 4) return undefined;
   return /^\/[/*][#@] sourceMappingURL=([^\s*]+)\s*(?:\*\/\s*)?(?:\/\/.*\s*)?$/.exec(code.slice(at - 4))?.[1];
 }
 
+/** Looks up original positions and function names in one source map. */
 export class Origins {
   readonly #map: SourceMap;
   readonly #payload: SourceMapPayload;
   readonly #folder: string;
 
-  /** `folder` is what the map's sources are relative to. */
+  /** The map's sources are relative to `folder`. */
   constructor(map: SourceMap | object, folder: string) {
     const { SourceMap } = process.getBuiltinModule("node:module");
     this.#map = map instanceof SourceMap ? map : new SourceMap(map as SourceMapPayload);
@@ -33,7 +34,10 @@ export class Origins {
     this.#folder = folder;
   }
 
-  /** The map that a file's last comment holds or points to on disk. A missing or broken map is no map. */
+  /**
+   * Loads the source map that a file's last comment embeds or points to on disk. Returns `undefined` if the map is
+   * missing or invalid.
+   */
   static of(file: string, code?: string): Origins | undefined {
     const { readFileSync } = process.getBuiltinModule("node:fs");
     const { dirname } = process.getBuiltinModule("node:path");
@@ -66,7 +70,9 @@ export class Origins {
     return { file, line: entry.originalLine + 1, column: entry.originalColumn + 1 };
   }
 
-  /** What the source calls the function that starts at this place, which a minifier or bundler may have renamed. */
+  /**
+   * Returns the original name of the function that starts at this position. A minifier or bundler may have renamed it.
+   */
   functionAt(line: number, column: number): string | undefined {
     const entry = this.#entryAt(line, column);
     const content = entry && this.#payload.sourcesContent?.[this.#payload.sources.indexOf(entry.originalSource)];

@@ -7,12 +7,12 @@ export function hasReplacedWrite(stream: NodeJS.WriteStream): boolean {
   return stream.write !== stream.constructor.prototype.write && !isBuns;
 }
 
-/** Writes one line of spanlog's own to the descriptor of stderr, past any buffer or replaced `write`. */
+/** Writes one of spanlog's own messages straight to the stderr descriptor, bypassing buffers and a replaced `write`. */
 export function writeStderr(text: string): void {
   try {
     writeSync(2, stderrLine(text));
   } catch {
-    // With stderr gone there is nowhere left to report to.
+    // If stderr cannot be written, there is nowhere left to report the error.
   }
 }
 

@@ -1,4 +1,4 @@
-/** Whether `text` is `pattern`, where each `*` stands for any text. */
+/** Whether the whole of `text` matches `pattern`, in which each `*` matches any text. */
 export function matchesWildcard(pattern: string, text: string): boolean {
   const [first = "", ...parts] = pattern.split("*");
   const last = parts.pop();

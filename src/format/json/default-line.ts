@@ -1,4 +1,4 @@
-// The JSON line without a preset.
+// Writes the JSON line that is used when no preset is set.
 
 import type { LogRecord } from "../../model/record.js";
 import { KeyCache } from "../../util/cache.js";
@@ -17,7 +17,7 @@ const attributeKeys = new KeyCache((key) => (RESERVED_KEYS.has(key) ? undefined 
 
 const lineStart = new LineStart("time");
 
-/** What stands between the time and the message, by logger and then by level. */
+/** The JSON text between the time and the message, cached by logger and then by level. */
 const levelFragments = new KeyCache((logger) => {
   return new KeyCache(
     (level) => new JsonFragment(`Z","level":${jsonString(level)},"logger":${jsonString(logger)},"msg":`),

@@ -12,13 +12,17 @@ import type { Service, ServiceSource } from "./service.js";
 import { currentService } from "./service.js";
 import { writeToString } from "./writer.js";
 
+/** The options of `JsonFormatter`. */
 export interface JsonFormatterOptions {
   /**
    * Writes the keys that a platform reads: Google Cloud Logging, the Elastic Common Schema, Datadog or AWS Lambda.
    * Default: none, which gives spanlog's own keys.
    */
   preset?: "gcp" | "ecs" | "datadog" | "lambda" | undefined;
-  /** The project in the trace links of the `gcp` preset. Default: `GOOGLE_CLOUD_PROJECT`, else links have the bare id. */
+  /**
+   * The Google Cloud project in the trace links of the `gcp` preset. Default: the environment variable
+   * `GOOGLE_CLOUD_PROJECT`. With neither, a link is just the trace id.
+   */
   projectId?: string | undefined;
 }
 
@@ -42,7 +46,7 @@ export const JSON_FORMATTER_OPTIONS = {
   }),
 } satisfies OptionTable<JsonFormatterOptions>;
 
-/** Returns a function that gives the preset's writer, which is made again whenever the service has changed. */
+/** Returns a function that gives the preset's line writer. The writer is rebuilt whenever the service has changed. */
 function presetWriterGetter(
   source: ServiceSource,
   preset: JsonPresetName,
@@ -57,25 +61,31 @@ function presetWriterGetter(
   };
 }
 
-/** This is not a private field, because `format` also works behind a proxy and apart from its object. */
+/** The key is a symbol and not a private field, because `format` must also work through a proxy and without `this`. */
 const PRESET_WRITER = Symbol("presetWriter");
 
 const writerOf = (formatter: JsonFormatter | undefined): JsonLineWriter =>
   formatter?.[PRESET_WRITER]?.() ?? writeDefaultLine;
 
 /**
- * One JSON object a line: `time`, `level`, `logger`, `msg`, the attributes, then `err`, the trace ids and `source`.
- * With a `preset`, it has that platform's keys instead. An attribute with a reserved name gets a leading `_`.
+ * Formats each record as one line of JSON: `time`, `level`, `logger`, `msg`, the attributes, and then `err`,
+ * `trace_id`, `span_id` and `source`. With a `preset`, the line has that platform's keys instead. An attribute with a
+ * reserved name gets a leading `_`.
+ *
+ * @example
+ * const sink = new ConsoleSink({ formatter: new JsonFormatter({ preset: "gcp", projectId: "acme" }) });
  */
 export class JsonFormatter implements Formatter {
   /** @internal */
   readonly [PRESET_WRITER]: (() => JsonLineWriter) | undefined;
 
+  /** Throws a `TypeError` if an option is invalid. */
   constructor(runtime: ServiceSource, options: JsonFormatterOptions = {}) {
     const { preset, projectId } = readOptions("JsonFormatter", options, JSON_FORMATTER_OPTIONS);
     this[PRESET_WRITER] = preset && presetWriterGetter(runtime, preset, projectId);
   }
 
+  /** Returns the record as JSON, without a line ending. */
   format(record: LogRecord): string {
     return writeToString(record, writerOf(this));
   }
@@ -83,7 +93,10 @@ export class JsonFormatter implements Formatter {
 
 const formatJson = JsonFormatter.prototype.format;
 
-/** @internal The function that writes a formatter's lines straight to bytes, unless its `format` is another than ours. */
+/**
+ * @internal Returns the function that writes a formatter's lines straight to bytes, or `undefined` if the formatter's
+ * `format` method is not that of `JsonFormatter`.
+ */
 export function directWriterOf(formatter: Formatter): JsonLineWriter | undefined {
   return formatter.format === formatJson ? writerOf(formatter as JsonFormatter) : undefined;
 }

@@ -1,25 +1,26 @@
-// Writes the digits that `String(value)` gives for a number that is not whole. That call was a third of the cost of a line
-// with one such number. A property test compares the two.
+// Writes the same digits as `String(value)` for a number that is not an integer. Calling `String` took a third of the
+// time for a line with one such number. A property test compares the two results.
 //
-// The value times a power of ten is worked out exactly, as the sum of two doubles, so that it has 17 digits before the
-// point. The shortest text is then the nearest multiple of 100, of 10 or of 1 that is closer to it than to the next double.
+// The value is multiplied by a power of ten so that it has 17 digits before the point, and the product is computed
+// exactly, as the sum of two doubles. The shortest text is then the nearest multiple of 100, 10 or 1 that is closer to
+// the value than to the neighbouring double.
 
-/** All of these are exact. */
+/** A double represents each of these powers of ten exactly. */
 const POWERS = Array.from({ length: 23 }, (_, exponent) => Number(`1e${exponent}`));
-/** Multiplying by this splits a double into two halves whose products are exact. */
+/** Multiplying by this constant splits a double into two halves whose products are exact. */
 const SPLITTER = 2 ** 27 + 1;
-/** A decision that is closer than this to its limit is left to `String`. */
+/** If a comparison is within this margin of its threshold, the caller falls back to `String`. */
 const MARGIN = 1e-6;
 const bits = new DataView(new ArrayBuffer(8));
 
-/** Returns what rounding took from `product`, which is `a * b`. */
+/** Returns the rounding error of `product`, which is `a * b`. */
 function productError(a: number, b: number, product: number): number {
   const aHigh = SPLITTER * a - (SPLITTER * a - a);
   const bHigh = SPLITTER * b - (SPLITTER * b - b);
   return aHigh * bHigh - product + aHigh * (b - bHigh) + (a - aHigh) * bHigh + (a - aHigh) * (b - bHigh);
 }
 
-/** Returns the multiple of 100, 10 or 1 that is within `tolerance` of `exact`, or NaN if the choice is too close to call. */
+/** Returns the multiple of 100, 10 or 1 that is within `tolerance` of `exact`, or NaN if the choice is ambiguous. */
 function shortestNear(exact: number, tolerance: number): number {
   for (let step = 100; step >= 1; step /= 10) {
     const nearest = Math.floor(exact / step + 0.5) * step;
@@ -39,14 +40,17 @@ function writeDigits(value: number, count: number, bytes: Uint8Array, end: numbe
   }
 }
 
-/** `value` is positive and not whole, and `bytes` has room for 24 more. Returns the end of the text, or -1 if it gave up. */
+/**
+ * `value` must be positive and not an integer, and `bytes` must have room for 24 bytes from `at`. Returns the offset
+ * after the text, or -1 if the caller has to use `String`.
+ */
 export function writeFraction(value: number, bytes: Uint8Array, at: number): number {
   if (!(value >= 1e-5 && value < 1e15)) return -1;
   bits.setFloat64(0, value);
   const upper = bits.getInt32(0);
-  // Below a power of two the doubles lie closer together.
+  // An exact power of two is left to `String`, because the doubles below it are closer together than those above it.
   if ((upper & 0xfffff) === 0 && bits.getInt32(4) === 0) return -1;
-  // How many digits stand before the point. It is 0 or less for a value under 1.
+  // This is the number of digits before the decimal point. It is 0 or less for a value under 1.
   let point = ((((upper >> 20) - 1023) * 1233) >> 12) + 1;
   if (value * (POWERS[17 - point] as number) >= 1e17) point++;
   const scale = POWERS[17 - point] as number;

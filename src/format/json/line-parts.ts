@@ -1,4 +1,4 @@
-// The parts that several shapes of JSON line have in common.
+// The helpers that the default JSON line and the presets share.
 
 import type { ErrorInfo, LogRecord } from "../../model/record.js";
 import type { Attributes } from "../../util/inspect.js";
@@ -9,7 +9,10 @@ import { JsonFragment, type JsonWriter, jsonString, jsonValue } from "./writer.j
 /** Writes a record as one JSON object, without the line ending. */
 export type JsonLineWriter = (record: LogRecord, writer: JsonWriter) => void;
 
-/** Opens a line with its time. It keeps the text up to the seconds, so that the calendar is consulted once a second. */
+/**
+ * Writes the start of a line, with its timestamp. The text up to the seconds is cached, so a date is formatted once a
+ * second.
+ */
 export class LineStart {
   readonly #key: string;
   #second = Number.NaN;
@@ -40,18 +43,23 @@ export function writeField(key: JsonFragment, value: unknown, writer: JsonWriter
   writer.value(value);
 }
 
-/** `,"key":value` for each field that is neither `undefined` nor empty. */
+/** Returns `,"key":value` for each field that is neither `undefined` nor an empty string. */
 export function fieldsFragment(fields: Attributes): JsonFragment {
   const present = Object.entries(fields).filter(([, value]) => value !== undefined && value !== "");
   return new JsonFragment(present.map(([key, value]) => `,${jsonString(key)}:${jsonValue(value)}`).join(""));
 }
 
-/** The stack with those of the members and causes, or `undefined` if the error has none of these. */
+/**
+ * Returns the stack together with those of aggregated errors and causes, or `undefined` if the error has none of these.
+ */
 export function fullStack(error: ErrorInfo): string | undefined {
   return error.stack || error.cause !== undefined || error.errors !== undefined ? stackText(error) : undefined;
 }
 
-/** An error under a platform's names for its type and its stack. Its own fields follow, renamed if they have such a name. */
+/**
+ * Returns an error with a platform's keys for its type and stack. The error's own fields follow, and are renamed if
+ * they collide with those keys.
+ */
 export function errorObject(error: ErrorInfo, typeKey: string, stackKey: string): Attributes {
   const object: Attributes = { [typeKey]: error.type, message: error.message };
   const stack = fullStack(error);

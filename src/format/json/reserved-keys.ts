@@ -7,10 +7,10 @@ import { type JsonFragment, type JsonWriter, keyFragment } from "./writer.js";
 
 export class ReservedKeys {
   readonly #keys: ReadonlySet<string>;
-  /** The objects that hold reserved keys, as `log` holds `log.level`. */
+  /** The paths of the objects that contain reserved keys, such as `log` for `log.level`. */
   readonly #parents = new Set<string>();
   readonly #dotsNest: boolean;
-  /** It has no fragment for a key that may need another name. */
+  /** The cached fragment of each key, or `undefined` for a key that may have to be renamed. */
   readonly #fragments = new KeyCache<JsonFragment | undefined>((key) =>
     this.#isReserved(key) || this.#parents.has(key) ? undefined : keyFragment(key),
   );
@@ -40,13 +40,15 @@ export class ReservedKeys {
     }
   }
 
-  /** Whether the key is reserved, or names a field inside one that is. */
+  /** Whether the key is reserved, or names a field inside a reserved key. */
   #isReserved(key: string): boolean {
     if (this.#keys.has(key)) return true;
     return this.#dotsNest && key.includes(".") && [...this.#keys].some((reserved) => key.startsWith(`${reserved}.`));
   }
 
-  /** In the place of a parent, only an object without reserved keys can stay. */
+  /**
+   * Whether an attribute must be renamed. A parent key is kept only if its value is an object without reserved keys.
+   */
   #conflicts(key: string, value: unknown): boolean {
     if (!this.#parents.has(key)) return this.#isReserved(key);
     return (

@@ -1,4 +1,6 @@
-/** What the presets write about the program. A part that nobody configured is left to the platform. */
+/**
+ * The service details that the presets write. A field that is not configured is omitted, so the platform can supply it.
+ */
 export interface Service {
   readonly name?: string | undefined;
   readonly version?: string | undefined;

@@ -1,4 +1,5 @@
-// Writes JSON straight to bytes. With lines built as strings and encoded afterwards, a log call was no faster than pino's.
+// Writes JSON straight to bytes. When lines were built as strings and then encoded, a log call was no faster than
+// pino's.
 
 import { KeyCache } from "../../util/cache.js";
 import { escapeText } from "../../util/escape.js";
@@ -6,8 +7,8 @@ import { hasOwn } from "../../util/inspect.js";
 import { writeFraction } from "./fraction.js";
 
 /**
- * JSON text that is written again and again, kept as doubles so that it is copied eight bytes at a time. None is a NaN,
- * which a copy might alter: that takes a byte 0x7f or 0xff, and escaped UTF-8 has neither.
+ * JSON text that is written repeatedly, stored as doubles so that it is copied eight bytes at a time. A copy might
+ * alter a NaN, but none of the doubles is one: a NaN needs a byte 0x7f or 0xff, and escaped UTF-8 has neither.
  */
 export class JsonFragment {
   readonly length: number;
@@ -20,20 +21,20 @@ export class JsonFragment {
   }
 }
 
-/** A JSON string that is also safe to print. */
+/** Returns a JSON string literal that is also safe to print on a terminal. */
 export const jsonString = (text: string): string => escapeText(JSON.stringify(text));
 
-/** `,"key":` */
+/** Returns the fragment `,"key":`. */
 export const keyFragment = (key: string): JsonFragment => new JsonFragment(`,${jsonString(key)}:`);
 const keys = new KeyCache(keyFragment);
 
 const [TRUE, FALSE, NULL] = [new JsonFragment("true"), new JsonFragment("false"), new JsonFragment("null")];
 const QUOTE = 0x22;
 const COMMA = 0x2c;
-/** Up to this length a loop beats a call into Node. */
+/** Up to this length, a JavaScript loop is faster than a call to `Buffer.write`. */
 const MAX_SHORT_TEXT = 40;
 
-/** Copies `text` as long as it is ASCII that needs no escape, and says whether all of it was. */
+/** Copies `text` while it is ASCII that needs no escape, and returns whether the whole text was copied. */
 function copyShortAscii(text: string, bytes: Uint8Array, start: number): boolean {
   for (let index = 0, count = text.length; index < count; index++) {
     const code = text.charCodeAt(index);
@@ -43,7 +44,7 @@ function copyShortAscii(text: string, bytes: Uint8Array, start: number): boolean
   return true;
 }
 
-/** Past ASCII, and neither a control character, a mark of direction, a line separator nor a surrogate. */
+/** Whether a code unit is outside ASCII and is not a control character, direction mark, line separator or surrogate. */
 const isSafeNonAscii = (code: number): boolean =>
   code >= 0xa0 &&
   code < 0xd800 &&
@@ -51,11 +52,11 @@ const isSafeNonAscii = (code: number): boolean =>
   (code < 0x200e || code > 0x2069 || (code > 0x200f && code < 0x2028));
 
 export class JsonWriter {
-  /** Grows as needed. */
+  /** The output buffer, which is replaced by a larger one when needed. */
   bytes: Buffer;
   length = 0;
   #view: DataView;
-  /** Leaves room for the padding of a fragment's last word. */
+  /** The usable capacity, which leaves room for the padding of a fragment's last eight bytes. */
   #limit: number;
 
   constructor(capacity: number) {
@@ -77,7 +78,7 @@ export class JsonWriter {
     this.length = at + length;
   }
 
-  /** Any text, as it is. */
+  /** Writes text without quotes or escapes. */
   text(text: string): void {
     // A UTF-16 unit takes three bytes at most.
     this.#reserve(text.length * 3);
@@ -96,7 +97,7 @@ export class JsonWriter {
     else this.text(jsonString(text));
   }
 
-  /** A record's value, with bytes in base64. */
+  /** Writes one of a record's values as JSON. A `Uint8Array` is written in base64. */
   value(value: unknown): void {
     if (typeof value === "string") this.string(value);
     else if (typeof value === "number") this.#number(value);
@@ -106,7 +107,7 @@ export class JsonWriter {
     else this.fragment(NULL);
   }
 
-  /** Encodes letters of any script by itself, and leaves text that may need an escape to `jsonString`. */
+  /** Encodes ordinary characters as UTF-8 directly, and falls back to `jsonString` for text that may need an escape. */
   #writeShortUnicode(text: string): void {
     this.#reserve(3 * text.length + 2);
     const { bytes } = this;
@@ -226,9 +227,9 @@ export class JsonWriter {
 const SCRATCH_BYTES = 16 * 1024;
 const idleWriters: JsonWriter[] = [];
 
-/** What `write` writes, as a string. */
+/** Runs `write` with a scratch writer, and returns the output as a string. */
 export function writeToString<T>(subject: T, write: (subject: T, writer: JsonWriter) => void): string {
-  // Taken out while in use, since a getter in `subject` could come back here.
+  // The writer leaves the pool while it is in use, because a getter in `subject` could call this function again.
   const writer = idleWriters.pop() ?? new JsonWriter(SCRATCH_BYTES);
   writer.length = 0;
   write(subject, writer);
@@ -238,5 +239,5 @@ export function writeToString<T>(subject: T, write: (subject: T, writer: JsonWri
 
 const writeValue = (value: unknown, writer: JsonWriter): void => writer.value(value);
 
-/** A record's value as JSON that is safe to print. */
+/** Returns one of a record's values as JSON that is safe to print. */
 export const jsonValue = (value: unknown): string => writeToString(value, writeValue);

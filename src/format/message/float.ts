@@ -1,5 +1,6 @@
-// Prints doubles as C's printf and fmt do: from the exact binary value, with a tie going to the even digit.
-// `toFixed` and `toExponential` send a tie upward, stop at 100 digits, and the first gives up at 1e21.
+// Prints doubles as C's printf and the fmt library do: from the exact binary value, with ties rounded to the even
+// digit. `toFixed` and `toExponential` round ties up and stop at 100 digits, and `toFixed` uses an exponent from 1e21
+// on.
 
 /** A magnitude: a finite number that is not negative. */
 type Magnitude = number | bigint;
@@ -16,7 +17,7 @@ function exactDecimal(value: Magnitude): { digits: string; scale: number } {
   return { digits: String((exponent === 0 ? fraction : fraction + 2n ** 52n) * 5n ** BigInt(scale)), scale };
 }
 
-/** The first `count` digits, rounded. A carry makes them one more. */
+/** Rounds to the first `count` digits. After a carry, the result has one more digit. */
 function roundDigits(digits: string, count: number): string {
   if (count >= digits.length) return digits.padEnd(count, "0");
   if (count < 0) return "0";
@@ -26,7 +27,9 @@ function roundDigits(digits: string, count: number): string {
   return String(up ? kept + 1n : kept);
 }
 
-/** A tie at `places` decimals is an odd multiple of 2 ** -(places + 1), so only such a value needs the slow way. */
+/**
+ * A tie at `places` decimals is an odd multiple of 2 ** -(places + 1), so only such a value needs the slow exact path.
+ */
 const mayTie = (value: number, places: number): boolean => Number.isInteger(value * 2 ** (Math.max(places, 0) + 1));
 
 export function fixed(value: Magnitude, places: number): string {
@@ -38,11 +41,11 @@ export function fixed(value: Magnitude, places: number): string {
   return places === 0 ? text : `${text.slice(0, -places)}.${text.slice(-places)}`;
 }
 
-/** `count` significant digits, and the power of ten of the first. */
+/** Returns `count` significant digits, and the power of ten of the first digit. */
 function significant(value: Magnitude, count: number): [digits: string, exponent: number] {
   if (typeof value === "number" && count <= 100) {
     const [mantissa, power] = value.toExponential(count - 1).split("e") as [string, string];
-    // One place more, in case rounding raised the power.
+    // The check uses one extra decimal place, in case rounding raised the power.
     if (!mayTie(value, count - Number(power))) return [mantissa.replace(".", ""), Number(power)];
   }
   const { digits, scale } = exactDecimal(value);
@@ -53,13 +56,13 @@ function significant(value: Magnitude, count: number): [digits: string, exponent
 const exponentText = (exponent: number): string =>
   `e${exponent < 0 ? "-" : "+"}${String(Math.abs(exponent)).padStart(2, "0")}`;
 
-/** `point` keeps the decimal point where no digit follows it. */
+/** `point` keeps the decimal point even if no digit follows it. */
 export function scientific(value: Magnitude, places: number, point: boolean): string {
   const [digits, exponent] = significant(value, places + 1);
   return digits[0] + (places > 0 || point ? "." : "") + digits.slice(1) + exponentText(exponent);
 }
 
-/** Fixed or scientific by the size of the value. `zeros` keeps the point and the zeros at the end. */
+/** Chooses fixed or scientific notation by the size of the value. `zeros` keeps the point and the trailing zeros. */
 export function general(value: Magnitude, count: number, zeros: boolean): string {
   const [digits, exponent] = significant(value, count);
   const plain = exponent >= -4 && exponent < count;

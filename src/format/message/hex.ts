@@ -1,15 +1,15 @@
-// spdlog's to_hex.
+// Hex dumps in messages, like spdlog's `to_hex`.
 import { types } from "node:util";
 import { reasonOf } from "../../util/inspect.js";
 
-/** At 32 bytes a line, a dump of this many fits a message under any flags. */
+/** At 32 bytes a line, a dump of this many bytes fits the length limit of a message with any flags. */
 const MAX_BYTES = 32 * 1024;
 
-/** Bytes that a placeholder prints as a hex dump. */
+/** The result of `toHex`: bytes that a message placeholder prints as a hex dump. */
 export class HexDump {
   readonly #bytes: Buffer;
   readonly #perLine: number;
-  /** What follows the bytes: how many were cut, or why there are none. */
+  /** The text after the bytes, which says how many were cut or why the input was invalid. */
   readonly #note: string;
 
   /** @internal */
@@ -19,12 +19,14 @@ export class HexDump {
     this.#note = note;
   }
 
-  /** @internal Safe for any object, which `instanceof` is not. */
+  /** @internal Unlike `instanceof`, this check cannot throw for any object. */
   static is(value: object | null): value is HexDump {
     return value !== null && #bytes in value;
   }
 
-  /** @internal The dump's lines under spdlog's flags, `X s p n a`. The first continues the message's own line. */
+  /**
+   * @internal Returns the dump's lines for spdlog's flags, `X s p n a`. The first line continues the message's line.
+   */
   lines(flags: string): string[] {
     const bytes = this.#bytes;
     const gap = flags.includes("s") ? "" : " ";
@@ -45,11 +47,12 @@ export class HexDump {
     return this.#note ? [...lines, this.#note] : lines;
   }
 
-  /** The bytes on one line, `09 0a ff`, which is how an attribute shows them. */
+  /** Returns the bytes on one line, such as `09 0a ff`. This is how a dump appears as an attribute. */
   toJSON(): string {
     return this.lines("n").join("").trimStart();
   }
 
+  /** Returns the same text as `toJSON`. */
   toString(): string {
     return this.toJSON();
   }
@@ -64,9 +67,16 @@ function toByteArray(bytes: unknown): Uint8Array | readonly number[] {
 }
 
 /**
- * Copies bytes, or a string's UTF-8, for a placeholder with the flags `X s p n a`. As part of a log call it never throws.
+ * Copies bytes, or a string's UTF-8, so that a message placeholder prints them as a hex dump. Only the first 32 KiB are
+ * kept. This function never throws: invalid input is printed as `[not bytes: …]`.
  *
- *     log.debug("received {:Xa}", toHex(packet, 16));
+ * The placeholder takes these flags: `X` for upper case, `s` for no spaces, `p` for no offsets, `n` for a single line,
+ * and `a` for a column of ASCII text.
+ *
+ * @param perLine How many bytes each line shows. Default: 32.
+ *
+ * @example
+ * log.debug("received {:Xa}", toHex(packet, 16));
  */
 export function toHex(bytes: ArrayBufferView | ArrayBufferLike | readonly number[] | string, perLine = 32): HexDump {
   const width = perLine >= 1 ? Math.floor(perLine) : 32;

@@ -13,7 +13,7 @@ import { HexDump } from "./hex.js";
 import { applySpec } from "./spec.js";
 import type { Placeholder, Template } from "./template.js";
 
-/** The characters that a value gets once the message is long. */
+/** Once a message is longer than `LIMITS.length`, each further value is truncated to this many characters. */
 const VALUE_LIMIT_IN_LONG_MESSAGE = 256;
 
 type Printable = string | number | bigint | boolean;
@@ -21,7 +21,10 @@ type Printable = string | number | bigint | boolean;
 const printableCopy = (copy: unknown): Printable =>
   typeof copy === "object" || copy === undefined ? jsonValue(copy) : (copy as Printable);
 
-/** A value as a placeholder sees it. With `key`, it is that attribute, and `copy` is the attribute's redacted copy. */
+/**
+ * Converts a value to the primitive that a placeholder prints. For an attribute, `key` is its name and `copy` is its
+ * redacted copy.
+ */
 function printable(value: unknown, redactor: Redactor, key?: string, copy?: unknown): Printable {
   if (typeof value === "string" || typeof value === "number" || typeof value === "boolean") return value;
   if (typeof value === "bigint") return boundedBigInt(value);
@@ -42,7 +45,7 @@ function printable(value: unknown, redactor: Redactor, key?: string, copy?: unkn
   return printableCopy(copy ?? copyValue(value, redactor));
 }
 
-/** `user.id` is the attribute of that name, or else `id` inside `user`. */
+/** Looks up a name such as `user.id`: first as one key, and then as `id` inside `user`. */
 function attributeAt(attributes: Attributes, name: string): unknown {
   if (Object.hasOwn(attributes, name)) return attributes[name];
   let value: unknown = attributes;
@@ -54,9 +57,9 @@ function attributeAt(attributes: Attributes, name: string): unknown {
   return value;
 }
 
-/** Builds one message. The record's attributes must be in place. */
+/** Builds one message. The record's attributes must be set first. */
 export class Message {
-  /** What was wrong with the template, if anything. */
+  /** The first problem with the template, as the end of a sentence that starts with the template. */
   fault: string | undefined;
   /** The first error that filled a placeholder. */
   error: ErrorInfo | undefined;
@@ -86,7 +89,7 @@ export class Message {
     this.#text += template.tail;
   }
 
-  /** Adds an argument that nothing else took. */
+  /** Appends an argument that no placeholder used. */
   append(value: unknown): void {
     if (this.#text !== "") this.#text += " ";
     this.#appendValue(value);
@@ -105,7 +108,10 @@ export class Message {
     this.#appendValue(value, placeholder);
   }
 
-  /** The whole message is searched at the end, but a cut or a precision could split a secret before that. */
+  /**
+   * The whole message is searched for secrets at the end, but truncation or a precision could split a secret before
+   * then, so such a value is searched now.
+   */
   #redactAndTruncate(text: string, placeholder: Placeholder | undefined): string {
     const limit = this.#text.length > LIMITS.length ? VALUE_LIMIT_IN_LONG_MESSAGE : LIMITS.length;
     return text.length > limit || placeholder?.spec ? safeText(text, this.#redactor, limit) : text;
@@ -117,7 +123,7 @@ export class Message {
     else if (typeof copy === "number" && placeholder.flags === "") this.#text += copy;
     else {
       if (isErrorInfo(copy)) this.error ??= copy;
-      // The original knows more than its copy: that it is a BigInt, say, or how it wants to be printed.
+      // The original has details that its copy lacks, such as being a BigInt or having a custom `toString`.
       const original = given && Object.getOwnPropertyDescriptor(given, name);
       if (original && "value" in original) this.#appendValue(original.value, placeholder, name, copy);
       else if (copy === undefined) this.#appendMissing(placeholder);
@@ -141,7 +147,7 @@ export class Message {
       }
       return;
     }
-    // Each value is cut by itself, so that what follows a long one is still there.
+    // Each value is truncated separately, so that the text after a long value is kept.
     const whole = printable(value, this.#redactor, key, copy);
     const shown = typeof whole === "string" ? this.#redactAndTruncate(whole, placeholder) : whole;
     const text = placeholder?.spec && applySpec(shown, placeholder.spec);

@@ -1,4 +1,4 @@
-// The `%s` placeholders of the console and of pino, filled with redacted values.
+// Fills the `%s` placeholders of `console.log` and pino with redacted values.
 import { format } from "node:util";
 import type { LogRecord } from "../../model/record.js";
 import type { Redactor } from "../../model/redact.js";
@@ -7,7 +7,7 @@ import { isError } from "../../util/inspect.js";
 import { jsonValue } from "../json/writer.js";
 import { Message } from "./message.js";
 
-/** A value as `{}` prints it. A string is returned as it is. */
+/** Returns a value as the `{}` placeholder prints it. A string is returned unchanged. */
 export function valueText(value: unknown, redactor: Redactor): string {
   if (typeof value === "string") return value;
   const record = { message: "", attributes: {} } as LogRecord;
@@ -18,14 +18,14 @@ export function valueText(value: unknown, redactor: Redactor): string {
 }
 
 function fill(letter: string, value: unknown, redactor: Redactor): string {
-  // `%c` takes a browser's styles.
+  // `%c` consumes CSS for a browser's console, and prints nothing.
   if (letter === "c") return "";
   if (letter === "s" || value === undefined) return valueText(value, redactor);
   if ("joO".includes(letter)) return jsonValue(copyValue(value, redactor));
   return typeof value === "object" ? valueText(value, redactor) : format(`%${letter}`, value);
 }
 
-/** The first argument as text, and the arguments that its placeholders did not take. */
+/** Returns the first argument with its placeholders filled, and the arguments that no placeholder used. */
 export function printf(args: readonly unknown[], redactor: Redactor): { text: string; rest: unknown[] } {
   const [head, ...rest] = args;
   if (args.length === 0) return { text: "", rest };
@@ -37,14 +37,19 @@ export function printf(args: readonly unknown[], redactor: Redactor): { text: st
   return { text, rest };
 }
 
-/** Arguments that nothing took, as text. A record has room for one `error`; the others keep their stacks here. */
+/**
+ * Converts unused arguments to text. A record has only one `error`, so any other error is printed here with its stack.
+ */
 export function wordsOf(values: readonly unknown[], error: Error | undefined, redactor: Redactor): string[] {
   return values.map((value) =>
     isError(value) && value !== error ? jsonValue(copyValue(value, redactor)) : valueText(value, redactor),
   );
 }
 
-/** The arguments of a log call whose message is `text` to the letter: only the first string can be a template. */
+/**
+ * Returns log call arguments that log `text` literally. Only the first string can be a template, so an empty one comes
+ * first.
+ */
 export function literally(
   text: string,
   attributes: readonly (object | undefined)[],

@@ -1,4 +1,4 @@
-// fmt's format specification: [[fill]align][sign][#][0][width][.precision][type].
+// Parses and applies the fmt library's format specification: [[fill]align][sign][#][0][width][.precision][type].
 
 import { firstCodePoints, pad, type TextAlignment } from "../width.js";
 import { fixed, general, scientific } from "./float.js";
@@ -6,24 +6,24 @@ import { fixed, general, scientific } from "./float.js";
 export interface FormatSpec {
   fill: string;
   align: TextAlignment | undefined;
-  /** `+`, `-`, a space, or empty. */
+  /** The sign option is `+`, `-`, a space, or empty. */
   sign: string;
-  /** `#` */
+  /** Whether the specification has `#`. */
   alternate: boolean;
-  /** `0` */
+  /** Whether the specification has `0`. */
   zeros: boolean;
   width: number;
   precision: number | undefined;
-  /** One letter, or empty. */
+  /** The type is one letter, or empty. */
   type: string;
 }
 
 const SPEC = /^(?:(.)?([<>^]))?([-+ ])?(#)?(0)?(\d+)?(?:\.(\d+))?([dxXobBcfFeEgGs])?$/su;
 
-/** A larger width, or precision of a number, counts as this. Every digit of every double fits. */
+/** Widths, and the precision of numbers, are capped at this value. Every digit of every double fits. */
 const MAX_WIDTH = 2048;
 
-/** `undefined` if the text is no specification. */
+/** Returns `undefined` if the text is not a valid specification. */
 export function parseSpec(text: string): FormatSpec | undefined {
   const match = SPEC.exec(text);
   if (!match) return undefined;
@@ -40,7 +40,7 @@ export function parseSpec(text: string): FormatSpec | undefined {
   };
 }
 
-/** `undefined` if the specification does not suit the value. */
+/** Returns `undefined` if the specification does not apply to the value, such as `d` for 1.5. */
 export function applySpec(value: string | number | bigint | boolean, spec: FormatSpec): string | undefined {
   const { type } = spec;
   const textual = type === "" && spec.sign === "" && !spec.alternate && !spec.zeros;
@@ -52,7 +52,7 @@ export function applySpec(value: string | number | bigint | boolean, spec: Forma
   return number === undefined ? undefined : formatNumber(number, spec);
 }
 
-/** A record's attributes hold a BigInt as its digits, and NaN and the infinities as words. */
+/** Parses the numbers that a record's attributes store as strings: BigInts, NaN and the infinities. */
 function numberIn(text: string): number | bigint | undefined {
   if (text.length <= MAX_WIDTH && /^-?\d+$/.test(text)) return BigInt(text);
   return /^(NaN|-?Infinity)$/.test(text) ? Number(text) : undefined;

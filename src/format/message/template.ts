@@ -3,15 +3,15 @@ import { BoundedMap } from "../../util/cache.js";
 import { type FormatSpec, parseSpec } from "./spec.js";
 
 export interface Placeholder {
-  /** The literal text before it. */
+  /** The literal text before the placeholder. */
   before: string;
-  /** As typed, braces included. */
+  /** The placeholder as written in the template, including its braces. */
   raw: string;
   /** An argument's position, or an attribute's name. */
   key: number | string;
-  /** What follows the colon. */
+  /** The text after the colon. */
   flags: string;
-  /** `undefined` if there are no flags, or they suit only a hex dump. */
+  /** This is `undefined` if there are no flags, or if the flags apply only to a hex dump. */
   spec: FormatSpec | undefined;
 }
 
@@ -19,9 +19,9 @@ export interface Template {
   placeholders: readonly Placeholder[];
   /** The literal text after the last placeholder. */
   tail: string;
-  /** Positions of the arguments that placeholders take. */
+  /** The positions of the arguments that placeholders use. */
   taken: ReadonlySet<number>;
-  /** The rules under which its text was last found to hold no secret. */
+  /** The redactor that last checked the template's text and found no secret. */
   passedBy?: object;
 }
 
@@ -61,7 +61,7 @@ const BRACE = /[{}]/;
 
 export const hasBraces = (text: string): boolean => BRACE.test(text);
 
-/** `undefined` for text without a brace. */
+/** Returns the parsed template, or `undefined` for text without a brace. */
 export function templateOf(text: string): Template | undefined {
   if (!hasBraces(text)) return undefined;
   return text.length <= CACHED_LENGTH ? cache.getOrCreate(text, parse) : parse(text);

@@ -1,4 +1,4 @@
-// What each of spdlog's flags, and each of spdlog-rs's names, stands for.
+// The fields of a pattern, by spdlog's flags (`%v`) and by spdlog-rs's names (`{payload}`).
 import { threadId } from "node:worker_threads";
 import type { Level } from "../../model/levels.js";
 import type { LogRecord, Source } from "../../model/record.js";
@@ -8,18 +8,18 @@ import { errorText } from "../error-text.js";
 import { jsonValue } from "../json/writer.js";
 import { messageText, pairsText } from "../record-text.js";
 
-/** Where a record stands in time, in microseconds. */
+/** The parts of a record's time that change within a second. */
 export interface PatternTiming {
-  /** Into its second. */
+  /** The microseconds since the start of the second. */
   fraction: number;
-  /** Since the formatter's previous record. */
+  /** The microseconds since the formatter's previous record. */
   elapsed: number;
 }
 
-/** Gives text that is safe to print. */
+/** Returns a field's text, which must be safe to print. */
 export type PatternPrinter = (record: LogRecord, timing: PatternTiming) => string;
 
-/** A field with `perSecond` changes only when the second does. */
+/** A `perSecond` field changes at most once a second, so its text is cached. A `print` field runs for each record. */
 export type PatternField = { perSecond: (calendar: CalendarTime) => string } | { print: PatternPrinter };
 
 const WEEKDAYS = "Sunday Monday Tuesday Wednesday Thursday Friday Saturday".split(" ");
@@ -52,7 +52,7 @@ const micros: PatternPrinter = (_, { fraction }) =>
   threeDigits(Math.floor(fraction / 1000)) + threeDigits(fraction % 1000);
 const unquoted = (value: unknown): string => (typeof value === "string" ? escapeText(value) : jsonValue(value));
 
-/** spdlog's `%&`, whose pairs are padded one by one. */
+/** Returns the pairs of spdlog's `%&` flag, as an array because each pair is padded separately. */
 export const contextPairs = ({ attributes }: LogRecord): string[] =>
   Object.keys(attributes)
     .sort()
@@ -63,7 +63,7 @@ const keyValues = ({ attributes }: LogRecord): string =>
     .map((key) => `${escapeText(key)}=${unquoted(attributes[key])}`)
     .join(" ");
 
-/** Each field under all its spellings. */
+/** Each key lists all the spellings of one field, separated by spaces. */
 const FIELDS_BY_SPELLINGS: Record<string, PatternField> = {
   "%v {payload}": field(messageText),
   "%n {logger}": field(({ logger }) => escapeText(logger)),
@@ -109,7 +109,7 @@ const FIELDS_BY_SPELLINGS: Record<string, PatternField> = {
   "%s {file_name}": sourceField(({ file }) => baseName(file)),
   "%# {line}": sourceField(({ line }) => `${line}`),
   "%!": sourceField((source) => source.function ?? ""),
-  // A record has neither, and spdlog-rs leaves them empty too when it does not know.
+  // A record has no column or module path. spdlog-rs also prints nothing when these are unknown.
   "{column} {module_path}": perSecond(() => ""),
 
   "{kv}": field(keyValues),
@@ -126,7 +126,7 @@ export const FIELDS: ReadonlyMap<string, PatternField> = new Map(
   ),
 );
 
-/** The parts of the two default layouts that vanish, brackets and all, when a record lacks them. */
+/** The parts of the two default layouts that are omitted, with their brackets, when a record lacks the data. */
 export const OPTIONAL_GROUPS = {
   logger: field(({ logger }) => (logger === "" ? "" : `[${escapeText(logger)}] `)),
   fileName: sourceField(({ file, line }) => `[${baseName(file)}:${line}] `),

@@ -11,10 +11,14 @@ import { errorBlock } from "../record-text.js";
 import { FIELDS, type PatternPrinter, type PatternTiming } from "./fields.js";
 import { COLOR_OFF, COLOR_ON, type PatternToken, parsePattern } from "./parser.js";
 
+/** The options of `PatternFormatter`. */
 export interface PatternFormatterOptions {
-  /** Default: `false`, which is local time. */
+  /** Prints times in UTC instead of local time. Default: `false`. */
   utc?: boolean | undefined;
-  /** Fields of your own: `{ q: … }` is `%q` and `{$q}`, and `{ user: … }` is `{$user}`. They beat the built-in flags. */
+  /**
+   * Custom fields, by name. `{ user: … }` is `{$user}` in the pattern. A one-character name such as `q` is also `%q`,
+   * and overrides a built-in flag. Each function gets the record, and its result is escaped. Default: none.
+   */
   flags?: Readonly<Record<string, (record: LogRecord) => unknown>> | undefined;
 }
 
@@ -37,10 +41,10 @@ function customFlags(option: string, flags: unknown): Map<string, PatternPrinter
 /** @internal */
 export const PATTERN_FORMATTER_OPTIONS = {
   utc: UTC_OPTION,
-  flags: option({ parse: customFlags }, "Fields of your own.", { default: {} }),
+  flags: option({ parse: customFlags }, "Custom fields, by name.", { default: {} }),
 } satisfies OptionTable<PatternFormatterOptions>;
 
-/** A run of literal text and clock fields, kept as one string for a second at a time, and then a record's field. */
+/** Literal text and per-second fields (`parts`), cached as `text` for one second, followed by one per-record field. */
 interface PatternStep {
   parts: (string | ((calendar: CalendarTime) => string))[];
   text: string;
@@ -51,7 +55,7 @@ const nothing: PatternPrinter = () => "";
 const levelColor: PatternPrinter = ({ level }) => LEVEL_COLORS[level];
 
 function compile(tokens: readonly PatternToken[], color: boolean): PatternStep[] {
-  // As in spdlog, the last markers make the one range, and a range that is reversed or has no end is plain.
+  // As in spdlog, only the last pair of markers counts, and a range that is reversed or has no end is not coloured.
   const on = tokens.lastIndexOf(COLOR_ON);
   const off = tokens.lastIndexOf(COLOR_OFF);
   const colored = color && off > on + 1;
@@ -75,10 +79,11 @@ function compile(tokens: readonly PatternToken[], color: boolean): PatternStep[]
 }
 
 /**
- * Lays a record out by spdlog's flags, spdlog-rs's names, or both. Unless the pattern has `{error}`, an error follows
- * on indented lines.
+ * Formats a record by a pattern of spdlog's flags (`%v`), spdlog-rs's names (`{payload}`), or both. Unless the pattern
+ * has `{error}`, a record's error follows on indented lines.
  *
- *     new PatternFormatter("[%H:%M:%S.%e] [%^%l%$] %v {attributes}");
+ * @example
+ * const formatter = new PatternFormatter("[%H:%M:%S.%e] [%^%l%$] %v {attributes}");
  */
 export class PatternFormatter implements Formatter {
   readonly #utc: boolean;
@@ -88,18 +93,27 @@ export class PatternFormatter implements Formatter {
   #second = Number.NaN;
   #previous: number = microsOf(systemClock.wallTime());
 
+  /**
+   * Throws a `TypeError` if the pattern is not a string or an option is invalid. Unknown flags are printed literally.
+   *
+   * @param pattern Default: `"%+"`, which gives `[2024-08-01 15:05:09.042] [name] [info] message`.
+   */
   constructor(pattern = "%+", options: PatternFormatterOptions = {}) {
     if (typeof pattern !== "string") throw badOption("PatternFormatter's pattern", "a string", pattern);
     const { utc, flags } = readOptions("PatternFormatter", options, PATTERN_FORMATTER_OPTIONS);
     this.#utc = utc;
     const tokens = parsePattern(pattern, flags);
-    // spdlog-rs patterns end their own lines; here the sink does.
+    // A spdlog-rs pattern ends its own line, but in spanlog the sink adds the line ending.
     if (tokens.at(-1) === FIELDS.get("{eol}")) tokens.pop();
     this.#hasErrorField = tokens.includes(FIELDS.get("{error}") as PatternToken);
     this.#plain = compile(tokens, false);
     this.#colored = compile(tokens, true);
   }
 
+  /**
+   * Returns the record as text, without a final line ending. If `color` is true, the pattern's `%^…%$` range has the
+   * level's colour. Default: no colour.
+   */
   format(record: LogRecord, color = false): string {
     const micros = microsOf(record.time);
     const second = Math.floor(micros / 1e6);

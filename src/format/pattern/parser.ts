@@ -1,4 +1,4 @@
-// Reads a pattern in spdlog's spelling, spdlog-rs's, or both.
+// Parses a pattern in spdlog's syntax, spdlog-rs's syntax, or a mix of both.
 import type { LogRecord } from "../../model/record.js";
 import { firstColumns, pad } from "../width.js";
 import { contextPairs, FIELDS, OPTIONAL_GROUPS, type PatternField, type PatternPrinter } from "./fields.js";
@@ -28,7 +28,7 @@ function withPadding(field: PatternField, padder: PatternPadder | undefined): Pa
   return { print: (record, timing) => padder(field.print(record, timing)) };
 }
 
-/** The default layouts, which custom flags do not reach. */
+/** Returns the tokens of a default layout, `%+` or `{full}`. Custom flags do not apply inside these layouts. */
 function fullLayout(spelling: "spdlog" | "rs"): PatternToken[] {
   const builtIn = (pattern: string): PatternToken[] => parsePattern(pattern, new Map());
   const start = [...builtIn("[{date} %T.%e] "), OPTIONAL_GROUPS.logger];
@@ -61,7 +61,7 @@ function flagTokens(
   return field && [withPadding(field, padder)];
 }
 
-/** How much of the match it takes, and what that stands for. */
+/** Returns the number of characters consumed, followed by the tokens for them. */
 function percentTokens(
   [raw, side, digits, bang, flag = ""]: RegExpExecArray,
   custom: CustomPatternFlags,
@@ -86,11 +86,11 @@ function matchAt(expression: RegExp, text: string, index: number): RegExpExecArr
   return expression.exec(text);
 }
 
-/** Never fails: what is no field is literal text. */
+/** Never throws. Anything that is not a known field is literal text. */
 export function parsePattern(pattern: string, custom: CustomPatternFlags): PatternToken[] {
   const tokens: PatternToken[] = [];
-  // What a `}` would close: a literal brace, a doubled one, or the colour range at that index of `tokens`.
-  // So the `}}` that ends nested JSON stays two braces.
+  // Each entry is something that a `}` would close: a literal brace, a doubled brace, or the colour range at that index
+  // of `tokens`. Tracking them keeps the `}}` at the end of nested JSON as two braces.
   const open: ("{" | "{{" | number)[] = [];
   let at = 0;
   const take = (length: number, ...found: PatternToken[]): void => {

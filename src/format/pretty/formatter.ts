@@ -9,18 +9,19 @@ import { messageText } from "../record-text.js";
 import { COLORED, PLAIN, type PrettyStyle, type PrettyTheme } from "./theme.js";
 import { errorLines, layOut, shortPaths } from "./values.js";
 
+/** The options of `PrettyFormatter`. */
 export interface PrettyFormatterOptions {
-  /** Default: `false`, which is local time. */
+  /** Prints times in UTC instead of local time. Default: `false`. */
   utc?: boolean | undefined;
 }
 
 /** @internal */
 export const PRETTY_FORMATTER_OPTIONS = { utc: UTC_OPTION } satisfies OptionTable<PrettyFormatterOptions>;
 
-/** Starts every line but a record's first, so that none can pass for a record. */
+/** Every line after a record's first is indented, so that none can be mistaken for a record. */
 const CONTINUATION = "\n    ";
 
-/** Three digits, in the unit that suits them. */
+/** Formats a duration with three significant digits, in a suitable unit. */
 function durationText(ms: number): string {
   if (ms < 0.9995) return `${Math.round(ms * 1000)} µs`;
   if (ms < 999.5) return `${ms.toPrecision(3)} ms`;
@@ -35,7 +36,7 @@ function durationText(ms: number): string {
 const durationOf = ({ stopwatch, attributes: { duration_ms: ms } }: LogRecord): number | undefined =>
   stopwatch === "end" && typeof ms === "number" ? ms : undefined;
 
-/** The attributes, but for those that the message shows in full. */
+/** Returns the attributes, except those that the message already shows in full. */
 function otherAttributes(record: LogRecord): [string, unknown][] {
   const placeholders = (record.template && templateOf(record.template)?.placeholders) || [];
   const shown = (key: string, value: unknown): boolean => {
@@ -54,7 +55,7 @@ function headline(record: LogRecord, theme: PrettyTheme): string {
   return `${text} ${record.error ? "failed after" : "took"} ${theme.duration(durationText(ms))}`;
 }
 
-/** Eight digits tell traces apart. An error has all of them, to look its trace up by. */
+/** Eight digits are enough to tell traces apart. An error shows the whole id, so that its trace can be looked up. */
 function traceText({ traceId, level }: LogRecord, theme: PrettyTheme): string {
   if (!traceId) return "";
   const style = theme.traces[(Number.parseInt(traceId.slice(0, 8), 16) || 0) % theme.traces.length] as PrettyStyle;
@@ -62,19 +63,27 @@ function traceText({ traceId, level }: LogRecord, theme: PrettyTheme): string {
 }
 
 /**
- * For people at a terminal. The layout may improve from release to release: programs should read JSON.
+ * Formats records for people to read in a terminal. The layout may change between releases, so programs should read
+ * JSON instead.
  *
- *     14:03:07.412 INFO  checkout: order 42 placed  total=19.99  trace=4bf92f35
+ * @example
+ * const sink = new ConsoleSink({ formatter: new PrettyFormatter({ utc: true }) });
+ * // 14:03:07.412 INFO  checkout: order 42 placed  total=19.99  trace=4bf92f35
  */
 export class PrettyFormatter implements Formatter {
   readonly #utc: boolean;
   #second = Number.NaN;
   #secondText = "";
 
+  /** Throws a `TypeError` if an option is invalid. */
   constructor(options: PrettyFormatterOptions = {}) {
     this.#utc = readOptions("PrettyFormatter", options, PRETTY_FORMATTER_OPTIONS).utc;
   }
 
+  /**
+   * Returns the record as one or more lines, without a final line ending. If `color` is true, the text has ANSI colour
+   * codes. Default: no colour.
+   */
   format(record: LogRecord, color = false): string {
     const theme = color ? COLORED : PLAIN;
     const { logger, source, error, lines } = record;

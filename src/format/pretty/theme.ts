@@ -9,11 +9,11 @@ export interface PrettyTheme {
   strong: PrettyStyle;
   faint: PrettyStyle;
   key: PrettyStyle;
-  /** Numbers, booleans and null. */
+  /** The style of numbers, booleans and null. */
   scalar: PrettyStyle;
   duration: PrettyStyle;
   failure: PrettyStyle;
-  /** Lines of one trace share one of these. */
+  /** The trace id picks one of these styles, so all lines of a trace have the same colour. */
   traces: readonly PrettyStyle[];
 }
 

@@ -1,4 +1,4 @@
-// Values and errors for people: on one line while they are short, and as indented lines once they are not.
+// Prints values and errors for the pretty formatter: short ones on one line, and long ones as indented lines.
 import { sep } from "node:path";
 import type { ErrorInfo } from "../../model/record.js";
 import { isErrorInfo } from "../../model/record.js";
@@ -9,7 +9,7 @@ import { jsonString } from "../json/writer.js";
 import { quoteIfNeeded } from "../record-text.js";
 import { PLAIN, type PrettyTheme } from "./theme.js";
 
-/** The longest object or array that stays on one line. */
+/** An object or array of up to this many characters stays on one line. */
 const MAX_INLINE_LENGTH = 60;
 const SHOWN_BYTES = 64;
 
@@ -32,7 +32,7 @@ function inline(value: unknown, theme: PrettyTheme): string {
   return pairs.length > 0 ? `{ ${pairs.join(", ")} }` : "{}";
 }
 
-/** A string needs no quotes unless it could be taken for something else. */
+/** Prints a value outside any object or array. A string is quoted only if it could be mistaken for something else. */
 function standaloneText(value: unknown, theme: PrettyTheme): string {
   const bare = typeof value === "string" && !/^(-?[\d.]+$|true$|false$|null$|[{<])/.test(value);
   return bare ? quoteIfNeeded(value) : inline(value, theme);
@@ -72,7 +72,7 @@ export function layOut(entries: readonly [string, unknown][], theme: PrettyTheme
   return { pairs: pairs.join(" "), below };
 }
 
-/** Paths under the working folder become relative, which terminals and editors still follow. */
+/** Makes paths under the working directory relative. Terminals and editors can still open such paths. */
 export function shortPaths(text: string): string {
   let folder: string;
   try {
@@ -87,7 +87,7 @@ export function shortPaths(text: string): string {
   return text;
 }
 
-/** The stack without the title that V8 puts at its top. Anything else that stands there is kept. */
+/** Returns the stack's lines without V8's leading `Type: message`. Any other text at the top is kept. */
 function stackLines({ stack, message }: ErrorInfo): string[] {
   if (typeof stack !== "string" || stack === "") return [];
   const lines = stack.split("\n");
@@ -105,7 +105,7 @@ function frameLine(line: string, theme: PrettyTheme): string {
   return isLibraryFrame ? theme.faint(`at ${text}`) : theme.faint("at ") + text;
 }
 
-/** `outer` is the stack of the error that holds this one; the frames that both end in are shown once. */
+/** `outer` is the stack of the enclosing error. The frames at the end of both stacks are shown only once. */
 export function errorLines(error: ErrorInfo, theme: PrettyTheme, outer: readonly string[] = []): string[] {
   const [first = "", ...more] = error.message.split("\n").map(escapeText);
   const { pairs, below } = layOut(ownFields(error), theme);

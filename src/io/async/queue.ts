@@ -1,5 +1,5 @@
-// The bounded queue in front of a writing thread. It lives on the sink's side, where the overflow policy can act on it
-// without a lock; the thread takes all of it as one job whenever it is free.
+// The bounded queue in front of a writer thread. The queue lives on the sink's thread, where the overflow policy can
+// change it without a lock. Whenever the writer thread is idle, it gets the whole queue as one job.
 
 import type { Timer } from "../../util/real-timers.js";
 import { BLOCKED_MS } from "../descriptor.js";
@@ -29,15 +29,15 @@ export class AsyncQueue implements Output {
   policy: AsyncQueuePolicy;
   dropped = 0;
   readonly #writer: LineWriter;
-  /** The sink's own output, which serves while there is no thread. */
+  /** The wrapped sink's original output, which is used while there is no writer thread. */
   readonly #fallback: Output;
   readonly #steps = new StepList();
   readonly #runtime: OutputRuntime;
-  /** The ids of the flushes and closes that the thread has yet to answer. */
+  /** The ids of the flushes and closes that the writer thread has not yet answered. */
   readonly #pendingCommandIds = new Set<number>();
   readonly #waiters: FlushWaiters;
   #thread: WriterThread | undefined;
-  /** What the thread is working on. */
+  /** The steps that the writer thread is working on. */
   #job: WriterStep[] | undefined;
   #isThreadUnavailable = false;
   #closed = false;
@@ -73,7 +73,7 @@ export class AsyncQueue implements Output {
         this.#fallback.write({ ...batch, bytesWritten: batch.ends[at - 1] ?? 0 });
         return;
       }
-      // While a hook runs the thread waits for us, so we cannot wait for it.
+      // While a hook runs, the writer thread waits for this thread, so waiting for room would deadlock.
       const room = this.#inHook ? count : steps.isFull ? 0 : queueSize - steps.records;
       if (room > 0) {
         const to = Math.min(count, at + room);
@@ -120,7 +120,7 @@ export class AsyncQueue implements Output {
 
   finishAtExit(): void {
     if (this.#thread) this.#enqueueCommand({ command: "finishAtExit" });
-    // If a hook has called `process.exit`, the thread still waits for it.
+    // If a hook has called `process.exit`, the writer thread is still waiting for that hook to return.
     if (this.#inHook) this.#thread?.endHook();
     this.#inHook = false;
     while (this.#job && this.#runtime.clock.now() - this.#lastProgressAt() <= STALL_MS) this.#waitForThread();
@@ -161,7 +161,10 @@ export class AsyncQueue implements Output {
     this.#thread?.wait();
   }
 
-  /** Under the policy `block`, a wait for the destination has no end, unless the process was told to end. */
+  /**
+   * With the `block` policy this returns the current time, so that a wait never times out, unless a signal is ending
+   * the process.
+   */
   #lastProgressAt(): number {
     const mayStall = (this.policy.overflow !== "block" || this.#runtime.exit.isUrgent) && this.#job !== undefined;
     return mayStall && this.#thread ? this.#thread.lastActiveAt() : this.#runtime.clock.now();
@@ -180,7 +183,8 @@ export class AsyncQueue implements Output {
 
   #receive(reply: WriterReply): void {
     const { host, direct } = this.#writer;
-    // The thread has the file open by now, so the reader of a named pipe sees no end in between.
+    // The writer thread has opened the file by now, so closing this copy does not send end-of-file to a named pipe's
+    // reader.
     direct.device.close?.(true);
     if (reply.kind === "error") {
       host.report(reply.what, reply.cause && Object.assign(new Error(reply.cause.message), { code: reply.cause.code }));
@@ -207,7 +211,7 @@ export class AsyncQueue implements Output {
   #continueWithoutThread(cause: unknown, wroteNothing: boolean): void {
     const job = this.#job ?? [];
     [this.#thread, this.#job, this.#isThreadUnavailable] = [undefined, undefined, true];
-    // Some of them may be written, and none must be doubled.
+    // The thread may have written part of the job. Its records count as dropped, so that none is written twice.
     if (!wroteNothing) this.#drop(recordsIn(job));
     for (const step of [...(wroteNothing ? job : []), ...this.#steps.take()]) {
       if ("bytes" in step) this.#fallback.write(step);

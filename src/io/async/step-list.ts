@@ -4,10 +4,10 @@ import { Backlog } from "../../util/backlog.js";
 import type { LineBatch } from "../types.js";
 import type { WriterCommand, WriterStep } from "./protocol.js";
 
-/** Small batches are joined up to this size, since a slow disk is slow by the write. */
+/** Small batches are joined up to this size, because a slow disk costs time for each write call. */
 const MAX_JOINED_BYTES = 1024 * 1024;
 
-/** Records `from` up to `to` of a batch, in the same memory. */
+/** Returns the records from index `from` up to `to`, without copying their bytes. */
 function slice({ bytes, ends, times }: LineBatch, from: number, to: number): LineBatch {
   const start = ends[from - 1] ?? 0;
   return {
@@ -19,7 +19,7 @@ function slice({ bytes, ends, times }: LineBatch, from: number, to: number): Lin
 }
 
 function join(batches: readonly LineBatch[], size: number): LineBatch {
-  // Not from Node's pool, all of which would be copied to the other thread.
+  // The buffer must not come from Node's pool, because the whole pool would be copied to the writer thread.
   const joined: LineBatch = { bytes: Buffer.allocUnsafeSlow(size), ends: [], times: [], bytesWritten: 0 };
   let offset = 0;
   for (const { bytes, ends, times } of batches) {
@@ -30,7 +30,7 @@ function join(batches: readonly LineBatch[], size: number): LineBatch {
   return joined;
 }
 
-/** The list is full at this size, however few its records. */
+/** The list is full at this size, regardless of the number of records. */
 const MAX_BYTES = 64 * 1024 * 1024;
 
 export class StepList {
@@ -49,14 +49,14 @@ export class StepList {
     this.#steps.push(command);
   }
 
-  /** Adds a copy of records `from` up to `to`. */
+  /** Adds a copy of the records from index `from` up to `to`. */
   addRecords(batch: LineBatch, from: number, to: number): void {
     const part = slice(batch, from, to);
     this.#steps.push({ ...part, bytes: Buffer.from(part.bytes) });
     this.records += to - from;
   }
 
-  /** Removes the oldest records until at most `records` are left and the list is not full. Commands stay. */
+  /** Removes the oldest records until at most `records` are left and the list is not full. Commands are kept. */
   trim(records: number): void {
     const kept: WriterStep[] = [];
     while (this.records > records || this.isFull) {
@@ -74,7 +74,7 @@ export class StepList {
     for (const step of kept.reverse()) this.#steps.unshift(step);
   }
 
-  /** Empties the list. */
+  /** Removes and returns all steps, with adjacent batches joined. */
   take(): WriterStep[] {
     const job: WriterStep[] = [];
     let run: LineBatch[] = [];

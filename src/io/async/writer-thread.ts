@@ -1,4 +1,4 @@
-// The sink's handle on its writing thread.
+// Starts an `AsyncSink`'s writer thread, and exchanges messages with it.
 
 import { HelperThread } from "../../process/helper-thread.js";
 import type { Clock } from "../../util/clock.js";
@@ -10,7 +10,9 @@ const START_TIMEOUT_MS = 10_000;
 
 export interface WriterListener {
   onReply(reply: WriterReply): void;
-  /** The thread is gone. `wroteNothing` says that it has written nothing. */
+  /**
+   * Called when the thread has died or failed to start. If `wroteNothing` is true, its job can safely be written again.
+   */
   onLost(cause: unknown, wroteNothing: boolean): void;
 }
 
@@ -21,7 +23,7 @@ export class WriterThread {
   readonly #startedAt: number;
   #seen = { activity: 0, at: 0 };
 
-  /** Throws where threads are not allowed. */
+  /** Throws if worker threads are not allowed. */
   constructor(clock: Clock, setup: Omit<WriterSetup, "cells">, listener: WriterListener) {
     const cells = this.#cells;
     this.#clock = clock;
@@ -49,27 +51,27 @@ export class WriterThread {
     this.#thread.post(job);
   }
 
-  /** The monotonic time at which the thread got its job, or was last seen to have written or replied. */
+  /** Returns the monotonic time at which the thread got its job, or was last seen to write or reply. */
   lastActiveAt(): number {
     const { activity } = this.#thread;
     if (activity !== this.#seen.activity || this.#isStarting()) this.#seen = { activity, at: this.#clock.now() };
     return this.#seen.at;
   }
 
-  /** Handles the replies that have come. */
+  /** Handles the replies that have arrived, without waiting. */
   poll(): void {
     this.#thread.poll();
   }
 
-  /** Blocks until a reply has been handled, or for a moment. */
+  /** Blocks until a reply has been handled, or for 100 ms at most. */
   wait(): void {
     this.#thread.wait(100);
-    // Its `error` event cannot reach a thread that is blocked.
+    // A blocked thread cannot receive the worker's `error` event, so a failed start is detected by a timeout.
     if (this.#isStarting() && this.#clock.now() - this.#startedAt > START_TIMEOUT_MS)
       this.#thread.abandon(new Error("it did not start"));
   }
 
-  /** Lets the thread go on after a hook. */
+  /** Lets the writer thread continue after a hook has run. */
   endHook(): void {
     Atomics.store(this.#cells, CELL.hookDone, 1);
     Atomics.notify(this.#cells, CELL.hookDone);

@@ -1,4 +1,5 @@
-// The thread of an `AsyncSink`. It opens, writes and rotates; hooks and reports go back to the sink's own thread.
+// The writer thread of an `AsyncSink`. It opens, writes and rotates files, and sends hook calls and errors back to the
+// sink's thread.
 import { connectToOwner } from "../../process/helper-thread.js";
 import { systemClock } from "../../util/clock.js";
 import { DirectOutput } from "../direct-output.js";
@@ -45,7 +46,7 @@ if (
   try {
     if (file) output.device.resume?.(file);
   } catch {
-    // The first write opens it again, and reports what is wrong.
+    // The first write opens the file again, and reports the error.
   }
   owner.onRequest((job) => {
     for (const step of job) {

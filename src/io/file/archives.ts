@@ -1,4 +1,4 @@
-// The names of a rotating sink's files: finds, renames and deletes them, and no others.
+// Names, lists, renames and deletes the files of a rotating sink. Files with other names are never touched.
 import fs from "node:fs";
 import { basename, dirname, extname, join } from "node:path";
 import { errorCodeOf, type RotationSettings } from "../types.js";
@@ -6,19 +6,22 @@ import { localClock, periodOf, stampOf } from "./schedule.js";
 
 export interface Archive {
   path: string;
-  /** 0 without a schedule. */
+  /** The start of the file's period, or 0 if there is no schedule. */
   period: number;
-  /** 0 for the last file of a period, which has no number. */
+  /** The number in the file name, or 0 for the last file of a period, which has no number. */
   index: number;
   compressed: boolean;
 }
 
-/** A number this far beyond the last archive's is someone else's, as in `app.2024.log`. */
+/**
+ * A file whose number is more than this past the previous archive's, such as `app.2024.log`, is not treated as an
+ * archive.
+ */
 const MAX_INDEX_GAP = 50;
 
 export class Archives {
   readonly folder: string;
-  /** How the names of the lock and of temporary files start. */
+  /** The prefix of the names of the lock file and the temporary files. */
   readonly hiddenPrefix: string;
   readonly #stem: string;
   readonly #extension: string;
@@ -34,14 +37,14 @@ export class Archives {
     this.#rotation = rotation;
   }
 
-  /** `app.log`, `app.1.log`, `app_2026-12-20.log` or `app_2026-12-20.1.log`. */
+  /** Returns a path that ends like `app.log`, `app.1.log`, `app_2026-12-20.log` or `app_2026-12-20.1.log`. */
   pathOf(period: number, index = 0): string {
     const { schedule } = this.#rotation;
     const stamp = schedule ? `_${stampOf(schedule, period)}` : "";
     return join(this.folder, `${this.#stem}${stamp}${index > 0 ? `.${index}` : ""}${this.#extension}`);
   }
 
-  /** The files older than the live one of period `live`, newest first. */
+  /** Returns the files that are older than the live file, newest first. `live` is the live file's period. */
   list(live: number): Archive[] {
     const livePath = this.pathOf(live);
     const found = fs
@@ -58,8 +61,9 @@ export class Archives {
   }
 
   /**
-   * Makes a period's unnumbered file, or with `suffix` its compressed one, number 1. Renames stop at the first free
-   * number, so none replaces a file, and an attempt that failed half way can be repeated.
+   * Renames a period's unnumbered file (or, with `suffix`, its compressed file) to number 1, after moving the numbered
+   * files up by one. Renames stop at the first free number, so no file is overwritten, and a call that failed halfway
+   * can be retried.
    */
   shift(period: number, suffix: "" | ".gz"): void {
     const taken: string[][] = [];
@@ -75,7 +79,9 @@ export class Archives {
     }
   }
 
-  /** Deletes what is beyond `maxFiles` or `maxAge`. `time` is that of the latest record, and `now` the real time. */
+  /**
+   * Deletes the archives beyond `maxFiles` or `maxAge`. `time` is the latest record's time, and `now` is the real time.
+   */
   prune(live: number, time: number, now: number): void {
     const { maxFiles, maxAge, schedule } = this.#rotation;
     if (maxFiles === Number.POSITIVE_INFINITY && maxAge === Number.POSITIVE_INFINITY) return;

@@ -1,5 +1,5 @@
-// Gzips archives, one at a time, on Node's thread pool. Rotation goes on meanwhile, so an archive is known by its
-// inode and not by its name, and it is deleted only once its whole copy is on the disk.
+// Gzips archives, one at a time, on Node's thread pool. Rotation may rename an archive meanwhile, so an archive is
+// identified by its inode. It is deleted only after its compressed copy has been synced to disk.
 
 import fs from "node:fs";
 import { join } from "node:path";
@@ -15,7 +15,7 @@ const statIfExists = (path: string): fs.BigIntStats | undefined =>
 const isSameFile = (a: fs.BigIntStats, b: fs.BigIntStats | undefined): boolean => a.ino === b?.ino && a.dev === b.dev;
 
 export class Compressor {
-  /** Settles when no archive is left to compress. */
+  /** This promise resolves when no archive is left to compress. */
   running: Promise<void> | undefined;
   readonly #archives: Archives;
   readonly #list: () => Archive[];
@@ -35,18 +35,18 @@ export class Compressor {
     this.running ??= this.#run();
   }
 
-  /** Removes the unfinished copy. The next start compresses that archive again. */
+  /** Removes the unfinished compressed copy. That archive is compressed again the next time the sink starts. */
   cancelBackgroundWork(): void {
     try {
       if (this.#temporary) fs.unlinkSync(this.#temporary);
     } catch {
-      // It has become the archive, or was never made.
+      // The temporary file has already been renamed, or was never created.
     }
     this.#temporary = undefined;
   }
 
   async #run(): Promise<void> {
-    // Not within the write that woke it.
+    // Compression must not start inside the write that triggered it.
     await Promise.resolve();
     try {
       this.#removeLeftovers();
@@ -69,7 +69,7 @@ export class Compressor {
 
   async #compress(path: string): Promise<void> {
     const source = await fs.promises.open(path, "r").catch((thrown: unknown) => {
-      // A rotation has renamed it since it was listed.
+      // A rotation has renamed the archive since it was listed.
       if (errorCodeOf(thrown) !== "ENOENT") throw thrown;
     });
     if (!source) return;
@@ -79,7 +79,7 @@ export class Compressor {
     try {
       const stats = await source.stat({ bigint: true });
       this.#temporary = temporary;
-      // Made on this thread, so that `cancelBackgroundWork` cannot come before it.
+      // The file is created synchronously, so that `cancelBackgroundWork` cannot run before it exists.
       fs.writeFileSync(temporary, "", { flag: "wx", mode: 0o600 });
       const target = await fs.promises.open(temporary, "r+");
       copy = target;
@@ -90,7 +90,7 @@ export class Compressor {
           process.getBuiltinModule("node:zlib").createGzip({ chunkSize: CHUNK_BYTES }),
           (chunks) => fs.promises.writeFile(target, chunks as AsyncIterable<Buffer>),
         );
-      // Some file systems know no modes.
+      // Some file systems do not support modes.
       await copy.chmod(Number(stats.mode) & 0o777).catch(() => {});
       await copy.utimes(stats.atime, stats.mtime);
       await copy.sync();
@@ -101,7 +101,10 @@ export class Compressor {
     }
   }
 
-  /** Does nothing if the archive has been deleted, compressed by another process, or written to. */
+  /**
+   * Replaces the archive with its compressed copy, unless the archive has been deleted, written to, or compressed by
+   * another process.
+   */
   #replace(original: fs.BigIntStats, temporary: string): void {
     this.#lock.acquire();
     try {
@@ -109,7 +112,8 @@ export class Compressor {
         ({ path, compressed }) => !compressed && isSameFile(original, statIfExists(path)),
       );
       if (!archive || statIfExists(archive.path)?.size !== original.size) return;
-      // A late record can bring a period's file back beside its compressed one. A copy of this very file has its time.
+      // A late record can recreate a period's file beside its `.gz` file, which must then be kept under a number. A
+      // `.gz` file with the same modification time is just a copy of this archive, and is overwritten.
       const earlier = archive.index === 0 && statIfExists(`${archive.path}.gz`);
       if (earlier && earlier.mtimeNs !== statIfExists(temporary)?.mtimeNs) this.#archives.shift(archive.period, ".gz");
       fs.renameSync(temporary, `${archive.path}.gz`);
@@ -119,7 +123,7 @@ export class Compressor {
     }
   }
 
-  /** Copies that a killed process left unfinished. */
+  /** Removes the temporary files that a killed process left behind. */
   #removeLeftovers(): void {
     const { folder, hiddenPrefix } = this.#archives;
     for (const name of fs.readdirSync(folder)) {

@@ -1,4 +1,4 @@
-// Applies retention to the files that processes which have ended left under a path with `{pid}` in it.
+// Applies `maxFiles` and `maxAge` to the files that exited processes left behind under a path with `{pid}` in it.
 
 import fs from "node:fs";
 import { extname, join, parse, sep } from "node:path";
@@ -13,7 +13,7 @@ const STAMPS = {
   minute: "_\\d{4}-\\d\\d-\\d\\d_\\d\\d-\\d\\d",
 };
 
-/** The pattern's groups are the process ids. */
+/** Converts part of a path template to the source of a regular expression, whose groups capture the process ids. */
 const regexSourceOf = (pathTemplate: string): string =>
   pathTemplate
     .split(/(\{pid\}|\{thread\})/)
@@ -42,7 +42,7 @@ function findFiles(folder: string, [part, ...rest]: string[], rotation: Rotation
   });
 }
 
-/** The files of all ended processes count as one more set of archives. `pathTemplate` is an absolute path. */
+/** The files of all exited processes count as one more set of archives. `pathTemplate` is an absolute path. */
 export function pruneFilesOfExitedProcesses(pathTemplate: string, rotation: RotationSettings, now: number): void {
   const { maxFiles, maxAge } = rotation;
   if (maxFiles === Number.POSITIVE_INFINITY && maxAge === Number.POSITIVE_INFINITY) return;

@@ -1,4 +1,4 @@
-// One file, open for appending, that follows its path.
+// One file that is open for appending. If the file is moved or deleted, its path is opened again.
 import fs from "node:fs";
 import { dirname } from "node:path";
 import { sleep } from "../../util/clock.js";
@@ -7,7 +7,7 @@ import type { LineBatch, OpenFileState, OutputDevice, OutputHost } from "../type
 
 const { O_WRONLY, O_CREAT, O_APPEND, O_TRUNC, O_NONBLOCK } = fs.constants;
 
-/** The last `count` of a file's `size` bytes, if it can be read. */
+/** Returns the last `count` bytes of a file of `size` bytes, or `undefined` if they cannot be read. */
 function tailOf(path: string, size: number, count: number): Buffer | undefined {
   let fd: number | undefined;
   try {
@@ -22,10 +22,10 @@ function tailOf(path: string, size: number, count: number): Buffer | undefined {
 }
 
 export class LogFile implements OutputDevice {
-  /** May be changed while the file is closed. */
+  /** The path may be changed while the file is closed. */
   path: string;
   size = 0;
-  /** The size at which the file holds no record: that of a header written by `afterOpen`. */
+  /** The size of the header that `afterOpen` wrote. A file of this size has no records. */
   headerSize = 0;
   readonly #host: OutputHost;
   #open: { descriptor: DescriptorWriter; special: boolean; ino: number | bigint; dev: number | bigint } | undefined;
@@ -35,7 +35,7 @@ export class LogFile implements OutputDevice {
     this.#host = host;
   }
 
-  /** Whether what is open is a device or a pipe. */
+  /** Whether the open file is a device or a pipe, and not a regular file. */
   get isSpecial(): boolean {
     return this.#open?.special === true;
   }
@@ -62,7 +62,7 @@ export class LogFile implements OutputDevice {
   resume({ path, headerSize }: OpenFileState): void {
     this.path = path;
     this.headerSize = headerSize;
-    // The exit would wait for a thread that is blocked in a write to a named pipe.
+    // The file is opened as non-blocking, because the exit would wait for a thread that is blocked on a named pipe.
     this.#openDescriptor(O_NONBLOCK);
   }
 
@@ -79,7 +79,10 @@ export class LogFile implements OutputDevice {
     if (!skipHooks) this.#host.runHook("afterClose", this.path);
   }
 
-  /** Leaves the file that now has the path open, and its size known. Tells whether someone else had changed it. */
+  /**
+   * Makes sure that the open file is the one now at `path`, and updates `size`. Returns whether another writer had
+   * moved the file or changed its size.
+   */
   syncWithPath(): boolean {
     let changed = false;
     if (this.#open) {
@@ -88,7 +91,8 @@ export class LogFile implements OutputDevice {
       try {
         stats = fs.statSync(this.path, { bigint: typeof ino === "bigint", throwIfNoEntry: false });
       } catch {
-        // A process that has given up its privileges may still write to what it holds open.
+        // A process that has dropped its privileges may be unable to stat the path, but can still write to the open
+        // file.
         return false;
       }
       const moved = stats?.ino !== ino || stats.dev !== dev;
@@ -106,7 +110,7 @@ export class LogFile implements OutputDevice {
     this.append(batch, batch.bytes.length);
   }
 
-  /** Writes up to `end`, after a call of `syncWithPath`. */
+  /** Writes the batch up to the offset `end`. Call `syncWithPath` first. */
   append(batch: LineBatch, end: number): void {
     const descriptor = this.#open?.descriptor as DescriptorWriter;
     const from = batch.bytesWritten;
@@ -124,7 +128,8 @@ export class LogFile implements OutputDevice {
     if (!fs.existsSync(dirname(this.path))) makeFolder(dirname(this.path));
     const fd = fs.openSync(this.path, O_WRONLY | O_CREAT | O_APPEND | flags);
     const stats = fs.fstatSync(fd, { bigint: true });
-    // `syncWithPath` runs at every write, and numbers are the cheaper wherever they are exact.
+    // `syncWithPath` runs at every write, and numbers are cheaper than BigInts, so numbers are used when they are
+    // exact.
     const exact = Number.isSafeInteger(Number(stats.ino)) && Number.isSafeInteger(Number(stats.dev));
     const [ino, dev] = exact ? [Number(stats.ino), Number(stats.dev)] : [stats.ino, stats.dev];
     this.#open = { descriptor: new DescriptorWriter(fd, this.#host, stats), special: !stats.isFile(), ino, dev };
@@ -132,19 +137,24 @@ export class LogFile implements OutputDevice {
     return fd;
   }
 
-  /** Keeps the first record apart from a line that a killed process left unfinished. */
+  /**
+   * Adds a line ending after a line that a killed process left unfinished, so that the next record starts a new line.
+   */
   #endLastLine(fd: number): void {
     if ((tailOf(this.path, this.size, 1)?.[0] ?? 10) === 10) return;
-    // It may be another process's write, still under way.
+    // The unfinished line may belong to a write that another process is still making.
     sleep(20);
     try {
       if (fs.fstatSync(fd).size === this.size) fs.writeSync(fd, "\n");
     } catch {
-      // The write of the first record will meet the same fault, and report it.
+      // Writing the first record will fail with the same error, and report it.
     }
   }
 
-  /** So that the file holds whole lines even if writing never resumes. Failing that, the next write ends the line. */
+  /**
+   * Truncates a partly written line, so that the file has only whole lines even if writing never resumes. If truncating
+   * fails, the next write completes the line.
+   */
   #removePartialLine(fd: number, batch: LineBatch): void {
     const partial = batch.bytes.subarray(batch.bytes.lastIndexOf(10, batch.bytesWritten - 1) + 1, batch.bytesWritten);
     try {
@@ -154,12 +164,12 @@ export class LogFile implements OutputDevice {
       fs.ftruncateSync(fd, size - partial.length);
       batch.bytesWritten -= partial.length;
     } catch {
-      // An append-only file.
+      // An append-only file cannot be truncated.
     }
   }
 }
 
-/** Node's recursive `mkdirSync` never returns for a folder under /proc. */
+/** Creates a folder and its parents. Node's recursive `mkdirSync` never returns for a folder under /proc. */
 function makeFolder(path: string): void {
   const parent = dirname(path);
   if (parent !== path && !fs.existsSync(parent)) makeFolder(parent);

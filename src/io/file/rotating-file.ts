@@ -1,5 +1,6 @@
-// Decides, record by record, which file gets it. Nothing is remembered that the folder does not also say, so several
-// sinks, threads and processes can share one path: they rotate under a lock, and write under it once they have met.
+// Chooses the file for each record, and rotates. All state can be read back from the folder, so several sinks, threads
+// and processes can share one path. They always rotate under a lock, and also write under it once they have detected
+// each other.
 
 import fs from "node:fs";
 import { join } from "node:path";
@@ -11,12 +12,15 @@ import { pruneFilesOfExitedProcesses } from "./exited-processes.js";
 import { LogFile } from "./log-file.js";
 import { DAY, HOUR, localClock, MINUTE, periodAt } from "./schedule.js";
 
-/** How long every write takes the lock: after the start, when others may be starting too, and after a sign of them. */
+/**
+ * How long every write takes the lock: after the start, when other writers may be starting too, and after another
+ * writer was detected.
+ */
 const LOCK_EVERY_WRITE_MS = { start: 1000, shared: 10 * MINUTE };
 const RETRY_MS = 1000;
-/** The most that a local clock is put back on purpose. */
+/** The most that a local clock is deliberately set back, as at the end of daylight saving time. */
 const CLOCK_CHANGE_MS = 2 * HOUR;
-/** A step of more than this is likely a fault of the clock. Retention then waits a while for it to be corrected. */
+/** A larger jump is probably a clock error. Retention then pauses, to give the clock time to be corrected. */
 const CLOCK_JUMP_MS = 60 * DAY;
 const RETENTION_PAUSE_MS = HOUR;
 
@@ -30,13 +34,18 @@ export class RotatingFile implements OutputDevice {
   #locked = false;
   #lockWritesUntil: number;
   #period = 0;
-  /** Records before this time belong to the current period, or are late. */
+  /** A record from this time on may belong to a new period. An earlier record is in the current period, or is late. */
   #recheckFrom: number;
   /** A record before this time may show that the clock was ahead when the period began. */
   #recheckBefore = Number.NEGATIVE_INFINITY;
-  /** Until a record has come, the period is only the wall clock's guess. */
+  /**
+   * Until the first record arrives, the period comes from the wall clock, and that record may change it in either
+   * direction.
+   */
   #isPeriodProvisional = true;
-  /** When retention is next due. It waits for a write to succeed, so that a full disk costs no archive. */
+  /**
+   * When retention is next due. Retention runs only after a successful write, so that a full disk deletes no archive.
+   */
   #nextCleanupAt = 0;
   #retentionPausedUntil = 0;
   #retryAt = 0;
@@ -158,7 +167,9 @@ export class RotatingFile implements OutputDevice {
     this.#file.syncWithPath();
   }
 
-  /** The period to turn to, if `time` calls for it. A late record joins the live file. */
+  /**
+   * Returns the period to switch to for a record's time, or `undefined` to stay. A late record goes to the live file.
+   */
   #nextPeriod(time: number): number | undefined {
     const { schedule } = this.#rotation;
     if (!schedule) return undefined;
@@ -171,7 +182,10 @@ export class RotatingFile implements OutputDevice {
     return undefined;
   }
 
-  /** The live period has not begun by the present clock, or `time` is too far before it for a late record. */
+  /**
+   * Whether the clock was ahead when the live period began: by the current clock that period is still in the future, or
+   * `time` is too far before it for a late record.
+   */
   #wasClockAhead(time: number): boolean {
     const lead = (instant: number): number => this.#period - localClock(instant);
     return lead(time) > (lead(this.#host.clock.wallTime()) > CLOCK_CHANGE_MS ? CLOCK_CHANGE_MS : CLOCK_JUMP_MS);
@@ -197,7 +211,7 @@ export class RotatingFile implements OutputDevice {
     file.path = this.#archives.pathOf(period);
   }
 
-  /** Renames the live file, which is closed. */
+  /** Renames the live file to the first archive. The file must be closed. */
   #archiveLiveFile(): void {
     const { path } = this.#file;
     const renamed = this.#runOrReport(
@@ -212,7 +226,7 @@ export class RotatingFile implements OutputDevice {
   }
 
   #cleanUpArchives(time: number): void {
-    // Archives come of age between rotations too.
+    // Archives also reach `maxAge` between rotations, so the clean-up repeats.
     this.#nextCleanupAt = this.#host.clock.now() + Math.min(MINUTE, Math.max(this.#rotation.maxAge / 10, 100));
     if (this.#file.isSpecial) return;
     this.#acquireLock();
@@ -226,7 +240,7 @@ export class RotatingFile implements OutputDevice {
     this.#compressor?.start();
   }
 
-  /** Reports a failure, unless the last attempt failed too. */
+  /** Runs `task`, and returns whether it succeeded. A failure is reported unless the previous attempt also failed. */
   #runOrReport(failure: string, task: () => void): boolean {
     try {
       task();

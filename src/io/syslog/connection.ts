@@ -1,26 +1,26 @@
-// One socket to a syslog server. It holds the process open only while it connects or has bytes to send.
+// One socket to a syslog server. The socket keeps the process alive only while it connects or has bytes to send.
 
 import type { Socket } from "node:dgram";
 import { defer } from "../../util/clock.js";
 import { STALL_MS } from "../flush-waiters.js";
 
 export interface SyslogConnection {
-  /** Whether `send` would pass a message on now. */
+  /** Whether the socket is connected and has room for another message. */
   ready(): boolean;
-  /** Whether the system has yet to take something that was sent. */
+  /** Whether the socket still buffers data that the operating system has not accepted. */
   hasUnsentData(): boolean;
   send(message: Buffer, done: (error?: Error | null) => void): void;
   close(): void;
 }
 
-/** Never called before the connection has been returned. */
+/** These callbacks never run before `connectTcp` or `connectUdp` has returned. */
 export interface SyslogConnectionEvents {
   opened(): void;
-  /** Without an error if the server hung up in good order. */
+  /** `error` is undefined if the server closed the connection cleanly. */
   closed(error?: unknown): void;
 }
 
-/** What a socket is given ahead of the system: the most that it takes with it when it breaks. */
+/** The most that a socket may buffer, and therefore the most buffered data that is lost if the connection breaks. */
 const IN_FLIGHT_BYTES = 64 * 1024;
 const IN_FLIGHT_DATAGRAMS = 64;
 
@@ -30,21 +30,21 @@ export function connectTcp(host: string, port: number, events: SyslogConnectionE
   let failure: unknown;
   socket.on("connect", events.opened);
   socket.on("error", (error) => {
-    // With several addresses for a name, the error itself has no message.
+    // If a host name has several addresses, the error is an `AggregateError` without a message.
     failure = error instanceof AggregateError ? error.errors[0] : error;
   });
   socket.on("close", () => events.closed(failure));
   socket.setTimeout(STALL_MS).on("timeout", () => {
     if (socket.connecting || socket.writableLength > 0) socket.destroy(new Error("the server does not respond"));
   });
-  // Reading is how a hang-up is noticed before the next record goes after it.
+  // The socket must be read, so that a disconnect is noticed before another record is written and lost.
   socket.resume().unref();
   return {
     ready: () => !socket.connecting && socket.writable && socket.writableLength < IN_FLIGHT_BYTES,
     hasUnsentData: () => socket.writableLength > 0,
     send: (message, done) =>
       void socket.write(Buffer.concat([Buffer.from(`${message.length} `), message]), (error) =>
-        // A write that `destroy` cut short is called back without an error.
+        // If `destroy` interrupts a write, the callback gets no error.
         done(error ?? socket.errored),
       ),
     close: () => void socket.destroy(),
@@ -58,8 +58,8 @@ export function connectUdp(host: string, port: number, events: SyslogConnectionE
   const fail = (error: unknown): void => defer(() => events.closed(error));
 
   const open = (address: string, family: number): void => {
-    // With a look-up that answers at once, binding, connecting and sending are all synchronous,
-    // so a record logged just before the process exits still leaves.
+    // With a synchronous `lookup`, binding, connecting and sending are all synchronous, so a record that is logged just
+    // before the process exits is still sent.
     const opening = process.getBuiltinModule("node:dgram").createSocket({
       type: family === 6 ? "udp6" : "udp4",
       lookup: (name, _options, answer) => answer(null, name, family),
@@ -67,7 +67,7 @@ export function connectUdp(host: string, port: number, events: SyslogConnectionE
     socket = opening;
     opening.on("error", fail).unref();
     opening.bind({ port: 0, address: family === 6 ? "::" : "0.0.0.0", exclusive: true }, () => {
-      // Only a connected socket hears that nobody listens.
+      // Only a connected UDP socket gets ECONNREFUSED when no server listens on the port.
       opening.connect(port, address, (error?: Error) => (error ? fail(error) : events.opened()));
       connected = isConnected(opening);
     });
@@ -77,7 +77,7 @@ export function connectUdp(host: string, port: number, events: SyslogConnectionE
   if (family !== 0) open(host, family);
   else {
     process.getBuiltinModule("node:dns").lookup(host, { all: true }, (error, found) => {
-      // UDP cannot try addresses in turn, and more servers listen on IPv4.
+      // UDP cannot try addresses in turn, so IPv4 is preferred: more servers listen on it.
       const best = found?.find((entry) => entry.family === 4) ?? found?.[0];
       if (!best) fail(error);
       else if (!closed) open(best.address, best.family);

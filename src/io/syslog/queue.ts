@@ -1,4 +1,4 @@
-// Holds syslog messages while there is no connection, and makes a new one.
+// Buffers syslog messages while there is no connection, and reconnects with exponential backoff.
 
 import type { LogRecord } from "../../model/record.js";
 import { Backlog } from "../../util/backlog.js";
@@ -48,7 +48,7 @@ export class SyslogQueue {
     this.#send();
   }
 
-  /** Tries to connect now, and waits until the messages have left or that attempt has failed. */
+  /** Tries to connect now, and waits until the messages have been sent or that attempt has failed. */
   flush(): Promise<void> {
     this.#connect();
     return this.#pending.flush();
@@ -88,7 +88,8 @@ export class SyslogQueue {
     if (connection !== this.#connection) return;
     connection.close();
     this.#connection = undefined;
-    // Only a connection that lasted ends an outage: a server may accept and hang up, and UDP always connects.
+    // Only a long-lived connection resets the backoff, because a server may accept and then disconnect, and UDP always
+    // connects.
     if (this.#runtime.clock.now() - this.#connectStartedAt > 2 * MAX_RETRY_MS) this.#retryDelay = FIRST_RETRY_MS;
     this.#retryTimer = this.#runtime.clock.setTimeout(() => {
       this.#retryTimer = undefined;

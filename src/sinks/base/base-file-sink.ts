@@ -13,15 +13,26 @@ import { reasonOf } from "../../util/inspect.js";
 import type { SinkOptions, SinkRuntime } from "./base-sink.js";
 import { TEXT_SINK_OPTIONS, TextSink, type TextSinkOptions } from "./base-sink.js";
 
-/** The hooks run synchronously around every open and close, those of a rotation included. */
+/**
+ * The options that `FileSink` and `RotatingFileSink` share. The hooks run synchronously around every open and close,
+ * including those of a rotation. An error that a hook throws goes to `onError`, and writing continues.
+ */
 export interface BaseFileSinkOptions extends TextSinkOptions {
-  /** Missing folders are made. `{pid}` and `{thread}` stand for the ids of the process and the thread. */
+  /**
+   * The path of the log file, absolute or relative to the working directory. Missing folders are created. `{pid}` and
+   * `{thread}` are replaced with the process id and the thread id.
+   */
   path: string;
+  /** Runs before a file is opened. Default: none. */
   beforeOpen?: ((path: string) => unknown) | undefined;
-  /** May write a header, with `fs.writeSync(fd, text)`. */
+  /** Runs after a file is opened, and may write a header with `fs.writeSync(fd, text)`. Default: none. */
   afterOpen?: ((path: string, fd: number) => unknown) | undefined;
-  /** May write a footer. */
+  /**
+   * Runs before a file is closed, and may write a footer. Files are not closed at exit, so call `shutdown()` if this
+   * hook must run. Default: none.
+   */
   beforeClose?: ((path: string, fd: number) => unknown) | undefined;
+  /** Runs after a file is closed. Default: none. */
   afterClose?: ((path: string) => unknown) | undefined;
 }
 
@@ -42,7 +53,10 @@ type FileSinkSettings = OptionValues<typeof BASE_FILE_SINK_OPTIONS> & {
   rotation?: RotationSettings;
 };
 
-/** Rotation renames the file that a link leads to: renaming the link would move the log out of its folder. */
+/**
+ * Returns a symbolic link's target. Rotation renames the target, because renaming the link would move the log out of
+ * its folder.
+ */
 function resolveSymlinks(path: string, hops = 0): string {
   try {
     const target = resolve(dirname(path), readlinkSync(path));
@@ -52,9 +66,9 @@ function resolveSymlinks(path: string, hops = 0): string {
   }
 }
 
-/** What `FileSink` and `RotatingFileSink` have in common. */
+/** The base class of `FileSink` and `RotatingFileSink`. */
 export abstract class BaseFileSink extends TextSink {
-  /** Absolute, with `{pid}` and `{thread}` filled in. */
+  /** The absolute path, with `{pid}` and `{thread}` replaced. */
   readonly path: string;
   readonly #writer: LineWriter;
 
@@ -79,21 +93,28 @@ export abstract class BaseFileSink extends TextSink {
     this.#writer.closeWhenCollected(this);
   }
 
+  /**
+   * Formats the record and buffers the line. The buffer is written when it is full, at the end of the event loop's
+   * turn, on `flush()` and at exit. Errors, and all records of a worker thread, are normally written at once.
+   */
   write(record: LogRecord): void {
     this.#writer.add(record, this.formatter, false);
   }
 
-  /** Writes what is buffered before it returns. The promise, if any, is for compression or an `AsyncSink`'s thread. */
+  /**
+   * Writes the buffered lines synchronously, without `fsync`. Returns a promise only if it has to wait for compression
+   * or for an `AsyncSink`'s thread.
+   */
   flush(): Promise<void> | undefined {
     return this.#writer.flush();
   }
 
-  /** Writes what is buffered, closes the file and opens its path again, to append. */
+  /** Writes the buffered lines, closes the file, and opens the same path again for appending. */
   reopen(): void {
     this.#writer.reopen();
   }
 
-  /** Flushes and closes. A later record opens the file again, to append. */
+  /** Flushes and closes the file. A later record opens the file again for appending. */
   close(): Promise<void> | undefined {
     return this.#writer.close();
   }

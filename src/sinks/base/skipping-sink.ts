@@ -1,4 +1,4 @@
-// What the sinks that skip records have in common.
+// The code that `DedupSink` and `RateLimitSink` share.
 
 import type { Level } from "../../model/levels.js";
 import type { ValueType } from "../../model/options.js";
@@ -13,7 +13,9 @@ import type { Timer } from "../../util/real-timers.js";
 import type { SinkOptions, SinkRuntime } from "./base-sink.js";
 import { BaseSink, NO_WAIT, SINK_OPTIONS } from "./base-sink.js";
 
+/** The options that `DedupSink` and `RateLimitSink` share. */
 export interface SkippingSinkOptions extends SinkOptions {
+  /** The sinks that receive the records that are not skipped, and the summaries. Each applies its own `level`. */
   sinks: readonly (Sink | WrapperSink)[];
 }
 
@@ -29,14 +31,15 @@ const WINDOW: ValueType<number> = {
 /** @internal */
 export const skippingOptions = (window: Duration, description: string) => ({
   ...SINK_OPTIONS,
-  sinks: option(SINK_LIST, "The sinks that get what passes.", { required: true }),
+  sinks: option(SINK_LIST, "The sinks that receive the records that are not skipped.", { required: true }),
   window: option(WINDOW, description, { default: window }),
 });
 
-/** Passes some records on to its `sinks`, and then a summary with the count of the others. */
+/** Passes some records on to its `sinks`, and later writes a summary record with the number that it skipped. */
 export abstract class SkippingSink extends BaseSink implements WrapperSink {
+  /** The wrapped sinks. */
   readonly sinks: readonly Sink[];
-  /** @internal In milliseconds. */
+  /** @internal The length of the window, in milliseconds. */
   protected readonly window: number;
   readonly #clock: Clock;
   readonly #context: SinkContext;
@@ -57,14 +60,16 @@ export abstract class SkippingSink extends BaseSink implements WrapperSink {
     this.window = settings.window;
   }
 
+  /** Writes the pending summaries, and then flushes the wrapped sinks. */
   flush(): Promise<void>;
   async flush(mode?: typeof NO_WAIT): Promise<void> {
-    // `flushLevel` flushes after every record, and a summary after each would be as long as the flood.
+    // `flushLevel` flushes after every record. A summary on each of those flushes would replace every skipped record.
     if (mode === NO_WAIT) return this.#context.startFlush(this.sinks);
     this.#writeDueSummaries();
     await this.#context.flush(this.sinks);
   }
 
+  /** Writes the pending summaries, and then closes the wrapped sinks. */
   close(): Promise<void> {
     this.#writeDueSummaries();
     return this.#context.close(this.sinks);

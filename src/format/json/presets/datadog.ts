@@ -1,4 +1,4 @@
-// The line that Datadog's preprocessing of JSON logs reads.
+// The `datadog` preset: the keys that Datadog's preprocessing of JSON logs reads.
 
 import { KeyCache } from "../../../util/cache.js";
 import { errorObject, fieldsFragment, type JsonLineWriter, LineStart, writeField } from "../line-parts.js";

@@ -1,4 +1,4 @@
-// The line of the Elastic Common Schema.
+// The `ecs` preset: the keys of the Elastic Common Schema.
 
 import { KeyCache } from "../../../util/cache.js";
 import { errorObject, fieldsFragment, type JsonLineWriter, LineStart, writeField } from "../line-parts.js";

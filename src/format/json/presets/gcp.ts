@@ -1,4 +1,4 @@
-// The line that Google Cloud Logging and Error Reporting read.
+// The `gcp` preset: the keys that Google Cloud Logging and Error Reporting read.
 
 import type { Level } from "../../../model/levels.js";
 import type { LogRecord, Source } from "../../../model/record.js";
@@ -52,7 +52,7 @@ function writeHead({ level, time, message }: LogRecord, writer: JsonWriter): voi
   writer.string(message);
 }
 
-/** The API defines the line as a 64-bit integer, which its JSON spells as a string. */
+/** Google's API defines `line` as a 64-bit integer, which is written as a string in JSON. */
 const sourceLocation = (source: Source): object => ({ ...source, line: String(source.line) });
 
 export function gcpLine({ name, version, projectId }: Service): JsonLineWriter {

@@ -1,4 +1,4 @@
-// The line that AWS Lambda's level filter and CloudWatch read.
+// The `lambda` preset: the keys that AWS Lambda's level filter and CloudWatch read.
 
 import type { ErrorInfo } from "../../../model/record.js";
 import { KeyCache } from "../../../util/cache.js";
@@ -27,7 +27,7 @@ const SOURCE = keyFragment("source");
 
 const lineStart = new LineStart("timestamp");
 
-/** Lambda takes a level that it does not know for INFO, so `critical` has to be FATAL. */
+/** Lambda treats an unknown level as INFO, so `critical` has to be written as FATAL. */
 const levelFragments = new KeyCache(
   (level) =>
     new JsonFragment(`Z","level":${jsonString(level === "critical" ? "FATAL" : level.toUpperCase())},"message":`),
