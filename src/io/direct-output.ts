@@ -93,7 +93,10 @@ export class DirectOutput implements Output {
     // Lines that an error handler logs about the loss are lost too, and must not cause another report.
     if (lost === 0 || this.#hasNoReader || this.#hasReportedAtExit) return;
     this.#hasReportedAtExit = true;
-    this.#host.reportLostLines(lost, `${lost} lines were lost: ${this.#name} still could not be written at the exit`);
+    this.#host.reportLostLines(
+      lost,
+      `${lost} lines were lost: ${this.#name} still could not be written at the exit; fix the write error reported earlier`,
+    );
   }
 
   #writeBacklog(): boolean {
@@ -119,8 +122,8 @@ export class DirectOutput implements Output {
     this.#failing = true;
     this.#hasNoReader = errorCodeOf(thrown) === "EPIPE" || errorCodeOf(thrown) === "ECONNRESET";
     const consequence = this.#hasNoReader
-      ? "its reader is gone"
-      : "1 MiB of lines can wait until it works again, and the rest are lost";
+      ? "its reader is gone, so further lines are lost; check the process that reads the pipe"
+      : "retrying every second, with up to 1 MiB of lines buffered and the rest lost; check free space and permissions";
     this.#host.report(`cannot write to ${this.#name} (${consequence})`, thrown);
   }
 
@@ -128,7 +131,11 @@ export class DirectOutput implements Output {
     const lost = this.#lost;
     this.#failing = false;
     this.#lost = 0;
-    if (lost > 0) this.#host.reportLostLines(lost, `writing to ${this.#name} has resumed; ${lost} lines were lost`);
+    if (lost > 0)
+      this.#host.reportLostLines(
+        lost,
+        `writing to ${this.#name} has resumed; ${lost} lines were lost because the 1 MiB buffer was full`,
+      );
   }
 
   #retryLater(): void {

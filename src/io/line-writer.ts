@@ -62,7 +62,8 @@ export class LineWriter implements WriterGroupMember {
         }),
       setBlocked: (isBlocked) => runtime.exit.setBlocked(isBlocked),
       runHook: (name, path, fd) => {
-        const failed = (thrown: unknown): void => this.host.report(`the ${name} hook failed for ${path}`, thrown);
+        const failed = (thrown: unknown): void =>
+          this.host.report(`the ${name} hook failed for ${path} (logging continues; fix the hook)`, thrown);
         try {
           const result = hooks[name]?.(...((fd === undefined ? [path] : [path, fd]) as [string, number]));
           if (result instanceof Promise) result.catch(failed);
@@ -232,7 +233,10 @@ export class LineWriter implements WriterGroupMember {
         for (let count = deferred.length; count > 0; count--) deferred.shift()?.();
       }
       if (deferred.length > 0) {
-        this.#runtime.errors.print(`a hook of ${targetName(this.target)} logs without end; its last lines are dropped`);
+        this.#runtime.errors.print(
+          `a hook of ${targetName(this.target)} logs without end; its last lines are dropped. ` +
+            "Do not log to a sink from its own file hooks",
+        );
       }
     } finally {
       [group.buffering, group.deferred] = [buffering, undefined];

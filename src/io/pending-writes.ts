@@ -38,7 +38,10 @@ export class PendingWrites {
       isDone: (position) => position <= this.#ended,
       lastProgressAt: () => this.#lastEndedAt,
       onGiveUp: (position) =>
-        this.#report(`stopped waiting for ${records(position - this.#ended)}: nothing is being taken`),
+        this.#report(
+          `stopped waiting for ${records(position - this.#ended)}: no write finished for ${STALL_MS / 1000} s; ` +
+            "check that the destination is reading",
+        ),
     });
   }
 
@@ -105,7 +108,10 @@ export class PendingWrites {
   readonly #reportAtExit = (): void => {
     const unsent = Math.min(this.#unsentAtExit(), this.#begun - this.#reportedAtExit);
     this.reportLosses();
-    if (unsent > 0) this.#report(`had not finished writing ${records(unsent)} at exit`);
+    if (unsent > 0)
+      this.#report(
+        `had not finished writing ${records(unsent)} at exit; await flush() before exiting, and check the destination`,
+      );
     this.#reportedAtExit = this.#begun;
   };
 

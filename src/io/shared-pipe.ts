@@ -140,6 +140,10 @@ export class SharedPipeOutput implements Output {
     const isFirst = !this.#hasDroppedBacklog;
     this.#hasDroppedBacklog = true;
     // Lines that an error handler logs about the loss are lost too, and must not cause another report.
-    if (isFirst) this.#host.reportLostLines(lost, `${lost} lines were lost: nothing read ${this.#name} at the exit`);
+    if (isFirst)
+      this.#host.reportLostLines(
+        lost,
+        `${lost} lines were lost: nothing read ${this.#name} at the exit; check the process that reads the pipe`,
+      );
   }
 }

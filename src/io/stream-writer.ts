@@ -56,9 +56,9 @@ export class StreamWriter {
     const line = `${text}\n`;
     if (!isWritable(stream)) stream.write(line);
     else if (stream.destroyed || stream.writableEnded || stream.errored) {
-      pending.countLost(stream.errored ?? "the stream is closed", record);
+      pending.countLost(stream.errored ?? "the stream is closed; remove the sink before you end its stream", record);
     } else if (stream.writableLength * (stream.writableObjectMode ? line.length : 1) > this.#limit) {
-      pending.countLost("the stream is not keeping up", record);
+      pending.countLost("the stream is not keeping up; read it faster, or log less", record);
     } else {
       pending.begin(record);
       try {

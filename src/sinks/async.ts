@@ -33,9 +33,9 @@ export interface AsyncSinkOptions extends SinkOptions {
 type AsyncCapableSink = ConsoleSink | BaseFileSink;
 
 function whyUnsupported(sink: Sink): string {
-  if (sink instanceof AsyncSink) return "this one is an AsyncSink already";
+  if (sink instanceof AsyncSink) return "this sink is an AsyncSink already, so use it as it is";
   if (innerSinks(sink).length > 0)
-    return "this one wraps other sinks, so put the AsyncSink inside it, around one of those";
+    return "this sink wraps other sinks, so put the AsyncSink inside it, around a console or file sink";
   if (sink.sinkTraits?.output === "otel") return "an OtelSink never makes a log call wait, so use it as it is";
   return (
     "AsyncSink hands bytes to a thread that writes them to a file or the console, and any other sink's code cannot " +

@@ -131,7 +131,7 @@ describe("hooks", () => {
     });
     put(sink, "one");
     expect(read(path)).toBe("one\n");
-    expect(errors).toEqual([`the afterOpen hook failed for ${path}: oops`]);
+    expect(errors).toEqual([`the afterOpen hook failed for ${path} (logging continues; fix the hook): oops`]);
   });
 });
 
@@ -196,7 +196,9 @@ describe("failing writes", () => {
     const kept = linesOf(read(path)).length - 1;
     expect(kept).toBeLessThan(1200);
     expect(linesOf(read(path))).toEqual([...lines.slice(0, kept), "last"]);
-    expect(errors.slice(1)).toEqual([`writing to ${path} has resumed; ${5000 - kept} lines were lost`]);
+    expect(errors.slice(1)).toEqual([
+      `writing to ${path} has resumed; ${5000 - kept} lines were lost because the 1 MiB buffer was full`,
+    ]);
   });
 
   test("an error handler may log to the sink, flush it and reopen it in the middle of a write", () => {

@@ -49,8 +49,8 @@ test.each([false, true])("a slow stream is given a bounded backlog, and drops ar
   await sink.flush();
   expect(written).toBe(102);
   expect(errors).toEqual([
-    "StreamSink is dropping records: the stream is not keeping up",
-    "StreamSink dropped 899 records: the stream is not keeping up",
+    "StreamSink is dropping records: the stream is not keeping up; read it faster, or log less",
+    "StreamSink dropped 899 records: the stream is not keeping up; read it faster, or log less",
   ]);
 });
 
@@ -71,7 +71,9 @@ test("a stream that its owner ended is left alone", async () => {
   const sink = new StreamSink({ stream });
   sink.write(record());
   await sink.flush();
-  expect(errors.at(-1)).toBe("StreamSink dropped 1 record: the stream is closed");
+  expect(errors.at(-1)).toBe(
+    "StreamSink dropped 1 record: the stream is closed; remove the sink before you end its stream",
+  );
   expect(stream.errored).toBeNull();
 });
 
@@ -82,10 +84,12 @@ test("flush gives up on a stream that takes nothing", async () => {
   });
   sink.write(record());
   await Promise.all([sink.flush(), clock.advance(5000)]);
-  expect(errors).toEqual(["StreamSink stopped waiting for 1 record: nothing is being taken"]);
+  expect(errors).toEqual([
+    "StreamSink stopped waiting for 1 record: no write finished for 5 s; check that the destination is reading",
+  ]);
 });
 
-test("an exit owns up to what a stream still holds, and to nothing else", async () => {
+test("an exit reports only the records that a stream still buffers", async () => {
   const { stderr } = await run(`
     import { Writable } from "node:stream";
     import { Logger, StreamSink } from "spanlog";
@@ -94,5 +98,7 @@ test("an exit owns up to what a stream still holds, and to nothing else", async 
     log.info("a");
     log.info("b");
     process.exit(0);`);
-  expect(stderr).toBe("spanlog: StreamSink had not finished writing 2 records at exit\n");
+  expect(stderr).toBe(
+    "spanlog: StreamSink had not finished writing 2 records at exit; await flush() before exiting, and check the destination\n",
+  );
 });

@@ -104,7 +104,7 @@ test("tcp: waits for a server that is not up yet, and reconnects after a hang-up
   const sink = syslog({ port, protocol: "tcp" });
   sink.write(record({ message: "a" }));
   await sink.flush();
-  expect(errors[0]).toMatch(/cannot reach its server: connect ECONNREFUSED/);
+  expect(errors[0]).toMatch(/cannot reach its server \(retrying.*\): connect ECONNREFUSED/);
   await release();
   const server = await tcpServer({ port });
   await until(() => server.messages.length === 1);
@@ -120,8 +120,8 @@ test("tcp: the queue is bounded, and every record is counted", async () => {
   for (let n = 0; n < 20; n++) sink.write(record({ message: "x".repeat(1_000_000) }));
   await sink.close();
   expect(errors.join("\n").match(/dropped .*/g)).toEqual([
-    "dropped 4 records: its queue is full",
-    "dropped 16 records: it was closed before it could send them",
+    "dropped 4 records: its queue is full (16 MiB); check that the server is up and keeping up",
+    "dropped 16 records: it was closed before it could send them; check that the server is up",
   ]);
 });
 

@@ -133,7 +133,7 @@ export class Message {
 
   #appendMissing({ raw }: Placeholder): void {
     this.#text += raw;
-    this.fault ??= `has no value for ${raw}`;
+    this.fault ??= `has no value for ${raw}; pass a value, or write {{ and }} for literal braces`;
   }
 
   #appendValue(value: unknown, placeholder?: Placeholder, key?: string, copy?: unknown): void {
@@ -151,7 +151,8 @@ export class Message {
     const whole = printable(value, this.#redactor, key, copy);
     const shown = typeof whole === "string" ? this.#redactAndTruncate(whole, placeholder) : whole;
     const text = placeholder?.spec && applySpec(shown, placeholder.spec);
-    if (text === undefined && placeholder?.flags) this.fault ??= `cannot print a ${typeof shown} as ${placeholder.raw}`;
+    if (text === undefined && placeholder?.flags)
+      this.fault ??= `cannot print a ${typeof shown} as ${placeholder.raw}; change the format after the colon`;
     this.#text += text ?? shown;
   }
 }

@@ -56,7 +56,8 @@ export class AsyncQueue implements Output {
       lastProgressAt: () => this.#lastProgressAt(),
       onGiveUp: (id) => {
         this.#pendingCommandIds.delete(id);
-        writer.host.report(`AsyncSink could not flush: ${targetName(writer.target)} takes nothing`);
+        const stall = `${targetName(writer.target)} accepted no data for ${STALL_MS / 1000} s`;
+        writer.host.report(`AsyncSink could not flush: ${stall}; check the disk, or the process that reads the output`);
       },
     });
   }
@@ -218,7 +219,11 @@ export class AsyncQueue implements Output {
       else void this.#fallback[step.command]();
     }
     for (const id of [...this.#pendingCommandIds]) this.#completeCommand(id);
-    this.#writer.host.report(`AsyncSink writes to ${targetName(this.#writer.target)} without its thread`, cause);
+    const advice = "a slow write now blocks the event loop; check that worker threads are allowed";
+    this.#writer.host.report(
+      `AsyncSink writes to ${targetName(this.#writer.target)} without its thread (${advice})`,
+      cause,
+    );
   }
 
   #drop(count: number): void {
@@ -236,7 +241,8 @@ export class AsyncQueue implements Output {
     const records = `${count} ${count === 1 ? "record" : "records"}`;
     host.reportLostLines(
       count,
-      `AsyncSink dropped ${records} that ${targetName(target)} could not take in time (${this.dropped} in all)`,
+      `AsyncSink dropped ${records} that ${targetName(target)} could not take in time (${this.dropped} in all); ` +
+        "raise queueSize, log less, or use a faster destination",
     );
   }
 }

@@ -68,7 +68,7 @@ export class WriterThread {
     this.#thread.wait(100);
     // A blocked thread cannot receive the worker's `error` event, so a failed start is detected by a timeout.
     if (this.#isStarting() && this.#clock.now() - this.#startedAt > START_TIMEOUT_MS)
-      this.#thread.abandon(new Error("it did not start"));
+      this.#thread.abandon(new Error(`the thread did not start within ${START_TIMEOUT_MS / 1000} s`));
   }
 
   /** Lets the writer thread continue after a hook has run. */

@@ -58,7 +58,10 @@ export class Compressor {
       const isNewError = !this.#failing && errorCodeOf(thrown) !== "ENOENT";
       this.#failing ||= isNewError;
       if (isNewError)
-        this.#host.report(`could not compress a log in ${this.#archives.folder}; it is kept as it is`, thrown);
+        this.#host.report(
+          `could not compress a log in ${this.#archives.folder}; it is kept uncompressed (check free space and permissions)`,
+          thrown,
+        );
     }
     this.running = undefined;
   }

@@ -74,7 +74,7 @@ export class LogFile implements OutputDevice {
     try {
       fs.closeSync(fd);
     } catch (thrown) {
-      this.#host.report(`could not close ${this.path}`, thrown);
+      this.#host.report(`could not close ${this.path} (its last lines may be lost; check the disk)`, thrown);
     }
     if (!skipHooks) this.#host.runHook("afterClose", this.path);
   }

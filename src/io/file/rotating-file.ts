@@ -195,7 +195,7 @@ export class RotatingFile implements OutputDevice {
     const file = this.#file;
     this.#acquireLock();
     file.close();
-    this.#runOrReport(`could not remove the empty ${file.path}`, () => {
+    this.#runOrReport(`could not remove the empty ${file.path} (check the folder's permissions)`, () => {
       const stats = fs.lstatSync(file.path, { throwIfNoEntry: false });
       if (stats?.isFile() && stats.size === 0) fs.unlinkSync(file.path);
     });
@@ -215,7 +215,7 @@ export class RotatingFile implements OutputDevice {
   #archiveLiveFile(): void {
     const { path } = this.#file;
     const renamed = this.#runOrReport(
-      `could not rotate ${this.#archives.pathOf(this.#period)}; it grows meanwhile`,
+      `could not rotate ${this.#archives.pathOf(this.#period)}; it keeps growing until a retry succeeds (check the folder's permissions)`,
       () => {
         if (this.#rotation.schedule && fs.existsSync(`${path}.gz`)) this.#archives.shift(this.#period, ".gz");
         this.#archives.shift(this.#period, "");
@@ -232,7 +232,7 @@ export class RotatingFile implements OutputDevice {
     this.#acquireLock();
     const { clock } = this.#host;
     const { pathTemplate } = this.#rotation;
-    this.#runOrReport(`could not delete old logs in ${this.#archives.folder}`, () => {
+    this.#runOrReport(`could not delete old logs in ${this.#archives.folder} (check the folder's permissions)`, () => {
       if (clock.now() < this.#retentionPausedUntil) return;
       this.#archives.prune(this.#period, time, clock.epoch());
       if (pathTemplate) pruneFilesOfExitedProcesses(pathTemplate, this.#rotation, clock.epoch());

@@ -35,7 +35,8 @@ export function connectTcp(host: string, port: number, events: SyslogConnectionE
   });
   socket.on("close", () => events.closed(failure));
   socket.setTimeout(STALL_MS).on("timeout", () => {
-    if (socket.connecting || socket.writableLength > 0) socket.destroy(new Error("the server does not respond"));
+    if (socket.connecting || socket.writableLength > 0)
+      socket.destroy(new Error("the server does not respond; check the server and the network"));
   });
   // The socket must be read, so that a disconnect is noticed before another record is written and lost.
   socket.resume().unref();

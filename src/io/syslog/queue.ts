@@ -39,7 +39,7 @@ export class SyslogQueue {
 
   add(message: Buffer, record: LogRecord): void {
     if (this.#messages.size + message.length > MAX_QUEUE_BYTES) {
-      this.#pending.countLost("its queue is full", record);
+      this.#pending.countLost("its queue is full (16 MiB); check that the server is up and keeping up", record);
       return;
     }
     this.#pending.begin(record);
@@ -61,7 +61,8 @@ export class SyslogQueue {
     this.#connection = this.#retryTimer = undefined;
     this.#retryDelay = FIRST_RETRY_MS;
     const unsent = this.#messages.takeAll().length;
-    for (let left = unsent; left > 0; left--) this.#pending.end("it was closed before it could send them");
+    for (let left = unsent; left > 0; left--)
+      this.#pending.end("it was closed before it could send them; check that the server is up");
     this.#pending.reportLosses();
   }
 
@@ -97,6 +98,10 @@ export class SyslogQueue {
     }, this.#retryDelay);
     this.#retryDelay = Math.min(this.#retryDelay * 2, MAX_RETRY_MS);
     this.#pending.stopWaiting();
-    if (error) this.#runtime.errors.report(`${this.#name} cannot reach its server`, error);
+    if (error)
+      this.#runtime.errors.report(
+        `${this.#name} cannot reach its server (retrying; check the host, port and protocol)`,
+        error,
+      );
   }
 }
