@@ -79,7 +79,7 @@ export class PendingWrites {
   /** Reports how many records were lost since the previous report. */
   reportLosses(): void {
     this.#reportTimer?.cancel();
-    if (this.#lost > 0) this.#report(`dropped ${records(this.#lost)}`, this.#reason);
+    if (this.#lost > 0) this.#reportCount(`dropped ${records(this.#lost)}`, this.#reason);
     // The count is reset after the report, so that records which an error handler logs and loses cause no further
     // report.
     this.#lost = 0;
@@ -109,7 +109,7 @@ export class PendingWrites {
     const unsent = Math.min(this.#unsentAtExit(), this.#begun - this.#reportedAtExit);
     this.reportLosses();
     if (unsent > 0)
-      this.#report(
+      this.#reportCount(
         `had not finished writing ${records(unsent)} at exit; await flush() before exiting, and check the destination`,
       );
     this.#reportedAtExit = this.#begun;
@@ -117,5 +117,10 @@ export class PendingWrites {
 
   #report(what: string, cause?: unknown): void {
     this.#runtime.errors.report(`${this.#sinkName} ${what}`, cause, this.#handler);
+  }
+
+  /** Reports a count of lost records. Counts bypass the rate limit on stderr, so that they add up to the total. */
+  #reportCount(what: string, cause?: unknown): void {
+    this.#runtime.errors.reportLoss(`${this.#sinkName} ${what}`, cause, this.#handler);
   }
 }

@@ -102,3 +102,16 @@ test("an exit reports only the records that a stream still buffers", async () =>
     "spanlog: StreamSink had not finished writing 2 records at exit; await flush() before exiting, and check the destination\n",
   );
 });
+
+test("stderr shows every count of dropped records, even when the same count repeats", async () => {
+  const { stderr } = await run(`
+    import { PassThrough } from "node:stream";
+    import { Logger, StreamSink } from "spanlog";
+    const log = new Logger({ sinks: [new StreamSink({ stream: new PassThrough().end() })] });
+    for (let n = 0; n < 3; n++) {
+      log.info("a");
+      log.info("b");
+      await log.flush();
+    }`);
+  expect(stderr.match(/dropped \d+ records/g)).toEqual(Array(3).fill("dropped 2 records"));
+});
