@@ -5,9 +5,10 @@ import * as spanlog from "../../src/index.ts";
 import { memoryLogger } from "../support/memory.ts";
 import { run } from "../support/process.ts";
 import { record } from "../support/records.ts";
+import { FAILED_PAYMENT, PRESET_FIELDS } from "./presets-support.ts";
 
 const classes = { ...spanlog };
-const { CallbackSink, DebuggerSink, JournaldSink, PatternFormatter, RingBufferSink } = classes;
+const { CallbackSink, DebuggerSink, JournaldSink, JsonFormatter, PatternFormatter, RingBufferSink } = classes;
 
 test("CallbackSink obeys its level, is awaited by flush, and has its failures reported", async () => {
   const seen = [];
@@ -59,6 +60,32 @@ test("JournaldSink reaches the standard streams before an exit; NullSink and Deb
     log.error("down");
     process.exit(0);`);
   expect(result).toMatchObject({ code: 0, stdout: "<6>up\n<3>down\n", stderr: "<3>down\n" });
+});
+
+test.each(Object.keys(PRESET_FIELDS))("JournaldSink writes the %s preset as one line after the priority", (preset) => {
+  const stream = new PassThrough({ encoding: "utf8" });
+  const formatter = new JsonFormatter({ preset });
+  new JournaldSink({ stream, formatter }).write(FAILED_PAYMENT);
+  const text = stream.read();
+  expect(text).toBe(`<3>${formatter.format(FAILED_PAYMENT)}\n`);
+  expect(JSON.parse(text.slice(3))).toMatchObject(PRESET_FIELDS[preset]);
+});
+
+test("JournaldSink keeps the priority, the service and redaction with a preset on stdout", async () => {
+  const presets = Object.keys(PRESET_FIELDS);
+  const code = `import { JournaldSink, JsonFormatter, Logger } from "spanlog";
+    const sinks = ${JSON.stringify(presets)}.map((preset) => new JournaldSink({ formatter: new JsonFormatter({ preset }) }));
+    new Logger({ sinks }).warn("hello", { password: "hunter2" });`;
+  const { stdout, stderr } = await run(code, { env: { OTEL_SERVICE_NAME: "shop" } });
+  const lines = stdout.trimEnd().split("\n");
+  expect([stderr, ...lines.map((line) => line.slice(0, 3))]).toEqual(["", ...presets.map(() => "<4>")]);
+  expect(lines.map((line) => JSON.parse(line.slice(3)))).toMatchObject([
+    { severity: "WARNING", serviceContext: { service: "shop" } },
+    { "log.level": "warn", "service.name": "shop" },
+    { status: "warn", service: "shop" },
+    { level: "WARN", "service.name": "shop" },
+  ]);
+  expect(stdout).not.toContain("hunter2");
 });
 
 test("DebuggerSink writes to the inspector's console at the record's level", () => {

@@ -3,9 +3,10 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { hostname } from "node:os";
 import { expect, onTestFinished, test } from "vitest";
-import { SyslogSink } from "../../src/index.ts";
+import { JsonFormatter, SyslogSink } from "../../src/index.ts";
 import { run, until } from "../support/process.ts";
 import { faults, record } from "../support/records.ts";
+import { FAILED_PAYMENT, PRESET_FIELDS } from "./presets-support.ts";
 
 async function udpServer() {
   const messages = [];
@@ -159,3 +160,16 @@ test("tcp: a server that stops reading does not hold the process for ever", asyn
   expect(stderr).toMatch(/dropped \d+ records: the server does not respond/);
   expect(stderr).toMatch(/had not finished writing \d+ records at exit/);
 });
+
+test.each(["udp", "tcp"].flatMap((protocol) => Object.keys(PRESET_FIELDS).map((preset) => [protocol, preset])))(
+  "%s: the %s preset is the text of the message",
+  async (protocol, preset) => {
+    const { port, messages } = await servers[protocol]();
+    const formatter = new JsonFormatter({ preset });
+    syslog({ port, protocol, formatter }).write(FAILED_PAYMENT);
+    await until(() => messages.length === 1);
+    const [, text] = /^<11>1 \S+ \S+ \S+ \d+ db - (.*)$/.exec(messages[0]);
+    expect(text).toBe(formatter.format(FAILED_PAYMENT));
+    expect(JSON.parse(text)).toMatchObject(PRESET_FIELDS[preset]);
+  },
+);
