@@ -17,7 +17,8 @@ export function pairsText(attributes: Attributes): string {
   let text = "";
   for (const key of Object.keys(attributes)) {
     const value = attributes[key];
-    text += `${text === "" ? "" : " "}${quoteIfNeeded(key)}=${typeof value === "string" ? quoteIfNeeded(value) : jsonValue(value)}`;
+    const shown = typeof value === "string" ? quoteIfNeeded(value) : jsonValue(value);
+    text += `${text === "" ? "" : " "}${quoteIfNeeded(key)}=${shown}`;
   }
   return text;
 }

@@ -59,7 +59,8 @@ export class Compressor {
       this.#failing ||= isNewError;
       if (isNewError)
         this.#host.report(
-          `could not compress a log in ${this.#archives.folder}; it is kept uncompressed (check free space and permissions)`,
+          `could not compress a log in ${this.#archives.folder}; it is kept uncompressed ` +
+            "(check free space and permissions)",
           thrown,
         );
     }

@@ -215,7 +215,8 @@ export class RotatingFile implements OutputDevice {
   #archiveLiveFile(): void {
     const { path } = this.#file;
     const renamed = this.#runOrReport(
-      `could not rotate ${this.#archives.pathOf(this.#period)}; it keeps growing until a retry succeeds (check the folder's permissions)`,
+      `could not rotate ${this.#archives.pathOf(this.#period)}; it keeps growing until a retry succeeds ` +
+        "(check the folder's permissions)",
       () => {
         if (this.#rotation.schedule && fs.existsSync(`${path}.gz`)) this.#archives.shift(this.#period, ".gz");
         this.#archives.shift(this.#period, "");
