@@ -1,44 +1,48 @@
-// `spanlog doctor`: the effective settings, and why nothing arrives.
+// `spanlog doctor`: prints the effective settings, and finds out why data does not reach the collector.
 import { basename, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { parseDuration } from "../util/checks.js";
 import { escapeText } from "../util/escape.js";
 import { checkApiCopies } from "./doctor/api-copies.js";
 import { explain } from "./doctor/explain.js";
-import { type Finding, fault, note, ok } from "./doctor/finding.js";
+import { type DoctorFinding, fault, note, ok } from "./doctor/finding.js";
 import { checkLibraries } from "./doctor/libraries.js";
-import { checkSettings, checkSpool } from "./doctor/local.js";
-import { type Row, scrubber, settingRows, tableRows } from "./doctor/settings.js";
-import { operatorConfigPath, readSituation, type Situation } from "./doctor/situation.js";
+import { checkSettings, checkSpool } from "./doctor/offline-checks.js";
+import { configPathFromEnvironment, type DoctorServiceSetup, readServiceSetup } from "./doctor/service-setup.js";
+import { type DoctorSettingRow, scrubber, settingRows, tableRows } from "./doctor/settings.js";
 import { checkSpelling } from "./doctor/variables.js";
 
 export const usage = `Usage: spanlog doctor [--config FILE] [--timeout DURATION] [--json]
 
 Prints the effective settings and where each came from, sends one test record and one test span to the
-configured endpoint, and explains what fails. Run it in the service's folder, with the service's variables.
+configured endpoint, and explains what fails. Run it in the service's folder, with its environment variables.
 
-  --config FILE       the file that the service gives to loadConfig; SPANLOG_CONFIG beats it
-  --timeout DURATION  the longest wait for an answer (default: the configured timeout, at most 10s)
+  --config FILE       the file that the service passes to loadConfig; SPANLOG_CONFIG overrides it
+  --timeout DURATION  how long to wait for a response (default: the configured timeout, at most 10s)
   --json              print one JSON object
 
-The exit code is 0 if all is well, 1 on a fault and 2 for bad usage.`;
+The exit code is 0 if all is well, 1 if a check reports a FAULT, and 2 for invalid arguments.`;
 
 const SIGNALS = ["logs", "traces"] as const;
 
-async function checkDelivery(situation: Situation, rows: Row[], timeout: number | undefined): Promise<Finding[]> {
-  const { otel } = situation.model;
-  const row = (name: string): Row => rows.find((each) => each.name === name) as Row;
+async function checkDelivery(
+  setup: DoctorServiceSetup,
+  rows: DoctorSettingRow[],
+  timeout: number | undefined,
+): Promise<DoctorFinding[]> {
+  const { otel } = setup.model;
+  const row = (name: string): DoctorSettingRow => rows.find((each) => each.name === name) as DoctorSettingRow;
   if (otel.disabled)
     return [fault("disabled", `export is turned off by ${row("otel.disabled").from}, so nothing was sent`)];
-  const findings: Finding[] = [];
+  const findings: DoctorFinding[] = [];
   const unset: string[] = [];
   const destinations = SIGNALS.flatMap((signal) => {
     const { destination } = otel[signal];
     const [endpoint, exporters] = [row(`otel.${signal}.endpoint`), row(`otel.${signal}.exporters`)];
     if (destination && endpoint.from !== "default") return [destination];
     if (!destination && exporters.from !== "default" && endpoint.value !== null)
-      findings.push(note("not-exported", `${signal} do not go out over OTLP, as ${exporters.from} says`));
-    // A bad endpoint has a finding already.
+      findings.push(note("not-exported", `${signal} are not exported over OTLP, because of ${exporters.from}`));
+    // An invalid endpoint already has a finding.
     else if (endpoint.from === "default") unset.push(signal);
     return [];
   });
@@ -61,22 +65,22 @@ async function checkDelivery(situation: Situation, rows: Row[], timeout: number 
     ),
   );
   const someArrived = probes.some(({ outcome }) => outcome.verdict === "delivered");
-  const scrub = scrubber(situation);
+  const scrub = scrubber(setup);
   for (const result of probes) {
     const { signal } = result.destination;
     const [item, place] = [signal === "logs" ? "record" : "span", row(`otel.${signal}.endpoint`).value];
     const explanation = explain(result, someArrived, scrub);
-    const remark = result.outcome.reason && `, with the remark: ${scrub(result.outcome.reason)}`;
+    const remark = result.outcome.reason && `, with the message: ${scrub(result.outcome.reason)}`;
     findings.push(
       explanation
         ? fault(explanation[0], `${signal} to ${place}: ${explanation[1]}`)
-        : ok("delivered", `${place} took the test ${item}, of trace ${requests.traceId}${remark}`),
+        : ok("delivered", `${place} accepted the test ${item}, with trace id ${requests.traceId}${remark}`),
     );
   }
   return findings;
 }
 
-function asText(rows: Row[], findings: Finding[], faults: number): string {
+function asText(rows: DoctorSettingRow[], findings: DoctorFinding[], faults: number): string {
   const file = resolve(String(rows[0]?.value));
   const table = tableRows(rows).map(
     ([name, value, from]) => [name, value, from.replace(file, basename(file))] as const,
@@ -84,7 +88,7 @@ function asText(rows: Row[], findings: Finding[], faults: number): string {
   const nameWidth = Math.max(...table.map(([name]) => name.length));
   const valueWidth = Math.max(...table.map(([, value]) => (value.length > 40 ? 0 : value.length)));
   const lines = [
-    "Settings (those that code gives to configure cannot be seen from here)",
+    "Settings (without those that the service's code passes to configure)",
     ...table.map(([name, value, from]) => `  ${name.padEnd(nameWidth)}  ${value.padEnd(valueWidth)}  [${from}]`),
     "",
     "Checks",
@@ -101,23 +105,23 @@ export async function run(args: string[]): Promise<number> {
     options: { config: { type: "string" }, timeout: { type: "string" }, json: { type: "boolean" } },
   });
   const timeout = values.timeout === undefined ? undefined : parseDuration("--timeout", values.timeout);
-  const operatorFile = operatorConfigPath();
-  const path = operatorFile ?? values.config;
-  const situation = readSituation(path);
+  const environmentPath = configPathFromEnvironment();
+  const path = environmentPath ?? values.config;
+  const setup = readServiceSetup(path);
   const file = {
     name: "config",
     value: path ?? null,
-    from: operatorFile ? "SPANLOG_CONFIG" : path ? "--config" : "default",
+    from: environmentPath ? "SPANLOG_CONFIG" : path ? "--config" : "default",
   };
-  const settings = [file, ...settingRows(situation)];
+  const settings = [file, ...settingRows(setup)];
   const findings = [
-    ...situation.findings,
-    ...checkSpelling([...(situation.document?.notes.variables.keys() ?? [])]),
-    ...checkSettings(situation),
+    ...setup.findings,
+    ...checkSpelling([...(setup.document?.readInfo.variables.keys() ?? [])]),
+    ...checkSettings(setup),
     ...checkApiCopies(),
-    ...checkLibraries(situation.model.otel.instrumentations),
-    ...checkSpool(situation),
-    ...(await checkDelivery(situation, settings, timeout)),
+    ...checkLibraries(setup.model.otel.instrumentations),
+    ...checkSpool(setup),
+    ...(await checkDelivery(setup, settings, timeout)),
   ];
   const faults = findings.filter(({ status }) => status === "fault").length;
   console.log(

@@ -15,30 +15,30 @@ import type { OtelSettings } from "../otel/settings.js";
 import { Runtime } from "../runtime/runtime.js";
 import { parseDuration } from "../util/checks.js";
 import { escapeText } from "../util/escape.js";
-import { operatorConfigPath, readSituation } from "./doctor/situation.js";
+import { configPathFromEnvironment, readServiceSetup } from "./doctor/service-setup.js";
 
 export const usage = `Usage: spanlog drain [--dir FOLDER] [--service NAME] [--timeout DURATION]
 
-Sends what services left in the spool to the configured OTLP endpoint. Files of running processes are left to them.
+Sends what services left in the spool to the configured OTLP endpoint. Files of running processes are skipped.
 
-  --dir      the spool (default: SPANLOG_SPOOL_DIR, else spanlog in the user's state folder)
+  --dir      the spool's folder (default: SPANLOG_SPOOL_DIR, else spanlog in the user's state folder)
   --service  only this service's data (default: OTEL_SERVICE_NAME, else every service's)
-  --timeout  the longest wait for each service and signal (default: until the receiver has taken nothing for 5 s)
+  --timeout  how long to wait for each service and signal (default: until the collector accepts nothing for 5 s)
 
 Exits with 0 if everything was delivered, and with 1 if something is left or was lost.`;
 
-const say = (text: string): void => console.log(escapeText(text));
+const print = (text: string): void => console.log(escapeText(text));
 const PROGRESS_MS = 1000;
 
-interface Job {
+interface DrainJob {
   runtime: Runtime;
   settings: OtelSettings;
   timeout: number | undefined;
 }
 
-/** Returns whether all was delivered. */
+/** Sends one signal's files, and returns whether all of their items were delivered. */
 async function drain(
-  { runtime, settings, timeout }: Job,
+  { runtime, settings, timeout }: DrainJob,
   folder: string,
   signal: Signal,
   files: SurveyedFile[],
@@ -47,32 +47,40 @@ async function drain(
   const { destination, batch } = settings[signal];
   const title = `${basename(folder)}: ${countIn(files)} ${account.noun}`;
   if (!destination) {
-    say(`${title} stay, as they have no endpoint: set OTEL_EXPORTER_OTLP_ENDPOINT, and leave their export on`);
+    print(`${title} stay, as they have no endpoint: set OTEL_EXPORTER_OTLP_ENDPOINT, and leave their export on`);
     return false;
   }
-  say(`${title} to send to ${shownDestination(destination)}`);
+  print(`${title} to send to ${shownDestination(destination)}`);
   const before = account.snapshot().recovered;
-  const figure = (name: keyof Counts): number => account.snapshot().recovered[name] - before[name];
+  const countSinceStart = (name: keyof Counts): number => account.snapshot().recovered[name] - before[name];
   const { spool, ...queue } = settings.queue;
   const limits = { maxSize: Number.POSITIVE_INFINITY, maxAge: spool?.maxAge ?? Number.POSITIVE_INFINITY };
   const place = { folder, ...limits, onlyFiles: files.map(({ id }) => id) };
   const channel = new Channel(runtime, { destination, batch, queue, spool: place });
   channel.onRefused = (reason) => {
-    say(`  the endpoint refuses them, so they stay: ${reason}`);
+    print(`  the endpoint refuses them, so they stay: ${reason}`);
     channel.onRefused = undefined;
     channel.close("forGood");
   };
-  const progress = setInterval(() => say(`  ${figure("delivered")} of ${countIn(files)} delivered`), PROGRESS_MS);
+  const progress = setInterval(
+    () => print(`  ${countSinceStart("delivered")} of ${countIn(files)} delivered`),
+    PROGRESS_MS,
+  );
   channel.start();
   await channel.flush(timeout);
   channel.close("forGood");
   clearInterval(progress);
-  const left = Math.max(0, countIn(files) - figure("delivered") - figure("rejected") - figure("dropped"));
-  say(`  ${figure("delivered")} delivered, ${figure("rejected")} rejected, ${figure("dropped")} dropped, ${left} left`);
-  return figure("delivered") >= countIn(files) && files.every(({ damaged }) => damaged === 0);
+  const left = Math.max(
+    0,
+    countIn(files) - countSinceStart("delivered") - countSinceStart("rejected") - countSinceStart("dropped"),
+  );
+  print(
+    `  ${countSinceStart("delivered")} delivered, ${countSinceStart("rejected")} rejected, ${countSinceStart("dropped")} dropped, ${left} left`,
+  );
+  return countSinceStart("delivered") >= countIn(files) && files.every(({ damaged }) => damaged === 0);
 }
 
-/** A program with several processors has several backends, and each must get only its own data. */
+/** A program with several durable processors may have several backends, and each backend must get only its own data. */
 function isForAnotherProcessor({ id, signal }: SurveyedFile, settings: OtelSettings): boolean {
   const [tag, { destination }] = [tagOf(id), settings[signal]];
   if (!tag || tag.total === 1 || !destination) return false;
@@ -80,32 +88,32 @@ function isForAnotherProcessor({ id, signal }: SurveyedFile, settings: OtelSetti
   return tag.endpoint !== own.endpoint || tag.headers !== own.headers;
 }
 
-/** Returns whether nothing is left. `isNamed` says that `--dir` names this very folder. */
+/** Returns whether the folder was drained completely. `isNamed` says that `--dir` names exactly this folder. */
 async function drainFolder(
-  job: Job,
+  job: DrainJob,
   { folder, files, isUnreadable }: FolderSurvey,
   isNamed: boolean,
 ): Promise<boolean> {
   const name = basename(folder);
-  if (isUnreadable) say(`${name}: this user cannot read all of ${folder}`);
+  if (isUnreadable) print(`${name}: this user cannot read all of ${folder}; run the command as the folder's owner`);
   const live = countIn(files.filter(({ isLive }) => isLive));
-  if (live > 0) say(`${name}: ${live} items are left to the running process that has them`);
-  const free = files.filter(({ isLive }) => !isLive);
-  const foreign = isNamed ? [] : free.filter((file) => isForAnotherProcessor(file, job.settings));
-  if (foreign.length > 0)
-    say(
-      `${name}: ${countIn(foreign)} items stay, as another of the program's endpoints should get them; --dir ${folder} sends them here`,
+  if (live > 0) print(`${name}: ${live} items are left to the running process that has them`);
+  const abandoned = files.filter(({ isLive }) => !isLive);
+  const forOtherEndpoints = isNamed ? [] : abandoned.filter((file) => isForAnotherProcessor(file, job.settings));
+  if (forOtherEndpoints.length > 0)
+    print(
+      `${name}: ${countIn(forOtherEndpoints)} items stay, as another of the program's endpoints should get them; --dir ${folder} sends them here`,
     );
-  let isComplete = !isUnreadable && foreign.length === 0;
+  let isComplete = !isUnreadable && forOtherEndpoints.length === 0;
   for (const signal of ["logs", "traces"] as const) {
-    const own = free.filter((file) => file.signal === signal && !foreign.includes(file));
+    const own = abandoned.filter((file) => file.signal === signal && !forOtherEndpoints.includes(file));
     if (own.some(({ count, damaged }) => count + damaged > 0) && !(await drain(job, folder, signal, own)))
       isComplete = false;
   }
   return isComplete;
 }
 
-/** Splits the folders of a service into those of the deployment that is meant, and those of its others. */
+/** Splits a service's folders into those of the selected deployment environment and those of other environments. */
 function foldersOf(surveys: FolderSurvey[], place: SpoolPlace): { own: FolderSurvey[]; others: FolderSurvey[] } {
   const name = basename(place.folder);
   const named = (wanted: string): FolderSurvey[] => surveys.filter(({ folder }) => basename(folder) === wanted);
@@ -125,8 +133,8 @@ export async function run(args: string[]): Promise<number> {
   const text = { type: "string" } as const;
   const { values } = parseArgs({ args, options: { dir: text, service: text, timeout: text } });
   const timeout = values.timeout === undefined ? undefined : parseDuration("--timeout", values.timeout);
-  const { model, findings } = readSituation(operatorConfigPath());
-  // Going on without the setting could send the data somewhere else than the service would.
+  const { model, findings } = readServiceSetup(configPathFromEnvironment());
+  // Ignoring an invalid setting could send the data to a different endpoint than the service would use.
   if (findings[0]) throw new Error(`${findings[0].message.replace(/; the \w+ is ignored$/, "")}; nothing was sent`);
   const settings = model.otel;
   const root = values.dir === undefined ? settings.queue.spool?.root : resolve(values.dir);
@@ -149,8 +157,8 @@ export async function run(args: string[]): Promise<number> {
   let isComplete = others.length === 0;
   for (const backlog of backlogs) if (!(await drainFolder(job, backlog, backlog.folder === root))) isComplete = false;
   for (const { folder } of others)
-    say(`${basename(folder)}: this is another environment's data, and stays; --dir ${folder} sends it here`);
+    print(`${basename(folder)}: this is another environment's data, and stays; --dir ${folder} sends it here`);
   if (isComplete && backlogs.every(({ files }) => countIn(files.filter(({ isLive }) => !isLive)) === 0))
-    say(`nothing to send in ${place?.folder ?? root}`);
+    print(`nothing to send in ${place?.folder ?? root}`);
   return isComplete ? 0 : 1;
 }

@@ -1,4 +1,4 @@
-// `spanlog listen`: shows what a program exports, with nothing else installed.
+// `spanlog listen`: shows what a program exports, without the need for a collector.
 
 import type { AddressInfo } from "node:net";
 import { constants } from "node:os";
@@ -6,21 +6,21 @@ import { parseArgs } from "node:util";
 import { wantsColor } from "../format/color.js";
 import { badOption } from "../util/checks.js";
 import { writeStderr } from "../util/stdio.js";
-import { type Outcome, runCommand } from "./listen/command.js";
+import { type ChildExitStatus, runCommand } from "./listen/command.js";
 import { startReceiver } from "./listen/receiver.js";
-import { Traces } from "./listen/traces.js";
-import { Painter } from "./listen/waterfall.js";
+import { ListenTraceBuffer } from "./listen/trace-buffer.js";
+import { WaterfallRenderer } from "./listen/waterfall.js";
 
 export const usage = `Usage: spanlog listen [--port N] [-- command…]
 
 Receives OTLP/HTTP on 127.0.0.1, and prints each trace as a waterfall with its logs in place. Stores nothing.
 
-  --port N      the port; 0 takes a free one. Default: 4318, or a free one with a command
-  -- command…   runs the command with OTEL_EXPORTER_OTLP_ENDPOINT set, and ends as it does
+  --port N      the port; 0 picks a free one. Default: 4318, or a free one with a command
+  -- command…   runs the command with OTEL_EXPORTER_OTLP_ENDPOINT set, and exits when the command does
 
   spanlog listen -- node --import spanlog/register app.js`;
 
-/** Past this many bytes of unread output, senders are told to try again later. */
+/** Above this many bytes of unread output, requests get a 503 response, so that the exporters retry later. */
 const MAX_UNREAD = 4 * 1024 * 1024;
 
 function parse(args: string[]): { port: number; command: string[] | undefined } {
@@ -38,7 +38,7 @@ function parse(args: string[]): { port: number; command: string[] | undefined } 
   return { port: Number(port), command };
 }
 
-function untilStopped(): Promise<Outcome> {
+function untilStopped(): Promise<ChildExitStatus> {
   return new Promise((resolve) => {
     for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => resolve(0));
     process.stdout.once("error", () => resolve(0));
@@ -48,28 +48,29 @@ function untilStopped(): Promise<Outcome> {
 export async function run(args: string[]): Promise<number> {
   const { port, command } = parse(args);
   const { stdout } = process;
-  // A reader that leaves, as `head` does, must not take the receiver away from under the command.
+  // When a reader such as `head` closes the pipe, the receiver must keep running for the command.
   stdout.on("error", () => {});
-  const painter = new Painter(
+  const renderer = new WaterfallRenderer(
     wantsColor(stdout.isTTY === true),
     () => stdout.columns || Number(process.env.COLUMNS) || 160,
   );
-  const traces = new Traces((items) => stdout.write(painter.trace(items)));
+  const traces = new ListenTraceBuffer((items) => stdout.write(renderer.trace(items)));
   const server = await startReceiver(port, {
-    take: (item) => (item.type === "log" && !item.traceId ? stdout.write(painter.line(item)) : traces.add(item)),
+    take: (item) => (item.type === "log" && !item.traceId ? stdout.write(renderer.line(item)) : traces.add(item)),
     busy: () => stdout.writableLength > MAX_UNREAD,
   });
   const endpoint = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
 
   const ending = command ? runCommand(command, endpoint) : untilStopped();
   if (!command) writeStderr(`listening; send to OTEL_EXPORTER_OTLP_ENDPOINT=${endpoint}`);
-  const outcome = await ending;
+  const status = await ending;
   server.close();
   server.closeAllConnections();
-  traces.releaseAll();
+  traces.printAll();
   await new Promise((resolve) => stdout.write("", resolve));
-  if (typeof outcome === "number") return outcome;
-  // Node ignores SIGPIPE and opens its debugger on SIGUSR1; for the likes of those, a shell's code has to do.
-  if (["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"].includes(outcome)) process.kill(process.pid, outcome);
-  return 128 + constants.signals[outcome];
+  if (typeof status === "number") return status;
+  // Only these signals are raised again, since Node ignores SIGPIPE and opens its debugger on SIGUSR1. For the others,
+  // the exit code is 128 plus the signal's number, as in a shell.
+  if (["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"].includes(status)) process.kill(process.pid, status);
+  return 128 + constants.signals[status];
 }

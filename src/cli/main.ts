@@ -1,19 +1,22 @@
 #!/usr/bin/env node
+// The `spanlog` command.
 import { nearest } from "../util/checks.js";
 import { reasonOf } from "../util/inspect.js";
-// The `spanlog` command.
 import { writeStderr } from "../util/stdio.js";
 
-/** Each command's module. It resolves to the exit code, and throws for bad usage. */
-interface Command {
+/** The exports of a command's module. `run` resolves to the exit code, and throws for invalid arguments. */
+interface CliCommand {
   usage: string;
   run(args: string[]): Promise<number>;
 }
 
-const COMMANDS = new Map<string, [summary: string, load: () => Promise<Command>]>([
+const COMMANDS = new Map<string, [summary: string, load: () => Promise<CliCommand>]>([
   ["listen", ["receive OTLP on loopback and print each trace as a waterfall", () => import("./listen.js")]],
   ["view", ["print JSON log lines readably, from files or stdin", () => import("./view.js")]],
-  ["doctor", ["show the effective settings, and find out why nothing arrives", () => import("./doctor.js")]],
+  [
+    "doctor",
+    ["show the effective settings, and find out why data does not reach the collector", () => import("./doctor.js")],
+  ],
   ["drain", ["send what is left in the spool", () => import("./drain.js")]],
 ]);
 

@@ -9,8 +9,8 @@ import { escapeText } from "../util/escape.js";
 import { reasonOf } from "../util/inspect.js";
 import { writeStderr } from "../util/stdio.js";
 import { decode, decompress } from "./view/decode.js";
-import { createFilter, type FilterOptions } from "./view/filter.js";
-import { type Line, splitLines } from "./view/lines.js";
+import { createFilter, type ViewFilterOptions } from "./view/filter.js";
+import { splitLines, type ViewLine } from "./view/lines.js";
 import { parseLine } from "./view/parse.js";
 
 export const usage = `Usage: spanlog view [options] [files…]
@@ -32,10 +32,10 @@ const OPTIONS = {
   utc: { type: "boolean" },
 } as const;
 
-/** Returns the text to print for a line, with its line ending, or nothing if the filter rejects it. */
-type Render = (line: Line) => string;
+/** Returns the text to print for a line, with its line ending, or "" if the filter rejects the line. */
+type ViewLineRenderer = (line: ViewLine) => string;
 
-function createRenderer(values: FilterOptions & { utc?: boolean }): Render {
+function createRenderer(values: ViewFilterOptions & { utc?: boolean }): ViewLineRenderer {
   const passes = createFilter(values);
   const formatter = new PrettyFormatter({ utc: values.utc });
   const color = wantsColor(isatty(1));
@@ -44,14 +44,18 @@ function createRenderer(values: FilterOptions & { utc?: boolean }): Render {
     if (!parsed) return escapeText(text) + (isEnd ? "\n" : "");
     if (!passes(parsed.record)) return "";
     const pretty = formatter.format(parsed.record, color);
-    // The time is the first word.
+    // A line without a time is printed without the first word of the pretty format, which is the time.
     return `${escapeText(parsed.prefix)}${parsed.hasTime ? pretty : pretty.slice(pretty.indexOf(" ") + 1)}\n`;
   };
 }
 
-/** Gives the output for each chunk of a file as soon as that is read. */
-async function* renderFile(file: string, render: Render, warn: (text: string) => void): AsyncGenerator<string> {
-  // Node would give an empty stream for it.
+/** Yields the output for each chunk of a file as soon as the chunk is read. */
+async function* renderFile(
+  file: string,
+  render: ViewLineRenderer,
+  warn: (text: string) => void,
+): AsyncGenerator<string> {
+  // Node would treat a directory on stdin as an empty stream.
   if (file === "-" && fstatSync(0).isDirectory()) throw new Error("it is a directory");
   const input = file === "-" ? process.stdin : createReadStream(file);
   try {
@@ -61,7 +65,7 @@ async function* renderFile(file: string, render: Render, warn: (text: string) =>
   }
 }
 
-/** Resolves once stdout has taken the text, so that a slow reader slows the input too. */
+/** Resolves once stdout has accepted the text, so that a slow reader applies backpressure to the input. */
 function print(text: string): Promise<NodeJS.ErrnoException | null | undefined> {
   return new Promise((resolve) => process.stdout.write(text, resolve));
 }
@@ -78,7 +82,7 @@ export async function run(args: string[]): Promise<number> {
   const render = createRenderer(values);
   if (positionals.length === 0 && isatty(0))
     throw new Error("name a file or pipe lines in, as in: node app.js | spanlog view");
-  // A failed write also reaches its callback, and is handled there.
+  // The error of a failed write is also passed to the write's callback, and is handled there.
   process.stdout.on("error", () => {});
   let exitCode = 0;
   for (const file of positionals.length > 0 ? positionals : ["-"]) {

@@ -11,34 +11,45 @@ import { badOption, checkText, wholeNumber } from "../util/checks.js";
 import { isThenable, reasonOf } from "../util/inspect.js";
 import type { FoundValue, Layers } from "./layers.js";
 
+/**
+ * Where and how OTLP data is sent. Each option has an `OTEL_EXPORTER_OTLP_*` environment variable, such as
+ * `OTEL_EXPORTER_OTLP_ENDPOINT`, which applies when the option is left out.
+ */
 export interface DestinationConfig {
-  /** A base URL, to which HTTP adds `/v1/logs` or `/v1/traces`. Under `logs` or `traces` it is used as given. */
+  /**
+   * The collector's base URL. Over HTTP, `/v1/logs` or `/v1/traces` is appended, except to an endpoint under `logs` or
+   * `traces`, which is used as given. Default, once export is on: `http://localhost:4318`, or port 4317 for gRPC.
+   */
   endpoint?: string | undefined;
-  /** Default: `"http/protobuf"`. */
+  /** `"http/protobuf"`, `"http/json"` or `"grpc"`. Default: `"http/protobuf"`. */
   protocol?: Protocol | undefined;
-  /** A function is called again from time to time, and after a 401 or 403. */
+  /**
+   * Headers to send with each request, merged with those of `OTEL_EXPORTER_OTLP_HEADERS`. Pass a function for tokens
+   * that expire: spanlog calls it again periodically, and after a 401 or 403 response. Default: none.
+   */
   headers?: Record<string, string> | (() => Record<string, string> | Promise<Record<string, string>>) | undefined;
-  /** Default: `"none"`. */
+  /** How request bodies are compressed. Default: `"none"`. */
   compression?: "gzip" | "none" | undefined;
-  /** The deadline of one request; 0 for none. Default: 10 s. */
+  /** The timeout of one request, or 0 for no timeout. Default: 10 s. */
   timeout?: Duration | undefined;
-  /** The path of a PEM file with the certificates to trust. */
+  /** The path of a PEM file with the certificates to trust. Default: Node's certificate authorities. */
   certificate?: string | undefined;
-  /** Paths of PEM files, for mutual TLS. */
+  /** The path of a PEM file with the client certificate, for mutual TLS. Default: none. */
   clientCertificate?: string | undefined;
+  /** The path of a PEM file with the client's private key, for mutual TLS. Default: none. */
   clientKey?: string | undefined;
-  /** No TLS, for a gRPC endpoint whose scheme is not http or https. */
+  /** Connects without TLS to a gRPC endpoint that does not start with `http://` or `https://`. Default: `false`. */
   insecure?: boolean | undefined;
 }
 
-/** `k=v,k=v`, percent-encoded. Its errors never quote a value, which may be a secret. */
+/** Parses percent-encoded `k=v,k=v` pairs. The error message never quotes a value, which may be a secret. */
 export function parsePairs(name: string, text: string): Record<string, string> {
   const pairs = splitList(text).map((pair, index) => {
     const at = pair.indexOf("=");
     try {
       if (at > 0) return [decodeURIComponent(pair.slice(0, at).trim()), decodeURIComponent(pair.slice(at + 1).trim())];
     } catch {
-      // A bad escape gets the message below.
+      // Invalid percent-encoding causes the error below.
     }
     throw new TypeError(
       `${name} must be key=value pairs, comma-separated and percent-encoded, and entry ${index + 1} is not`,
@@ -63,11 +74,14 @@ function parseHeaders(option: string, value: unknown): Record<string, string> {
   return Object.fromEntries(headers);
 }
 
-/** The strongest come first. */
+/** Merges headers from several sources, which are listed with the highest priority first. */
 const mergeHeaders = (all: readonly Record<string, string>[]): Record<string, string> =>
   Object.fromEntries(all.toReversed().flatMap((headers) => Object.entries(headers)));
 
-/** Puts what the functions give in their place among the other sources. Returns `undefined` if there is no function. */
+/**
+ * Returns a function that calls the user's header functions and merges their results with the other headers, in order
+ * of priority. Returns `undefined` if no source is a function.
+ */
 function headerFunction(
   given: readonly FoundValue<GivenHeaders>[],
   fixed: Record<string, string>,
@@ -75,7 +89,10 @@ function headerFunction(
   const source = given.find(({ value }) => typeof value === "function")?.value;
   if (!source) return undefined;
   const merge = (results: unknown[]): Record<string, string> =>
-    mergeHeaders([...results.map((result, index) => parseHeaders(`the result of ${given[index]?.by}`, result)), fixed]);
+    mergeHeaders([
+      ...results.map((result, index) => parseHeaders(`the result of ${given[index]?.sourceKey}`, result)),
+      fixed,
+    ]);
   const getHeaders = (): ReturnType<HeaderFunction> => {
     const results = given.map(({ value }) => (typeof value === "function" ? value() : value));
     return results.some(isThenable) ? Promise.all(results).then(merge) : merge(results);
@@ -84,13 +101,13 @@ function headerFunction(
 }
 
 function parseEndpoint(option: string, given: string, protocol: Protocol, insecure: boolean): URL {
-  // As in the official exporter, this scheme says nothing about TLS.
+  // As in the official exporter, the `grpc://` scheme does not decide whether TLS is used.
   const text = protocol === "grpc" ? given.replace(/^grpc:\/\/([^/]+).*/i, "$1") : given;
   const bare = protocol === "grpc" && !/[/\\]./.test(text) && !/^(https?:?|unix:)\/?$/i.test(text);
   const full = bare ? `${insecure ? "http" : "https"}://${text}` : text;
   if (/^https?:\/\/[^\s/\\]\S*$/i.test(full) && URL.canParse(full)) {
     const url = new URL(full);
-    // The parser takes the start of `http://http://host`, `http://a,b` and `http://${HOST}` for a host's name.
+    // `new URL` accepts `http://http://host`, `http://a,b` and `http://${HOST}`, so the host name needs its own check.
     if (/^([\w.-]+|\[.+\])$/.test(url.hostname) && !/^\w+:\/\/\w+:\/\//.test(full)) return url;
   }
   throw badOption(option, `a URL such as http://localhost:${protocol === "grpc" ? 4317 : 4318}`, shownUrl(given));
@@ -106,7 +123,7 @@ function readPem(option: string, path: unknown): string {
   } catch (thrown) {
     reason = `the file cannot be read (${(thrown as NodeJS.ErrnoException).code})`;
   }
-  // What stands in place of a path may be the key itself.
+  // The user may have passed the private key itself instead of a path, so the message must not quote that value.
   if (file.includes("-----BEGIN ")) reason = "it holds the PEM text itself";
   else if (file.length < 200 && !/key$/i.test(option)) reason += `: ${file}`;
   throw new TypeError(`${option} must be the path of a PEM file, but ${reason}`);
@@ -130,23 +147,34 @@ export function destinationOptions(signal: AnySignal) {
   return {
     endpoint: option(
       TEXT,
-      "The receiver's URL. HTTP adds /v1/logs or /v1/traces, except under logs and traces.",
+      "The collector's URL. Over HTTP, /v1/logs or /v1/traces is appended, except to an endpoint under logs or traces.",
       named("ENDPOINT"),
     ),
-    protocol: option(choiceType(PROTOCOLS), "How requests are sent.", {
+    protocol: option(choiceType(PROTOCOLS), "The OTLP protocol: http/protobuf, http/json or grpc.", {
       ...named("PROTOCOL"),
       default: "http/protobuf",
     }),
-    headers: option(HEADERS, "Sent with each request.", named("HEADERS")),
-    compression: option(choiceType(["gzip", "none"]), "How requests are compressed.", {
+    headers: option(HEADERS, "Headers to send with each request.", named("HEADERS")),
+    compression: option(choiceType(["gzip", "none"]), "How request bodies are compressed.", {
       ...named("COMPRESSION"),
       default: "none",
     }),
-    timeout: option(TIMEOUT, "The deadline of one request; 0 for none.", { ...named("TIMEOUT"), default: "10s" }),
-    certificate: option(PEM_FILE, "A PEM file with the certificates to trust.", named("CERTIFICATE")),
-    clientCertificate: option(PEM_FILE, "A PEM file with the client's certificate.", named("CLIENT_CERTIFICATE")),
-    clientKey: option(PEM_FILE, "A PEM file with the client's key.", named("CLIENT_KEY")),
-    insecure: option(FLAG, "No TLS, for a gRPC endpoint whose scheme is not http or https.", {
+    timeout: option(TIMEOUT, "The timeout of one request, or 0 for no timeout.", {
+      ...named("TIMEOUT"),
+      default: "10s",
+    }),
+    certificate: option(PEM_FILE, "The path of a PEM file with the certificates to trust.", named("CERTIFICATE")),
+    clientCertificate: option(
+      PEM_FILE,
+      "The path of a PEM file with the client certificate, for mutual TLS.",
+      named("CLIENT_CERTIFICATE"),
+    ),
+    clientKey: option(
+      PEM_FILE,
+      "The path of a PEM file with the client's private key, for mutual TLS.",
+      named("CLIENT_KEY"),
+    ),
+    insecure: option(FLAG, "Connects without TLS to a gRPC endpoint that does not start with http:// or https://.", {
       ...named("INSECURE"),
       default: false,
     }),
@@ -155,13 +183,13 @@ export function destinationOptions(signal: AnySignal) {
 
 /** @internal */
 export interface ResolvedDestination<S extends AnySignal> {
-  /** It is `undefined` if the endpoint is bad. */
+  /** `undefined` if an environment variable holds an invalid endpoint. */
   destination: Destination<S> | undefined;
-  /** Whether an endpoint was given. */
-  asked: boolean;
+  /** Whether the user set an endpoint. If not, `destination` points to localhost. */
+  hasEndpoint: boolean;
 }
 
-/** @internal Reads the keys under `root` (`otel`, for one) and `root.<signal>`. */
+/** @internal Resolves a signal's destination from the keys under `root`, such as `otel`, and `root.<signal>`. */
 export function resolveDestination<S extends AnySignal>(
   layers: Layers,
   root: string,
@@ -172,7 +200,7 @@ export function resolveDestination<S extends AnySignal>(
   const { protocol, insecure, compression, timeout, ...pem } = layers.pickAll(others, ...paths);
   const givenHeaders = layers.all(headersOption, ...paths.map((path) => `${path}.headers`));
   const headers = mergeHeaders(givenHeaders.map(({ value }) => (typeof value === "function" ? {} : value)));
-  layers.note(`${paths[0]}.headers`, { ...headers }, givenHeaders.map(({ from }) => from).join(", "));
+  layers.recordEffective(`${paths[0]}.headers`, { ...headers }, givenHeaders.map(({ from }) => from).join(", "));
   const tls = { ca: pem.certificate, cert: pem.clientCertificate, key: pem.clientKey };
 
   const [given] = layers.all(endpoint, ...paths.map((path) => `${path}.endpoint`));
@@ -180,23 +208,23 @@ export function resolveDestination<S extends AnySignal>(
   const socketPath = protocol === "grpc" ? /^unix:(?!\/*$)(?:\/\/)?(.+)/i.exec(text)?.[1] : undefined;
   let url: URL;
   try {
-    url = parseEndpoint(given?.by ?? "", socketPath ? "localhost" : text, protocol, insecure);
+    url = parseEndpoint(given?.sourceKey ?? "", socketPath ? "localhost" : text, protocol, insecure);
   } catch (thrown) {
-    if (!given?.by.startsWith("OTEL_")) throw thrown;
-    // Ignoring it would send the data to localhost, which the user did not ask for.
-    layers.variables.warn(`${reasonOf(thrown)}; nothing is sent in its place`);
-    layers.note(`${root}.${signal}.endpoint`, undefined, given.from);
-    return { destination: undefined, asked: true };
+    if (!given?.sourceKey.startsWith("OTEL_")) throw thrown;
+    // Ignoring the environment variable would send the data to localhost, which the user did not ask for.
+    layers.variables.warn(`${reasonOf(thrown)}; nothing is sent to this endpoint or to localhost until you correct it`);
+    layers.recordEffective(`${root}.${signal}.endpoint`, undefined, given.from);
+    return { destination: undefined, hasEndpoint: true };
   }
-  const perSignal = given?.by.toLowerCase().includes(signal) ?? false;
+  const perSignal = given?.sourceKey.toLowerCase().includes(signal) ?? false;
   if (protocol !== "grpc" && !perSignal) url.pathname = `${url.pathname.replace(/\/+$/, "")}/v1/${signal}`;
   if (url.username || url.password) {
     headers.authorization ??= basicAuthorization(url);
     url.username = url.password = "";
   }
-  layers.note(`${root}.${signal}.endpoint`, socketPath ? text : url.href, given?.from);
+  layers.recordEffective(`${root}.${signal}.endpoint`, socketPath ? text : url.href, given?.from);
   const getHeaders = headerFunction(givenHeaders, headers);
   const gzip = compression === "gzip";
   const destination = { signal, url: url.href, socketPath, protocol, headers, getHeaders, gzip, timeout, tls };
-  return { destination, asked: given !== undefined };
+  return { destination, hasEndpoint: given !== undefined };
 }

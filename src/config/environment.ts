@@ -1,4 +1,4 @@
-// The `SPANLOG_*` variables that concern loggers and local output.
+// The `SPANLOG_*` environment variables for loggers and local output.
 
 import { JSON_FORMATTER_OPTIONS, JsonFormatter, PRESET_NAMES } from "../format/json/formatter.js";
 import type { Service } from "../format/json/service.js";
@@ -12,18 +12,20 @@ import { onOrOff, splitList } from "../model/value-types.js";
 import { badOption } from "../util/checks.js";
 import type { Layers } from "./layers.js";
 
-/** Filters by logger name or pattern, in lower case. A bare filter is under `default`, where every lineage ends. */
+/** Level filters by logger name or pattern, in lower case. A filter without a name is stored under `default`. */
 export type LevelsByName = ReadonlyMap<string, Mask>;
 
-/** `warn,db=debug,http.*=off`. In `db==info` and `db>=info` the operator is the filter's. */
+/**
+ * Parses a list such as `warn,db=debug,http.*=off`. In `db==info` and `db>=info` the filters are `=info` and `>=info`.
+ */
 export function parseLevels(option: string, text: string): LevelsByName {
   const levels = new Map<string, Mask>();
   for (const entry of splitList(text)) {
     const [, name = "", filter = entry] = /^([^=<>!]+?)\s*(?:=|(?=[<>!]))(.*)$/s.exec(entry) ?? [];
     try {
-      // `warn;db=debug` and `warn db=debug` are lists with the wrong separator, not odd names.
+      // `warn;db=debug` and `warn db=debug` are lists with the wrong separator, so they must not pass as logger names.
       if (/[;"']/.test(name) || (/\s/.test(name) && levelNamed(name.split(/\s/)[0] as string))) throw new Error(name);
-      // Other loggers' words for `off`, which a shared LOG_LEVEL may hold.
+      // Other logging libraries call `off` "silent" or "none", and may share LOG_LEVEL with spanlog.
       levels.set(name.toLowerCase() || "default", parseFilter(option, filter.replace(/^\s*(silent|none)\s*$/i, "off")));
     } catch {
       const forms =
@@ -34,13 +36,13 @@ export function parseLevels(option: string, text: string): LevelsByName {
   return levels;
 }
 
-export interface Environment {
+export interface EnvironmentSettings {
   levels: LevelsByName;
   formatter: Formatter | undefined;
-  /** What the JSON presets write about the program. */
+  /** The service details that the JSON presets write. */
   service: Service;
   file: string | undefined;
-  /** Whether `spanlog/register` forwards the console. */
+  /** Whether `spanlog/register` turns `console` calls into records. */
   captureConsole: boolean;
 }
 
@@ -53,12 +55,12 @@ function parseFormat(name: string, text: string): (service: Service) => Formatte
     const presets = `or one of the JSON presets ${PRESET_NAMES.join(", ")}`;
     throw badOption(name, `pretty, json or a pattern such as "[%T] %l %v", ${presets}`, text);
   }
-  // It is made here so that a bad pattern is reported as a bad variable.
+  // The formatter is created now, so that an invalid pattern is reported as an invalid environment variable.
   const formatter = new PatternFormatter(text);
   return () => formatter;
 }
 
-/** Takes the service from the resource that is exported, which `resolveOtel` has noted in `layers` by now. */
+/** Reads the service details from the exported resource. `resolveOtel` must have recorded that in `layers` first. */
 function readService(layers: Layers): Service {
   const resource = (layers.effective.get("otel.resource")?.value ?? {}) as Record<string, unknown>;
   const text = (value: unknown): string | undefined => String(value ?? "") || undefined;
@@ -76,20 +78,27 @@ const textOption = <T>(parse: (name: string, text: string) => T, description: st
 export const ENVIRONMENT_OPTIONS = {
   levels: textOption(parseLevels, "The levels of all loggers.", "SPANLOG_LEVEL", "SPDLOG_LEVEL", "LOG_LEVEL"),
   format: textOption(parseFormat, "The format of the console and of SPANLOG_FILE.", "SPANLOG_FORMAT"),
-  file: textOption((_, text) => text, "A file that gets every record.", "SPANLOG_FILE"),
-  captureConsole: textOption(onOrOff, "Whether spanlog/register forwards the console.", "SPANLOG_CAPTURE_CONSOLE"),
+  file: textOption((_, text) => text, "A file that every logger also writes to.", "SPANLOG_FILE"),
+  captureConsole: textOption(
+    onOrOff,
+    "Whether spanlog/register turns console calls into records.",
+    "SPANLOG_CAPTURE_CONSOLE",
+  ),
 };
 
-export function readEnvironment(layers: Layers): Environment {
-  /** Takes the first variable that is set and good. The others may be meant for other loggers, and give no warning. */
+export function readEnvironment(layers: Layers): EnvironmentSettings {
+  /**
+   * Reads the first of the option's environment variables that is set and valid. The later ones may be meant for other
+   * logging libraries, so they are not read and cause no warning.
+   */
   const read = <T>(label: string, { variables = [], type }: Option<T>): T | undefined => {
     for (const name of variables) {
       const value = layers.variables.read(name, type.parse);
       if (value === undefined) continue;
-      layers.note(label, layers.variables.text(name), name);
+      layers.recordEffective(label, layers.variables.text(name), name);
       return value;
     }
-    return layers.note(label, undefined);
+    return layers.recordEffective(label, undefined);
   };
   const { levels, format, file, captureConsole } = ENVIRONMENT_OPTIONS;
   const service = readService(layers);

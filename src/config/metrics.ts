@@ -1,4 +1,4 @@
-// The variables of the metrics export. Its endpoint, headers and TLS are those of the other signals.
+// The environment variables for exporting metrics. The endpoint, headers and TLS are resolved as for logs and traces.
 
 import { option } from "../model/options.js";
 import { choiceType, countType, namesType } from "../model/value-types.js";
@@ -8,7 +8,7 @@ import { resolveDestination } from "./destination.js";
 import type { Layers } from "./layers.js";
 
 /** @internal */
-export const METRICS_EXPORTER_OPTION = option(namesType(EXPORTERS), "Where metrics go.", {
+export const METRICS_EXPORTER_OPTION = option(namesType(EXPORTERS), "The exporters for metrics.", {
   default: ["none"],
   variables: ["OTEL_METRICS_EXPORTER"],
 });
@@ -19,7 +19,7 @@ export const METRICS_OPTIONS = {
     default: 60_000,
     variables: ["OTEL_METRIC_EXPORT_INTERVAL"],
   }),
-  timeout: option(countType(0), "The deadline of an export.", {
+  timeout: option(countType(0), "The timeout of one export, in milliseconds.", {
     default: 30_000,
     variables: ["OTEL_METRIC_EXPORT_TIMEOUT"],
   }),

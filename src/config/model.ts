@@ -1,4 +1,4 @@
-// The one model of a configuration, whether code or a file gave it, and how its layers combine.
+// The public `Config` type, and the validated model that is built from code, a config file and the environment.
 
 import { types } from "node:util";
 import type { LoggerConfig, LoggerEntry } from "../logger/settings.js";
@@ -15,7 +15,7 @@ import type { ExitSettings } from "../process/exit.js";
 import type { Duration } from "../util/checks.js";
 import { badOption, checkOptions } from "../util/checks.js";
 import { isPlainObject, reasonOf } from "../util/inspect.js";
-import type { Environment } from "./environment.js";
+import type { EnvironmentSettings } from "./environment.js";
 import { readEnvironment } from "./environment.js";
 import type { Layer } from "./layers.js";
 import { Layers } from "./layers.js";
@@ -23,43 +23,80 @@ import type { OtelConfig } from "./otel.js";
 import { OTEL_OPTIONS, resolveOtel } from "./otel.js";
 import type { Variables } from "./variables.js";
 
+/** What spanlog does when the process ends. */
 export interface ExitConfig {
-  /** How long an exit waits for the receiver before the rest is spooled. Default: 2 s. */
+  /**
+   * How long the exit waits for the collector before undelivered data is left in the spool on disk.
+   * `SPANLOG_EXIT_TIMEOUT` overrides this option. Default: 2 s.
+   */
   timeout?: Duration | undefined;
-  /** Delivers on a SIGTERM or SIGINT that the application does not handle. Default: `true`. */
+  /** Delivers pending data on a SIGTERM or SIGINT that the application does not handle. Default: `true`. */
   signals?: boolean | undefined;
-  /** Logs an uncaught error as `critical`. Default: `true`. */
+  /** Logs an uncaught exception or unhandled rejection at the `critical` level. Default: `true`. */
   logUncaught?: boolean | undefined;
 }
 
+/**
+ * The options of `configure`. A config file and the `SPANLOG_*` environment variables override them, and they override
+ * the `OTEL_*` environment variables.
+ *
+ * @example
+ * const config: Config = {
+ *   loggers: { default: { level: "info" }, "db.*": { level: "debug" } },
+ *   redact: ["user.email"],
+ *   otel: { serviceName: "shop", endpoint: "http://localhost:4318" },
+ * };
+ */
 export interface Config {
-  /** By name, comma-separated names, a pattern with `*`, `unnamed` or `default`. */
+  /**
+   * Logger settings. A key is a logger name, comma-separated names, a pattern with `*`, `unnamed` (loggers created
+   * without a name or sinks) or `default` (inherited by all). By default, loggers write `info` and above to the
+   * console, and to OpenTelemetry once export is on.
+   */
   loggers?: Record<string, LoggerConfig> | undefined;
-  /** Keys and dotted paths to hide beside the usual credential keys. `"!key"` spares one of those, and `[]` all. */
+  /**
+   * Attribute keys and dotted paths to redact, in addition to the built-in credential keys. `"!key"` exempts one
+   * built-in key, and `[]` exempts them all. Default: only the built-in keys are redacted.
+   */
   redact?: readonly string[] | undefined;
-  /** More patterns whose matches are hidden inside any text. `false` turns off the search of text, the built-in too. */
+  /**
+   * Regular expressions whose matches are redacted inside any string, in addition to the built-in patterns. `false`
+   * turns off redaction inside strings, including the built-in patterns. Default: only the built-in patterns.
+   */
   redactText?: readonly (RegExp | string)[] | false | undefined;
+  /**
+   * Receives spanlog's run-time errors, such as a failed write, unless the logger has its own `onError`. Default: the
+   * handler passed to `onError()`, or else a line on stderr.
+   */
   onError?: ErrorHandler | undefined;
+  /** The OpenTelemetry export. Default: taken from the `OTEL_*` environment variables, and off without an endpoint. */
   otel?: OtelConfig | undefined;
-  /** `false` leaves an exit alone, but for writing out local lines. */
+  /**
+   * What happens when the process ends. With `false`, spanlog only writes out the buffered lines of local sinks.
+   * `SPANLOG_EXIT` overrides this option. Default: on, with the defaults of `ExitConfig`.
+   */
   exit?: ExitConfig | false | undefined;
 }
 
 /** @internal */
 export const EXIT_OPTIONS = {
-  timeout: option(DURATION, "How long an exit waits for the receiver.", {
+  timeout: option(DURATION, "How long the exit waits for the collector before undelivered data is left in the spool.", {
     default: "2s",
     variables: ["SPANLOG_EXIT_TIMEOUT"],
   }),
-  signals: option(FLAG, "Delivers on a SIGTERM or SIGINT that the application does not handle.", { default: true }),
-  logUncaught: option(FLAG, "Logs an uncaught error as critical.", { default: true }),
+  signals: option(FLAG, "Delivers pending data on a SIGTERM or SIGINT that the application does not handle.", {
+    default: true,
+  }),
+  logUncaught: option(FLAG, "Logs an uncaught exception or unhandled rejection at the critical level.", {
+    default: true,
+  }),
 } satisfies OptionTable<ExitConfig>;
 
-/** @internal Returns the pattern with the flag `g`, and without `y`. */
+/** @internal Converts a RegExp or a string to a RegExp that has the `g` flag and not the `y` flag. */
 export function parseTextPattern(option: string, value: unknown): RegExp {
   if (types.isRegExp(value)) return new RegExp(value.source, `${value.flags.replace(/[gy]/g, "")}g`);
   if (typeof value !== "string" || value.trim() === "") throw badOption(option, "a regular expression", value);
-  // A file may spell it as code does, which is also the way to give flags.
+  // A config file may write the pattern as `/source/flags`, which is the only way for it to set flags.
   const [, source = value.trim(), flags = ""] = /^\/(.+)\/([gimsuv]*)$/s.exec(value.trim()) ?? [];
   try {
     return new RegExp(source, `${flags.replace("g", "")}g`);
@@ -87,37 +124,43 @@ const LOGGERS: ValueType<Record<string, unknown>> = {
 
 /** @internal */
 export const CONFIG_OPTIONS = {
-  loggers: option(LOGGERS, "By name, comma-separated names, a pattern with *, unnamed or default."),
-  redact: option(TEXT_LIST, "Keys and dotted paths to hide beside the usual credential keys."),
-  redactText: option(PATTERNS, "Regular expressions whose matches are hidden inside text; false searches no text."),
-  onError: option(functionType<ErrorHandler>(), "Gets errors at run time."),
-  otel: option(groupType(OTEL_OPTIONS), "Export over OTLP."),
+  loggers: option(
+    LOGGERS,
+    "Logger settings. A key is a logger name, comma-separated names, a pattern with *, unnamed or default.",
+  ),
+  redact: option(TEXT_LIST, "Attribute keys and dotted paths to redact, in addition to the built-in credential keys."),
+  redactText: option(
+    PATTERNS,
+    "Regular expressions whose matches are redacted inside strings. false turns off redaction inside strings.",
+  ),
+  onError: option(functionType<ErrorHandler>(), "Receives spanlog's run-time errors."),
+  otel: option(groupType(OTEL_OPTIONS), "The OpenTelemetry export."),
   exit: option(
     groupType(EXIT_OPTIONS, { orFalse: true }),
-    "What happens as the process ends; false leaves an exit alone.",
+    "What happens when the process ends. With false, only the buffered lines of local sinks are written out.",
     { default: {}, variables: ["SPANLOG_EXIT"] },
   ),
 } satisfies OptionTable<Config>;
 
 /** @internal */
-export interface Model {
-  /** By single name or pattern. */
+export interface ConfigModel {
+  /** The logger entries by single name or pattern. Comma-separated names have been split. */
   entries: ReadonlyMap<string, LoggerEntry>;
-  /** The sinks that the entries name. */
+  /** All sinks that the entries use. */
   sinks: readonly Sink[];
   redactor: Redactor;
   onError: ErrorHandler | undefined;
   otel: OtelSettings;
   exit: ExitSettings;
-  environment: Environment;
+  environment: EnvironmentSettings;
   effective: Layers["effective"];
 }
 
-/** The weakest layer comes first, and a stronger one overrides an entry key by key. */
+/** Merges the logger entries of all layers. A layer with higher priority overrides an entry key by key. */
 function mergeEntries(layers: Layers): Map<string, LoggerEntry> {
   const entries = new Map<string, LoggerEntry>();
   for (const { value: loggers } of layers.all(CONFIG_OPTIONS.loggers, "loggers").toReversed()) {
-    // An entry for one name beats a list that has the name too.
+    // An entry for a single name overrides a comma-separated list that includes the name.
     const lists = Object.entries(loggers).sort(([a], [b]) => Number(b.includes(",")) - Number(a.includes(",")));
     for (const [names, config] of lists) {
       const entry = readOptions(`loggers.${names}`, config, LOGGER_OPTIONS);
@@ -131,29 +174,29 @@ function mergeEntries(layers: Layers): Map<string, LoggerEntry> {
 }
 
 /**
- * Checks and combines layers, the strongest first, and changes nothing. `otelSink` says whether a logger outside the
- * configuration has one.
+ * Validates and merges layers, which are listed with the highest priority first. It has no side effects.
+ * `hasStandaloneOtelSink` says whether a logger created with `new Logger` has an `OtelSink`.
  * @internal
  */
-export function buildModel(given: readonly Layer[], variables: Variables, otelSink: boolean): Model {
+export function buildModel(given: readonly Layer[], variables: Variables, hasStandaloneOtelSink: boolean): ConfigModel {
   for (const { values } of given) checkOptions("configure", values, Object.keys(CONFIG_OPTIONS));
   const layers = new Layers(given, variables);
   layers.all(CONFIG_OPTIONS.otel, "otel");
   const entries = mergeEntries(layers);
   const sinks = [...new Set([...entries.values()].flatMap((entry) => entry.sinks ?? []))];
-  // Each layer adds to the list, so that a file cannot uncover by accident what code hides.
+  // The `redact` lists of all layers add up, so that a config file cannot accidentally reveal what code redacts.
   const lists = layers.all(CONFIG_OPTIONS.redact, "redact").toReversed();
-  layers.note(
+  layers.recordEffective(
     "redact",
     lists.flatMap(({ value }) => value),
     lists.map(({ from }) => from).join(", "),
   );
   const patterns = layers.all(CONFIG_OPTIONS.redactText, "redactText").toReversed();
-  const strongest = patterns.at(-1);
-  layers.note(
+  const highestPriority = patterns.at(-1);
+  layers.recordEffective(
     "redactText",
-    strongest?.value && `${patterns.flatMap(({ value }) => value || []).length} patterns`,
-    strongest?.from,
+    highestPriority?.value && `${patterns.flatMap(({ value }) => value || []).length} patterns`,
+    highestPriority?.from,
   );
   const byKeys = lists.reduce((redactor, { value }) => redactor.with(value), Redactor.standard);
   return {
@@ -161,7 +204,7 @@ export function buildModel(given: readonly Layer[], variables: Variables, otelSi
     sinks,
     redactor: patterns.reduce((redactor, { value }) => redactor.withPatterns(value), byKeys),
     onError: layers.all(CONFIG_OPTIONS.onError, "onError")[0]?.value,
-    otel: resolveOtel(layers, otelSink || hasOtelSink(sinks)),
+    otel: resolveOtel(layers, hasStandaloneOtelSink || hasOtelSink(sinks)),
     exit: { enabled: layers.pick(CONFIG_OPTIONS.exit, "exit"), ...layers.pickAll(EXIT_OPTIONS, "exit") },
     environment: readEnvironment(layers),
     effective: layers.effective,

@@ -1,4 +1,4 @@
-// The `otel` options and the `OTEL_*` variables, resolved. Loads no SDK.
+// The `otel` options: their public types, and the tables that validate them.
 
 import type { LogRecordProcessor } from "@opentelemetry/sdk-logs";
 import type { Sampler, SpanProcessor } from "@opentelemetry/sdk-trace";
@@ -41,38 +41,78 @@ import type { Variables } from "./variables.js";
 
 type ExporterName = (typeof EXPORTERS)[number];
 
+/** Export options for logs alone or traces alone. */
 export interface SignalConfig extends DestinationConfig {
-  /** Default: `["otlp"]` once export is on. */
+  /**
+   * Where the signal is exported. `"none"` overrides the other entries. Default: `OTEL_LOGS_EXPORTER` or
+   * `OTEL_TRACES_EXPORTER`, or else `["otlp"]` once export is on.
+   */
   exporters?: readonly ExporterName[] | undefined;
 }
 
+/**
+ * The OpenTelemetry export. An endpoint, an exporter, a processor or an explicit `OtelSink` turns it on.
+ *
+ * @example
+ * configure({
+ *   otel: {
+ *     serviceName: "shop",
+ *     endpoint: "https://otlp.example.com",
+ *     headers: { authorization: `Bearer ${token}` },
+ *     sampler: "parentbased_traceidratio",
+ *     samplerArg: 0.1,
+ *   },
+ * });
+ */
 export interface OtelConfig extends DestinationConfig, QueueConfig {
+  /** The resource's `service.name`. Default: `OTEL_SERVICE_NAME`, or else `unknown_service:` and the executable. */
   serviceName?: string | undefined;
-  /** Attributes of the service, such as `service.version`. */
+  /** Resource attributes, such as `service.version`. They are merged with those of `OTEL_RESOURCE_ATTRIBUTES`. */
   resource?: Record<string, string | number | boolean> | undefined;
-  /** Starts no providers. */
+  /**
+   * Turns off all export, and starts no providers. Local sinks still work. Default: `OTEL_SDK_DISABLED`, or `false`.
+   */
   disabled?: boolean | undefined;
-  /** `"standard"` is the SDK's batch processors and exporters. Default: `"durable"`. */
+  /**
+   * `"durable"` sends from a separate thread, with retries and a spool on disk. `"standard"` uses the SDK's batch
+   * processors and exporters. `SPANLOG_DELIVERY` overrides this option. Default: `"durable"`.
+   */
   delivery?: (typeof DELIVERIES)[number] | undefined;
-  /** Settings for one signal, which beat those beside them. */
+  /** Options for logs alone. They override the general options, such as `otel.endpoint`. */
   logs?: SignalConfig | undefined;
+  /** Options for traces alone. They override the general options, such as `otel.endpoint`. */
   traces?: SignalConfig | undefined;
-  /** Default: `"parentbased_always_on"`. */
+  /** The trace sampler, as a name or an object. Default: `OTEL_TRACES_SAMPLER`, or `"parentbased_always_on"`. */
   sampler?: (typeof SAMPLERS)[number] | Sampler | undefined;
-  /** The ratio of the `traceidratio` samplers. Default: 1. */
+  /**
+   * The share of traces that the `traceidratio` samplers keep, from 0 to 1. Default: `OTEL_TRACES_SAMPLER_ARG`, or 1.
+   */
   samplerArg?: number | undefined;
-  /** Default: `["tracecontext", "baggage"]`. */
+  /** The header formats that carry trace context. Default: `OTEL_PROPAGATORS`, or `["tracecontext", "baggage"]`. */
   propagators?: readonly (typeof PROPAGATORS)[number][] | undefined;
-  /** Baggage keys that become attributes of records and stopwatches. */
+  /**
+   * Baggage keys to copy to the attributes of records and stopwatches. `SPANLOG_BAGGAGE` overrides this option.
+   * Default: none.
+   */
   baggage?: readonly string[] | undefined;
-  /** Records at these levels are copied onto their span as events. Default: `"off"`. */
+  /**
+   * Records at these levels are also added to the active span as events. `SPANLOG_SPAN_EVENTS` overrides this option.
+   * Default: `"off"`.
+   */
   spanEvents?: LevelFilter | undefined;
-  /** Which records are still exported from a trace that was not sampled. Default: `"all"`. */
+  /**
+   * The levels of the records that are still exported when their trace is not sampled. `SPANLOG_UNSAMPLED_LEVEL`
+   * overrides this option. Default: `"all"`.
+   */
   unsampledLevel?: LevelFilter | undefined;
-  /** Requests for these paths get no span and no request line. `*` stands for any text, as in `"/static/*"`. */
+  /**
+   * Incoming requests for these paths get no span and no request log line. `*` matches any text, as in `"/static/*"`.
+   * `SPANLOG_IGNORE_PATHS` overrides this option. Default: none.
+   */
   ignorePaths?: readonly string[] | undefined;
-  /** These run before the exporting processors. */
+  /** Your own log record processors. They run before the processor that exports. Default: none. */
   logProcessors?: readonly LogRecordProcessor[] | undefined;
+  /** Your own span processors. They run before the processor that exports. Default: none. */
   spanProcessors?: readonly SpanProcessor[] | undefined;
 }
 
@@ -125,57 +165,93 @@ function signalOptions(signal: Signal) {
   const variables = [`OTEL_${signal.toUpperCase()}_EXPORTER`];
   return {
     ...destinationOptions(signal),
-    exporters: option(namesType(EXPORTERS), "Default: otlp, once export is on.", { variables }),
+    exporters: option(
+      namesType(EXPORTERS),
+      "Where the signal is exported: otlp, console or none. Default: otlp, once export is on.",
+      { variables },
+    ),
   } satisfies OptionTable<SignalConfig>;
 }
 
-const SIGNAL_OPTIONS = { logs: signalOptions("logs"), traces: signalOptions("traces") };
+/** @internal */
+export const SIGNAL_OPTIONS = { logs: signalOptions("logs"), traces: signalOptions("traces") };
 
-/** These need nothing but their strongest value. */
-const PLAIN_OPTIONS = {
-  disabled: option(FLAG, "Starts no providers.", { default: false, variables: ["OTEL_SDK_DISABLED"] }),
-  delivery: option(choiceType(DELIVERIES), "How data is sent.", {
-    default: "durable",
-    variables: ["SPANLOG_DELIVERY"],
+/** @internal The options that are resolved by taking the value with the highest priority, with no further rule. */
+export const SIMPLE_OTEL_OPTIONS = {
+  disabled: option(FLAG, "Turns off all export. Local sinks still work.", {
+    default: false,
+    variables: ["OTEL_SDK_DISABLED"],
   }),
-  sampler: option(SAMPLER, "Which traces are kept.", {
+  delivery: option(
+    choiceType(DELIVERIES),
+    "durable sends from a separate thread, with retries and a spool on disk. standard uses the SDK's batch processors.",
+    {
+      default: "durable",
+      variables: ["SPANLOG_DELIVERY"],
+    },
+  ),
+  sampler: option(SAMPLER, "The sampler that decides which traces are kept.", {
     default: "parentbased_always_on",
     variables: ["OTEL_TRACES_SAMPLER"],
   }),
-  propagators: option(namesType(PROPAGATORS), "The headers that carry a trace.", {
+  propagators: option(namesType(PROPAGATORS), "The header formats that carry trace context between services.", {
     default: ["tracecontext", "baggage"],
     variables: ["OTEL_PROPAGATORS"],
   }),
-  baggage: option(TEXT_LIST, "Baggage keys that become attributes.", { default: [], variables: ["SPANLOG_BAGGAGE"] }),
-  spanEvents: option(FILTER, "Records at these levels are copied onto their span.", {
+  baggage: option(TEXT_LIST, "Baggage keys to copy to the attributes of records and stopwatches.", {
+    default: [],
+    variables: ["SPANLOG_BAGGAGE"],
+  }),
+  spanEvents: option(FILTER, "Records at these levels are also added to the active span as events.", {
     default: "off",
     variables: ["SPANLOG_SPAN_EVENTS"],
   }),
-  unsampledLevel: option(FILTER, "Which records are still exported from a trace that was not sampled.", {
+  unsampledLevel: option(FILTER, "The levels of the records that are still exported when their trace is not sampled.", {
     default: "all",
     variables: ["SPANLOG_UNSAMPLED_LEVEL"],
   }),
-  ignorePaths: option(PATHS, "Request paths, with *, that get no span and no request line.", {
+  ignorePaths: option(
+    PATHS,
+    "Incoming requests for these paths get no span and no request log line. * matches any text.",
+    {
+      default: [],
+      variables: ["SPANLOG_IGNORE_PATHS"],
+    },
+  ),
+  logProcessors: option(
+    processorsType<LogRecordProcessor>("onEmit"),
+    "Log record processors that run before the export.",
+    { default: [] },
+  ),
+  spanProcessors: option(processorsType<SpanProcessor>("onEnd"), "Span processors that run before the export.", {
     default: [],
-    variables: ["SPANLOG_IGNORE_PATHS"],
   }),
-  logProcessors: option(processorsType<LogRecordProcessor>("onEmit"), "Run before the export.", { default: [] }),
-  spanProcessors: option(processorsType<SpanProcessor>("onEnd"), "Run before the export.", { default: [] }),
 };
 
 /** @internal */
 export const OTEL_OPTIONS = {
   ...destinationOptions("logs"),
-  logs: option(groupType(SIGNAL_OPTIONS.logs, { name: "signal" }), "Settings for logs alone."),
-  traces: option(groupType(SIGNAL_OPTIONS.traces, { name: "signal" }), "Settings for spans alone."),
+  logs: option(
+    groupType(SIGNAL_OPTIONS.logs, { name: "signal" }),
+    "Options for logs alone, which override the general ones.",
+  ),
+  traces: option(
+    groupType(SIGNAL_OPTIONS.traces, { name: "signal" }),
+    "Options for traces alone, which override the general ones.",
+  ),
   serviceName: option(TEXT, "The resource's service.name.", { variables: ["OTEL_SERVICE_NAME"] }),
-  resource: option(RESOURCE, "Attributes of the service.", { variables: ["OTEL_RESOURCE_ATTRIBUTES"] }),
-  ...PLAIN_OPTIONS,
-  samplerArg: option(RATIO, "The sampler's ratio.", { default: 1, variables: ["OTEL_TRACES_SAMPLER_ARG"] }),
+  resource: option(RESOURCE, "Resource attributes, such as service.version.", {
+    variables: ["OTEL_RESOURCE_ATTRIBUTES"],
+  }),
+  ...SIMPLE_OTEL_OPTIONS,
+  samplerArg: option(RATIO, "The share of traces that the traceidratio samplers keep, from 0 to 1.", {
+    default: 1,
+    variables: ["OTEL_TRACES_SAMPLER_ARG"],
+  }),
   ...QUEUE_OPTIONS,
 } satisfies OptionTable<OtelConfig>;
 
-/** @internal The SDK's limits, which only variables set. */
+/** @internal The SDK's limits on attributes, events and links. */
 export function limitOptions(signal: Signal): OptionTable<Record<string, unknown>> {
   const limit = (least: number, ...names: string[]) =>
     option(countType(least), "A limit of the SDK.", { variables: names.map((name) => `OTEL_${name}_LIMIT`) });
@@ -193,7 +269,7 @@ export function limitOptions(signal: Signal): OptionTable<Record<string, unknown
 }
 
 /** @internal */
-export const DIAGNOSTICS_OPTION = option(choiceType(DIAGNOSTIC_LEVELS), "Prints the SDK's own messages.", {
+export const DIAGNOSTICS_OPTION = option(choiceType(DIAGNOSTIC_LEVELS), "The level of the SDK's own diagnostics.", {
   variables: ["OTEL_LOG_LEVEL"],
 });
 
@@ -222,7 +298,7 @@ export const INSTRUMENTATION_OPTIONS = {
   }),
 };
 
-/** @internal Only the official SDK can honour these. */
+/** @internal These environment variables name a config file that only the official SDK can read. */
 export const SDK_CONFIG_VARIABLES = ["OTEL_CONFIG_FILE", "OTEL_EXPERIMENTAL_CONFIG_FILE"];
 
 function resolveResource(layers: Layers): Record<string, unknown> {
@@ -233,29 +309,29 @@ function resolveResource(layers: Layers): Record<string, unknown> {
       found.value["service.name"] ? [{ ...found, value: String(found.value["service.name"]) }] : [],
     );
   const all = [...layers.all(OTEL_OPTIONS.serviceName, "otel.serviceName"), ...inResource];
-  const name = all.find(({ by }) => !by.startsWith("OTEL_")) ?? all[0];
-  layers.note("otel.serviceName", name?.value, name?.from);
+  const name = all.find(({ sourceKey }) => !sourceKey.startsWith("OTEL_")) ?? all[0];
+  layers.recordEffective("otel.serviceName", name?.value, name?.from);
   return name ? { ...resource, "service.name": name.value } : resource;
 }
 
-/** @internal `hasSink` says whether an `OtelSink` is configured, which asks for export even with no endpoint given. */
+/** @internal `hasSink` says whether an `OtelSink` is configured, which turns export on even without an endpoint. */
 export function resolveOtel(layers: Layers, hasSink: boolean): OtelSettings {
-  const plain = layers.pickAll(PLAIN_OPTIONS, "otel");
-  const hasProcessors = plain.logProcessors.length + plain.spanProcessors.length > 0;
+  const simple = layers.pickAll(SIMPLE_OTEL_OPTIONS, "otel");
+  const hasProcessors = simple.logProcessors.length + simple.spanProcessors.length > 0;
 
   const read = (signal: Signal) => {
     layers.all(OTEL_OPTIONS[signal], `otel.${signal}`);
     const [listed] = layers.all(SIGNAL_OPTIONS[signal].exporters, `otel.${signal}.exporters`);
     return { signal, listed, ...resolveDestination(layers, "otel", signal) };
   };
-  const both = [read("logs"), read("traces")] as const;
-  // The default endpoint is used only where OTLP was asked for and no endpoint was named for either signal.
-  const wantsOtlp = (hasSink && !hasProcessors) || both.some(({ listed }) => listed?.value.includes("otlp"));
-  const useDefault = wantsOtlp && !both.some(({ asked }) => asked);
-  const [logs, traces] = both.map(({ signal, listed, destination, asked }): SignalSettings => {
-    const chosen = listed?.value ?? (asked || useDefault ? ["otlp"] : ["none"]);
-    const exporters = plain.disabled || chosen.includes("none") ? ["none"] : chosen;
-    layers.note(`otel.${signal}.exporters`, exporters, listed?.from);
+  const signals = [read("logs"), read("traces")] as const;
+  // The default endpoint is used only if the user asked for OTLP and set no endpoint for either signal.
+  const wantsOtlp = (hasSink && !hasProcessors) || signals.some(({ listed }) => listed?.value.includes("otlp"));
+  const useDefault = wantsOtlp && !signals.some(({ hasEndpoint }) => hasEndpoint);
+  const [logs, traces] = signals.map(({ signal, listed, destination, hasEndpoint }): SignalSettings => {
+    const chosen = listed?.value ?? (hasEndpoint || useDefault ? ["otlp"] : ["none"]);
+    const exporters = simple.disabled || chosen.includes("none") ? ["none"] : chosen;
+    layers.recordEffective(`otel.${signal}.exporters`, exporters, listed?.from);
     const batch = layers.pickAll(batchOptions(signal));
     const limits = layers.pickAll(limitOptions(signal)) as SignalSettings["limits"];
     limits.attributeCountLimit ??= DEFAULT_ATTRIBUTE_COUNT;
@@ -267,12 +343,12 @@ export function resolveOtel(layers: Layers, hasSink: boolean): OtelSettings {
     };
   }) as [SignalSettings, SignalSettings];
 
-  // Other samplers give the variable another meaning.
-  const byRatio = typeof plain.sampler === "string" && plain.sampler.endsWith("ratio");
+  // `OTEL_TRACES_SAMPLER_ARG` means something else to the other samplers, so only the ratio samplers read it.
+  const byRatio = typeof simple.sampler === "string" && simple.sampler.endsWith("ratio");
   const samplerArg = byRatio ? OTEL_OPTIONS.samplerArg : { ...OTEL_OPTIONS.samplerArg, variables: [] };
-  const metrics = plain.disabled ? undefined : resolveMetrics(layers);
+  const metrics = simple.disabled ? undefined : resolveMetrics(layers);
   return {
-    ...plain,
+    ...simple,
     metrics,
     knownMethods: new Set(layers.pick(HTTP_OPTIONS.knownMethods)),
     instrumentations: layers.pickAll(INSTRUMENTATION_OPTIONS),
@@ -280,7 +356,7 @@ export function resolveOtel(layers: Layers, hasSink: boolean): OtelSettings {
       metrics !== undefined ||
       hasSink ||
       hasProcessors ||
-      both.some(({ asked, listed }) => asked || listed?.value.some((name) => name !== "none")),
+      signals.some(({ hasEndpoint, listed }) => hasEndpoint || listed?.value.some((name) => name !== "none")),
     resource: resolveResource(layers),
     queue: resolveQueue(layers, "otel"),
     logs,
@@ -290,7 +366,7 @@ export function resolveOtel(layers: Layers, hasSink: boolean): OtelSettings {
   };
 }
 
-/** @internal The message for a variable that only the official SDK can honour. */
+/** @internal Returns a warning if one of `SDK_CONFIG_VARIABLES` is set. */
 export function configFileNotice(variables: Variables): string | undefined {
   const name = SDK_CONFIG_VARIABLES.find((variable) => variables.text(variable));
   return (

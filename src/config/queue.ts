@@ -1,4 +1,4 @@
-// The options of the queue and the spool, and the SDK's batch variables.
+// The options of the export queue and the spool, and the SDK's environment variables for batching.
 
 import { homedir, tmpdir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
@@ -11,37 +11,59 @@ import type { Duration, Size } from "../util/checks.js";
 import type { Layers } from "./layers.js";
 import type { Variables } from "./variables.js";
 
+/** The spool: the files in which durable delivery keeps data until the collector has accepted it. */
 export interface SpoolConfig {
-  /** Each service gets a folder inside it. Default: `spanlog` in the user's state folder. */
+  /**
+   * The spool's folder, in which each service gets a subfolder. `SPANLOG_SPOOL_DIR` overrides this option. Default:
+   * `spanlog` in the user's state folder, which on Linux is `$XDG_STATE_HOME` or `~/.local/state`.
+   */
   dir?: string | undefined;
-  /** Of one service's folder. Default: 256 MiB. */
+  /** The size limit of one service's subfolder. `SPANLOG_SPOOL_MAX_SIZE` overrides this option. Default: 256 MiB. */
   maxSize?: Size | undefined;
-  /** Default: 7 days. */
+  /** How long undelivered data is kept. `SPANLOG_SPOOL_MAX_AGE` overrides this option. Default: 7 days. */
   maxAge?: Duration | undefined;
 }
 
+/** How durable delivery buffers and sends data. */
 export interface QueueConfig {
-  /** Of encoded logs and spans together. Default: 32 MiB. */
+  /**
+   * The memory limit of the queue, for encoded logs and spans together. `SPANLOG_MAX_MEMORY` overrides this option.
+   * Default: 32 MiB.
+   */
   maxMemory?: Size | undefined;
-  /** Before compression. Default: 1 MiB. */
+  /**
+   * The size limit of a request before compression. `SPANLOG_MAX_REQUEST_SIZE` overrides this option. Default: 1 MiB.
+   */
   maxRequestSize?: Size | undefined;
-  /** How many requests may be under way for each signal. Default: 8. */
+  /** How many requests may be in flight at once for each signal. Default: 8. */
   concurrency?: number | undefined;
-  /** Sends a request that got a 400 again in halves, to find the bad items. OTLP forbids it. Default: `false`. */
+  /**
+   * After a 400 response, retries the batch in halves, so that only the invalid items are lost. The OTLP specification
+   * forbids this retry. Default: `false`.
+   */
   splitRejected?: boolean | undefined;
-  /** `false` keeps everything in memory. */
+  /** Where undelivered data is kept on disk. `false` keeps it in memory only. Default: on. */
   spool?: SpoolConfig | false | undefined;
 }
 
 const SPOOL_OPTIONS = {
-  dir: option(TEXT, "Each service gets a folder inside it. Default: spanlog in the user's state folder."),
-  maxSize: option(SIZE, "Of one service's folder.", { default: "256M", variables: ["SPANLOG_SPOOL_MAX_SIZE"] }),
-  maxAge: option(DURATION, "How long data may wait.", { default: "7d", variables: ["SPANLOG_SPOOL_MAX_AGE"] }),
+  dir: option(
+    TEXT,
+    "The spool's folder, in which each service gets a subfolder. Default: spanlog in the user's state folder.",
+  ),
+  maxSize: option(SIZE, "The size limit of one service's subfolder.", {
+    default: "256M",
+    variables: ["SPANLOG_SPOOL_MAX_SIZE"],
+  }),
+  maxAge: option(DURATION, "How long undelivered data is kept.", {
+    default: "7d",
+    variables: ["SPANLOG_SPOOL_MAX_AGE"],
+  }),
 } satisfies OptionTable<SpoolConfig>;
 
 const SPOOL_GROUP = groupType(SPOOL_OPTIONS, { orFalse: true });
 
-/** Gives `false`, a folder, or `undefined` for the default folder. */
+/** Parses to `false` for no spool, to the path of a folder, or to `undefined` for the default folder. */
 const SPOOL_FOLDER: ValueType<string | false | undefined> = {
   parse(option, value) {
     if (!SPOOL_GROUP.parse(option, value)) return false;
@@ -54,11 +76,19 @@ const SPOOL_FOLDER: ValueType<string | false | undefined> = {
 
 /** @internal */
 export const QUEUE_OPTIONS = {
-  maxMemory: option(SIZE, "Of the queue.", { default: "32M", variables: ["SPANLOG_MAX_MEMORY"] }),
-  maxRequestSize: option(SIZE, "Before compression.", { default: "1M", variables: ["SPANLOG_MAX_REQUEST_SIZE"] }),
-  concurrency: option(countType(1), "How many requests may be under way for each signal.", { default: 8 }),
-  splitRejected: option(FLAG, "Sends a request that got a 400 again in halves.", { default: false }),
-  spool: option(SPOOL_FOLDER, "Where data waits on disk; false keeps it in memory.", {
+  maxMemory: option(SIZE, "The memory limit of the export queue.", {
+    default: "32M",
+    variables: ["SPANLOG_MAX_MEMORY"],
+  }),
+  maxRequestSize: option(SIZE, "The size limit of a request before compression.", {
+    default: "1M",
+    variables: ["SPANLOG_MAX_REQUEST_SIZE"],
+  }),
+  concurrency: option(countType(1), "How many requests may be in flight at once for each signal.", { default: 8 }),
+  splitRejected: option(FLAG, "After a 400 response, retries the batch in halves to find the invalid items.", {
+    default: false,
+  }),
+  spool: option(SPOOL_FOLDER, "Where undelivered data is kept on disk. false keeps it in memory only.", {
     variables: ["SPANLOG_SPOOL_DIR"],
   }),
 } satisfies OptionTable<QueueConfig>;
@@ -68,8 +98,8 @@ export function batchOptions(signal: Signal) {
   const count = (suffix: string, least: number, description: string) =>
     option(countType(least), description, { variables: [`OTEL_${signal === "logs" ? "BLRP" : "BSP"}_${suffix}`] });
   return {
-    scheduledDelayMillis: count("SCHEDULE_DELAY", 0, "How long an item waits for more."),
-    exportTimeoutMillis: count("EXPORT_TIMEOUT", 0, "The deadline of one export."),
+    scheduledDelayMillis: count("SCHEDULE_DELAY", 0, "How long to wait before sending a batch that is not full."),
+    exportTimeoutMillis: count("EXPORT_TIMEOUT", 0, "The timeout of one export."),
     maxQueueSize: count("MAX_QUEUE_SIZE", 1, "How many items standard delivery holds."),
     maxExportBatchSize: count("MAX_EXPORT_BATCH_SIZE", 1, "How many items one request holds."),
   } satisfies OptionTable<BatchSettings>;
@@ -84,7 +114,7 @@ function stateFolder(variables: Variables): string {
       ? join(homedir(), "Library", "Application Support")
       : join(homedir(), ".local", "state");
   } catch {
-    // A container may run as a user who has no home.
+    // A container may run as a user who has no home folder.
     return join(tmpdir(), `state-${process.getuid?.()}`);
   }
 }
@@ -94,7 +124,7 @@ export function resolveQueue(layers: Layers, root: string): QueueSettings {
   const { spool, ...sizes } = QUEUE_OPTIONS;
   const { dir: _, ...limits } = SPOOL_OPTIONS;
   const [dir] = layers.all(spool, `${root}.spool`);
-  const folder = layers.note(
+  const folder = layers.recordEffective(
     `${root}.spool.dir`,
     dir?.value ?? join(stateFolder(layers.variables), "spanlog"),
     dir?.from,

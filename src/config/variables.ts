@@ -1,4 +1,4 @@
-// Reads environment variables, and remembers them so that a later change can be noticed.
+// Reads environment variables, and remembers their values so that a later change can be detected.
 import type { ValueType } from "../model/options.js";
 import { reasonOf } from "../util/inspect.js";
 
@@ -9,7 +9,7 @@ function trimmed(text: string): string {
 }
 
 export class Variables {
-  /** Gets the message about a bad variable. */
+  /** Receives the warning about an invalid environment variable. */
   readonly warn: (text: string) => void;
   readonly #source: NodeJS.ProcessEnv | undefined;
   readonly #values = new Map<string, string | undefined>();
@@ -25,13 +25,13 @@ export class Variables {
     return this.#values.get(name);
   }
 
-  /** The value without spaces, a last comma or the quotes that an env file left. An empty variable is unset. */
+  /** Returns the value without the spaces, trailing commas or quotes that an env file may leave. "" counts as unset. */
   text(name: string): string | undefined {
     const raw = this.raw(name);
     return (raw && trimmed(trimmed(raw).replace(/^(["'])(.*)\1$/s, "$2"))) || undefined;
   }
 
-  /** Returns `undefined` if the variable is unset or bad. A bad one gives a warning. */
+  /** Returns `undefined` if the environment variable is unset or invalid. An invalid value also causes a warning. */
   read<T>(name: string, parse: NonNullable<ValueType<T>["parseText"]>): T | undefined {
     const text = this.text(name);
     if (text === undefined) return undefined;
@@ -43,15 +43,15 @@ export class Variables {
     }
   }
 
-  /** Reads all of them again. */
+  /** Reads every remembered environment variable again. */
   reload(): void {
     const source = this.#source ?? process.env;
     for (const name of this.#values.keys()) this.#values.set(name, source[name]);
   }
 
   /**
-   * Takes the values that were set or changed since they were read, and returns their names. A variable that was
-   * deleted keeps its value: programs delete secrets so that child processes do not inherit them.
+   * Updates the environment variables that were set or changed since they were read, and returns their names. A deleted
+   * one keeps its value, because programs delete secrets so that child processes do not inherit them.
    */
   takeChanges(): string[] {
     const source = this.#source ?? process.env;

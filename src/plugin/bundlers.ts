@@ -1,4 +1,5 @@
-// The transform as an unplugin, and what each bundler does its own way: root, resolving, source maps and failing.
+// Wraps the transform as an unplugin, and handles the differences between bundlers in the root folder, import
+// resolution, source maps and error reporting.
 import { createHash } from "node:crypto";
 import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { dirname, extname, resolve } from "node:path";
@@ -6,17 +7,17 @@ import type { Loader, PluginBuild } from "esbuild";
 import type { TransformPluginContext } from "rollup";
 import type { UnpluginBuildContext, UnpluginContext, UnpluginContextMeta, UnpluginOptions } from "unplugin";
 import { mapAddress, Origins } from "../util/source-map.js";
-import type { Module } from "./module.js";
-import type { Settings } from "./options.js";
-import { type Host, isProjectFile } from "./project.js";
+import { type BundlerHost, isProjectFile } from "./import-resolver.js";
+import type { ParsedModule } from "./module.js";
+import type { PluginSettings } from "./options.js";
 import { SCRIPT } from "./syntax.js";
-import { type Transformed, transform } from "./transform.js";
+import { type TransformResult, transform } from "./transform.js";
 
-type Context = UnpluginBuildContext & UnpluginContext;
+type BundlerContext = UnpluginBuildContext & UnpluginContext;
 
 const fileOf = (id: string): string => (existsSync(id) ? id : id.replace(/\?.*$/s, ""));
 
-function failure(places: readonly string[]): string {
+function verifyMessage(places: readonly string[]): string {
   const sorted = places.toSorted((a, b) => a.localeCompare(b, "en", { numeric: true }));
   return [
     "spanlog: verify found calls below the active level that were left in:",
@@ -25,7 +26,7 @@ function failure(places: readonly string[]): string {
   ].join("\n");
 }
 
-function resolverOf(context: Context): Host["resolve"] {
+function resolverOf(context: BundlerContext): BundlerHost["resolve"] {
   const native = context.getNativeBuildContext?.();
   return async (specifier, importer) => {
     if (native?.framework === "esbuild") {
@@ -43,8 +44,8 @@ function resolverOf(context: Context): Host["resolve"] {
   };
 }
 
-/** The way back from code that a loader or an earlier plugin has compiled already. */
-function earlierMap(context: Context, file: string, code: string): Origins | undefined {
+/** Returns the source map of code that a loader or an earlier plugin has already compiled. */
+function inputSourceMapOf(context: BundlerContext, file: string, code: string): Origins | undefined {
   const native = context.getNativeBuildContext?.();
   if (native?.framework === "esbuild" || !existsSync(file) || readFileSync(file, "utf8") === code) return undefined;
   const map: unknown =
@@ -53,21 +54,21 @@ function earlierMap(context: Context, file: string, code: string): Origins | und
       : (context as unknown as TransformPluginContext).getCombinedSourcemap();
   if (!map) return undefined;
   const { version, sources, names, mappings } = typeof map === "string" ? JSON.parse(map) : map;
-  // Compilers disagree on what a lone source is relative to, and it can only be this file.
+  // Compilers disagree on what a source's path is relative to, but a single source can only be this file.
   return new Origins({ version, sources: sources.length === 1 ? [file] : sources, names, mappings }, dirname(file));
 }
 
-export function createPlugin(settings: Settings, meta: UnpluginContextMeta): UnpluginOptions {
-  const parsed = new Map<string, Module>();
-  /** By module id, for the end of the build. */
-  const leftIn = new Map<string, string[]>();
+export function createPlugin(settings: PluginSettings, meta: UnpluginContextMeta): UnpluginOptions {
+  const parsed = new Map<string, ParsedModule>();
+  /** The calls that `verify` found, by module id. They are reported at the end of the build. */
+  const remainingCalls = new Map<string, string[]>();
   let root = process.cwd();
   let serving = false;
   let esbuild: PluginBuild | undefined;
 
-  function setRoot(bundlers: string | undefined): void {
-    const folder = resolve(settings.root ?? bundlers ?? ".");
-    // Bundlers give files by their real paths.
+  function setRoot(bundlerRoot: string | undefined): void {
+    const folder = resolve(settings.root ?? bundlerRoot ?? ".");
+    // Bundlers identify files by their real paths.
     root = existsSync(folder) ? realpathSync(folder) : folder;
   }
   setRoot(meta.framework === "webpack" ? meta.webpack.compiler.options.context : undefined);
@@ -77,26 +78,28 @@ export function createPlugin(settings: Settings, meta: UnpluginContextMeta): Unp
     return esbuild?.initialOptions.loader?.[extension] ?? (extension.replace(/^\.[cm]?/, "") as Loader);
   }
 
-  async function handler(this: Context, code: string, id: string) {
+  async function handler(this: BundlerContext, code: string, id: string) {
     const file = fileOf(id);
     if (!isProjectFile(root, file) || !/^[jt]sx?$/.test(loaderOf(file))) return undefined;
-    const host: Host = { root, resolve: resolverOf(this), watch: (other) => this.addWatchFile(other) };
-    const origins = earlierMap(this, file, code) ?? Origins.of(file, code);
-    let result: Transformed;
+    const host: BundlerHost = { root, resolve: resolverOf(this), watch: (other) => this.addWatchFile(other) };
+    const origins = inputSourceMapOf(this, file, code) ?? Origins.of(file, code);
+    let result: TransformResult;
     try {
       result = await transform({ file: resolve(file), code, origins }, settings, host, parsed);
     } catch (thrown) {
-      // A RangeError is a tree too deep for the stack.
+      // A RangeError means that the syntax tree is too deep for the call stack.
       if (!(thrown instanceof SyntaxError || thrown instanceof RangeError)) throw thrown;
       const text = `${file} was left as it is, since it does not parse: ${thrown.message}`;
       if (!settings.verify) this.warn(`spanlog: ${text}`);
-      result = { output: undefined, leftIn: settings.verify ? [text] : [] };
+      result = { output: undefined, remainingCalls: settings.verify ? [text] : [] };
     }
-    leftIn.set(id, result.leftIn);
-    // webpack goes on after an error and keeps it with the cached module. A development server has no end to wait for.
-    if (result.leftIn.length > 0 && meta.framework === "webpack") this.error(failure(result.leftIn));
-    if (result.leftIn.length > 0 && serving) this.warn(failure(result.leftIn));
-    // esbuild reads one map a file. The file's own stays good, since no line has moved.
+    remainingCalls.set(id, result.remainingCalls);
+    // Two cases report at once. webpack continues after an error and caches it with the module, and a development
+    // server has no end of the build.
+    if (result.remainingCalls.length > 0 && meta.framework === "webpack")
+      this.error(verifyMessage(result.remainingCalls));
+    if (result.remainingCalls.length > 0 && serving) this.warn(verifyMessage(result.remainingCalls));
+    // esbuild reads one source map per file. The file's existing map stays valid, since no line has moved.
     if (result.output && esbuild && mapAddress(code)) return result.output.code;
     return result.output && { code: result.output.code, map: result.output.map.toString() };
   }
@@ -105,12 +108,13 @@ export function createPlugin(settings: Settings, meta: UnpluginContextMeta): Unp
     transform: { order: "pre" as const, handler: handler as never },
     buildEnd(this: { getModuleIds(): Iterable<string>; error(message: string): never }, error?: Error): void {
       if (error || serving || !settings.verify) return;
-      const places = [...this.getModuleIds()].flatMap((id) => leftIn.get(id) ?? []);
-      if (places.length > 0) this.error(failure(places));
+      const places = [...this.getModuleIds()].flatMap((id) => remainingCalls.get(id) ?? []);
+      if (places.length > 0) this.error(verifyMessage(places));
     },
   };
 
-  // webpack's cache knows a loader by this name, and must not serve what other settings made.
+  // webpack's cache identifies a loader by the plugin's name. The digest keeps it from reusing output of other
+  // settings.
   const digest = createHash("sha256").update(JSON.stringify(settings)).digest("hex").slice(0, 12);
   return {
     name: meta.framework === "webpack" ? `spanlog-${digest}` : "spanlog",
@@ -131,11 +135,12 @@ export function createPlugin(settings: Settings, meta: UnpluginContextMeta): Unp
       setup(build) {
         esbuild = build;
         setRoot(build.initialOptions.absWorkingDir);
-        build.onStart(() => leftIn.clear());
-        // An error while loading would stop esbuild from following that file's imports, and so cut the list short.
+        build.onStart(() => remainingCalls.clear());
+        // Errors are reported at the end: esbuild does not follow the imports of a file that failed, so calls would be
+        // missed.
         build.onEnd(() => {
-          const places = [...leftIn.values()].flat();
-          return { errors: places.length > 0 ? [{ text: failure(places) }] : [] };
+          const places = [...remainingCalls.values()].flat();
+          return { errors: places.length > 0 ? [{ text: verifyMessage(places) }] : [] };
         });
       },
     },

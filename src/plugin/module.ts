@@ -1,11 +1,19 @@
-// One pass over a file that notes its scopes, and everything that is put into a variable, a property or an export.
+// Parses a file, and in one pass collects its scopes and everything assigned to a variable, a property or an export.
 import type * as t from "@babel/types";
-import { eachTarget, expression, inner, type Origin, type Scope, UNKNOWN, varScope } from "./scopes.js";
-import { bare, type Call, childrenOf, isCall, isFunction, isMember, keyOf, parseFile, textOf } from "./syntax.js";
+import {
+  childScope,
+  eachTarget,
+  expression,
+  type LexicalScope,
+  UNKNOWN,
+  type ValueOrigin,
+  varScope,
+} from "./scopes.js";
+import { type CallNode, childrenOf, isCall, isFunction, isMember, keyOf, parseFile, textOf, unwrap } from "./syntax.js";
 
 export interface PropertyWrite {
   object: t.Node;
-  origin: Origin;
+  origin: ValueOrigin;
 }
 
 const nameIn = (node: t.Identifier | t.StringLiteral): string => (node.type === "Identifier" ? node.name : node.value);
@@ -15,101 +23,102 @@ function listAt<K, V>(map: Map<K, V[]>, key: K): V[] {
   return map.get(key) as V[];
 }
 
-export class Module {
+export class ParsedModule {
   readonly file: string;
   readonly code: string;
   readonly tree: t.File;
-  /** Every node, each before those inside it. */
+  /** Every node, with parents before their children. */
   readonly nodes: t.Node[] = [];
   readonly classes: t.Class[] = [];
-  /** By property name. Under `undefined` are the objects that get properties whose names we cannot know. */
+  /** Assignments by property name. Those whose property name is not known statically are under `undefined`. */
   readonly writes = new Map<string | undefined, PropertyWrite[]>();
   readonly returns = new Map<t.Function, t.Node[]>();
-  readonly exports = new Map<string, Origin>();
+  readonly exports = new Map<string, ValueOrigin>();
   /** The specifiers of `export * from`. */
-  readonly stars: string[] = [];
+  readonly starExports: string[] = [];
   /** What TypeScript's `export =` exports. */
-  readonly assigned: Origin[] = [];
-  readonly #places = new Map<t.Node, { scope: Scope; parent: t.Node | undefined }>();
-  /** Assignments wait until every declaration is known. */
-  readonly #later: (() => void)[] = [];
+  readonly exportAssignments: ValueOrigin[] = [];
+  readonly #places = new Map<t.Node, { scope: LexicalScope; parent: t.Node | undefined }>();
+  /** Assignments are processed after the pass, when every declaration is known. */
+  readonly #deferredAssignments: (() => void)[] = [];
 
   constructor(file: string, code: string) {
     this.file = file;
     this.code = code;
     this.tree = parseFile(file, code);
-    this.#visit(this.tree.program, undefined, inner(undefined, { holdsVars: true }));
-    for (const step of this.#later) step();
+    this.#visit(this.tree.program, undefined, childScope(undefined, { holdsVars: true }));
+    for (const step of this.#deferredAssignments) step();
   }
 
-  scopeOf(node: t.Node): Scope {
-    return this.#places.get(node)?.scope as Scope;
+  scopeOf(node: t.Node): LexicalScope {
+    return this.#places.get(node)?.scope as LexicalScope;
   }
 
   parentOf(node: t.Node): t.Node | undefined {
     return this.#places.get(node)?.parent;
   }
 
-  /** The nearest node around that is no bracket or cast. */
-  outside(node: t.Node): t.Node | undefined {
+  /** Returns the nearest ancestor that is not a pair of parentheses or a type cast. */
+  enclosingNode(node: t.Node): t.Node | undefined {
     const parent = this.parentOf(node);
-    return parent && bare(parent) !== parent ? this.outside(parent) : parent;
+    return parent && unwrap(parent) !== parent ? this.enclosingNode(parent) : parent;
   }
 
-  /** What a name may hold where it stands. Nothing, for a global. */
-  originsOf(node: t.Identifier | t.JSXIdentifier): Origin[] | undefined {
-    for (let scope: Scope | undefined = this.scopeOf(node); scope; scope = scope.parent) {
-      if (scope.open) return [UNKNOWN];
+  /** Returns the values that the identifier may hold, or `undefined` for a global. */
+  originsOf(node: t.Identifier | t.JSXIdentifier): ValueOrigin[] | undefined {
+    for (let scope: LexicalScope | undefined = this.scopeOf(node); scope; scope = scope.parent) {
+      if (scope.isDynamic) return [UNKNOWN];
       const origins = scope.variables.get(node.name);
       if (origins) return origins;
     }
     return undefined;
   }
 
-  #visit(node: t.Node, parent: t.Node | undefined, outer: Scope): void {
+  #visit(node: t.Node, parent: t.Node | undefined, outer: LexicalScope): void {
     this.#places.set(node, { scope: outer, parent });
     this.nodes.push(node);
     const scope = this.#scopeIn(node, parent, outer);
-    this.#note(node, parent, scope, outer);
+    this.#collect(node, parent, scope, outer);
     for (const child of childrenOf(node)) {
-      // These stand inside a node, yet run in the scope around it.
+      // A computed key, a `switch` value and a `with` object are children of a node, but are evaluated in the outer
+      // scope.
       const { key, discriminant, object } = node as { key?: t.Node; discriminant?: t.Node; object?: t.Node };
-      if (child.type === "Decorator") this.#visit(child, node, inner(outer, { self: undefined }));
+      if (child.type === "Decorator") this.#visit(child, node, childScope(outer, { self: undefined }));
       else this.#visit(child, node, child === key || child === discriminant || child === object ? outer : scope);
     }
   }
 
-  #scopeIn(node: t.Node, parent: t.Node | undefined, outer: Scope): Scope {
+  #scopeIn(node: t.Node, parent: t.Node | undefined, outer: LexicalScope): LexicalScope {
     const owner = parent?.type === "ClassBody" ? (this.parentOf(parent) as t.Class) : undefined;
     const self = owner && { owner, isStatic: node.type === "StaticBlock" || ("static" in node && !!node.static) };
     if (isFunction(node)) {
       const name = this.#nameOf(node) ?? outer.name;
-      return inner(outer, { fn: node, name, self: node.type === "ArrowFunctionExpression" ? outer.self : self });
+      return childScope(outer, { fn: node, name, self: node.type === "ArrowFunctionExpression" ? outer.self : self });
     }
-    if (self) return inner(outer, { self, holdsVars: true });
+    if (self) return childScope(outer, { self, holdsVars: true });
     switch (node.type) {
       case "BlockStatement":
-        return inner(outer, { holdsVars: parent !== undefined && isFunction(parent) });
+        return childScope(outer, { holdsVars: parent !== undefined && isFunction(parent) });
       case "TSModuleBlock":
-        return inner(outer, { holdsVars: true });
+        return childScope(outer, { holdsVars: true });
       case "WithStatement":
-        return inner(outer, { open: true });
+        return childScope(outer, { isDynamic: true });
       case "ForStatement":
       case "ForInStatement":
       case "ForOfStatement":
       case "SwitchStatement":
       case "CatchClause":
       case "ClassExpression":
-        return inner(outer, {});
+        return childScope(outer, {});
       default:
         return outer;
     }
   }
 
-  /** The name that JavaScript gives a function or class. A constructor goes by its class. */
+  /** Returns the name that JavaScript gives a function or class. A constructor gets the name of its class. */
   #nameOf(node: t.Function | t.Class): string | undefined {
     if ("id" in node && node.id) return node.id.name;
-    const holder = this.outside(node) as t.Node;
+    const holder = this.enclosingNode(node) as t.Node;
     if (node.type === "ClassMethod" && node.kind === "constructor")
       return this.#nameOf(this.parentOf(holder) as t.Class);
     if ("key" in node) return keyOf(node);
@@ -119,17 +128,18 @@ export class Module {
     return target?.type === "Identifier" ? target.name : target && keyOf(target);
   }
 
-  #note(node: t.Node, parent: t.Node | undefined, scope: Scope, outer: Scope): void {
-    if (isFunction(node)) this.#noteFunction(node, scope, outer);
-    else if (isCall(node)) this.#noteCall(node, scope);
-    else if (parent?.type === "Program") this.#noteLink(node, scope);
+  #collect(node: t.Node, parent: t.Node | undefined, scope: LexicalScope, outer: LexicalScope): void {
+    if (isFunction(node)) this.#collectFunction(node, scope, outer);
+    else if (isCall(node)) this.#collectCall(node, scope);
+    else if (parent?.type === "Program") this.#collectImportOrExport(node, scope);
     switch (node.type) {
       case "VariableDeclaration": {
         const looped = (parent?.type === "ForInStatement" || parent?.type === "ForOfStatement") && parent.left === node;
         for (const { id, init } of node.declarations) {
           const origin = looped || node.declare ? UNKNOWN : init ? expression(init) : undefined;
           this.#declare(id, node.kind === "var" ? varScope(scope) : scope, undefined);
-          // Through the look-up, since `var` inside a `catch` or `with` may assign to something else.
+          // `#assign` looks the name up, since a `var` initializer inside `catch` or `with` may assign to another
+          // variable.
           if (origin) this.#assign(id, origin);
           if (parent?.type === "ExportNamedDeclaration") this.#export(id, parent);
         }
@@ -169,7 +179,7 @@ export class Module {
     }
   }
 
-  #noteFunction(node: t.Function, scope: Scope, outer: Scope): void {
+  #collectFunction(node: t.Function, scope: LexicalScope, outer: LexicalScope): void {
     if (node.type === "FunctionExpression" && node.id) this.#declare(node.id, scope, expression(node));
     if (node.type === "FunctionDeclaration" && node.id) {
       this.#declare(node.id, outer, expression(node));
@@ -178,19 +188,19 @@ export class Module {
         this.#declare(node.id, varScope(outer), UNKNOWN);
     }
     if (node.body.type !== "BlockStatement") this.returns.set(node, [node.body]);
-    const call = this.outside(node);
-    const first: Origin =
-      call && isCall(call) && bare(call.arguments.at(-1) ?? call) === node
+    const call = this.enclosingNode(node);
+    const first: ValueOrigin =
+      call && isCall(call) && unwrap(call.arguments.at(-1) ?? call) === node
         ? { kind: "callback", call, path: [] }
         : UNKNOWN;
     for (const [index, param] of node.params.entries()) this.#declare(param, scope, index === 0 ? first : UNKNOWN);
   }
 
-  #noteCall(call: Call, scope: Scope): void {
-    const callee = bare(call.callee);
+  #collectCall(call: CallNode, scope: LexicalScope): void {
+    const callee = unwrap(call.callee);
     const [object, key] = call.arguments;
     if (callee.type === "Identifier" && callee.name === "eval") {
-      for (let reached: Scope | undefined = scope; reached; reached = reached.parent) reached.open = true;
+      for (let reached: LexicalScope | undefined = scope; reached; reached = reached.parent) reached.isDynamic = true;
     }
     if (!isMember(callee) || callee.object.type !== "Identifier" || !object) return;
     const name = `${callee.object.name}.${keyOf(callee)}`;
@@ -198,8 +208,8 @@ export class Module {
     listAt(this.writes, name === "Object.assign" ? undefined : key && textOf(key)).push({ object, origin: UNKNOWN });
   }
 
-  #noteLink(node: t.Node, scope: Scope): void {
-    const imported = (from: t.StringLiteral, ...path: string[]): Origin => ({
+  #collectImportOrExport(node: t.Node, scope: LexicalScope): void {
+    const imported = (from: t.StringLiteral, ...path: string[]): ValueOrigin => ({
       kind: "import",
       specifier: from.value,
       path,
@@ -221,8 +231,8 @@ export class Module {
         this.exports.set(nameIn(one.exported), origin);
       }
     } else if (node.type === "ExportDefaultDeclaration") this.exports.set("default", expression(node.declaration));
-    else if (node.type === "ExportAllDeclaration") this.stars.push(node.source.value);
-    else if (node.type === "TSExportAssignment") this.assigned.push(expression(node.expression));
+    else if (node.type === "ExportAllDeclaration") this.starExports.push(node.source.value);
+    else if (node.type === "TSExportAssignment") this.exportAssignments.push(expression(node.expression));
   }
 
   #export(pattern: t.Node, statement: t.Node): void {
@@ -230,27 +240,27 @@ export class Module {
     eachTarget(pattern, undefined, (id) => id.type === "Identifier" && this.exports.set(id.name, expression(id)));
   }
 
-  #declare(pattern: t.Node, scope: Scope, whole: Origin | undefined): void {
+  #declare(pattern: t.Node, scope: LexicalScope, whole: ValueOrigin | undefined): void {
     eachTarget(pattern, whole, (target, origin) => {
       if (target.type !== "Identifier") return;
       const origins = listAt(scope.variables, target.name);
       if (origin) origins.push(origin);
-      // A `var` with a parameter's name starts with the argument.
+      // A `var` that has a parameter's name initially holds the argument.
       if (scope.holdsVars && scope.fn !== scope.parent?.parent?.fn && scope.parent?.variables.has(target.name))
         origins.push(UNKNOWN);
     });
   }
 
-  #assign(pattern: t.Node, whole: Origin): void {
-    this.#later.push(() =>
+  #assign(pattern: t.Node, whole: ValueOrigin): void {
+    this.#deferredAssignments.push(() =>
       eachTarget(pattern, whole, (target, origin = UNKNOWN) => {
         if (isMember(target)) listAt(this.writes, keyOf(target)).push({ object: target.object, origin });
         if (target.type !== "Identifier") return;
-        // The value may go past a `with`, or stop there.
-        let sure = true;
-        for (let scope: Scope | undefined = this.scopeOf(target); scope; scope = scope.parent) {
-          sure &&= !scope.open;
-          if (scope.variables.get(target.name)?.push(sure ? origin : UNKNOWN)) break;
+        // Inside `with`, the assignment may set either the variable or a property of the object.
+        let isCertain = true;
+        for (let scope: LexicalScope | undefined = this.scopeOf(target); scope; scope = scope.parent) {
+          isCertain &&= !scope.isDynamic;
+          if (scope.variables.get(target.name)?.push(isCertain ? origin : UNKNOWN)) break;
         }
       }),
     );

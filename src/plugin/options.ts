@@ -1,30 +1,44 @@
-// The plugin's options, checked.
+// The plugin's options and their validation.
 import { isAbsolute, relative, resolve, sep } from "node:path";
 import { ALL, type LevelFilter, type Mask, parseFilter } from "../model/levels.js";
 import { badOption, checkBoolean, checkOptions, checkStrings, checkText } from "../util/checks.js";
 import { picomatch } from "./vendor.js";
 
+/**
+ * The options of the build plugin, which are the same for every bundler.
+ *
+ * @example
+ * vite({ activeLevel: "info", overrides: { "src/payments/**": "debug" }, lazy: true });
+ */
 export interface PluginOptions {
-  /** Calls below this level are removed. `SPANLOG_ACTIVE_LEVEL` beats it. Default: nothing is removed. */
+  /**
+   * Log calls below this level are removed from the bundle. The environment variable `SPANLOG_ACTIVE_LEVEL` overrides
+   * this option. Default: nothing is removed.
+   */
   activeLevel?: LevelFilter | undefined;
-  /** Active levels by file glob, such as `{ "src/db/**": "trace" }`. The last match wins. */
+  /** Active levels by file glob, such as `{ "src/db/**": "trace" }`. The last match wins. Default: none. */
   overrides?: Readonly<Record<string, LevelFilter>> | undefined;
-  /** Calls that stay evaluate their arguments only if the record will be used. Default: false. */
+  /** Makes the remaining log calls evaluate their arguments only if the record will be used. Default: `false`. */
   lazy?: boolean | undefined;
-  /** Calls and stopwatches that stay get their file, line and function. Default: true. */
+  /** Adds the file, line and function name to the remaining log calls and stopwatches. Default: `true`. */
   source?: boolean | undefined;
-  /** Fails the build if something that looks like a call below the active level is left in. Default: false. */
+  /**
+   * Fails the build if anything that looks like a log call below the active level was not removed. Default: `false`.
+   */
   verify?: boolean | undefined;
   /**
-   * Exports to take for loggers, by package name or by path from `root`. `name()` is a function that returns one:
-   * `{ "@shop/logging": ["log", "createLogger()"] }`.
+   * Exports to treat as loggers, by package name or by path from `root`. `name()` marks a function that returns a
+   * logger, as in `{ "@shop/logging": ["log", "createLogger()"] }`. Default: none.
    */
   loggers?: Readonly<Record<string, readonly string[]>> | undefined;
-  /** What locations, globs and paths are relative to. Default: the bundler's root, or the working folder. */
+  /**
+   * The folder that source locations, globs and paths are relative to. Default: the bundler's root, or else the working
+   * directory.
+   */
   root?: string | undefined;
 }
 
-export interface Settings {
+export interface PluginSettings {
   active: Mask;
   overrides: [glob: string, active: Mask][];
   lazy: boolean;
@@ -46,13 +60,13 @@ function table<T>(option: string, value: unknown, check: (option: string, value:
   ]);
 }
 
-export function readOptions(options: PluginOptions = {}): Settings {
+export function readOptions(options: PluginOptions = {}): PluginSettings {
   checkOptions("spanlog/plugin", options, KEYS);
   const { activeLevel, overrides = {}, lazy = false, source = true, verify = false, loggers = {}, root } = options;
   const given = activeLevel === undefined ? ALL : parseFilter(named("activeLevel"), activeLevel);
   const variable = process.env.SPANLOG_ACTIVE_LEVEL?.trim();
   return {
-    // Unlike at run time, a bad variable is fatal: a release must not go out with its debug calls for a typing error.
+    // An invalid value throws here, unlike at run time, so that a typo cannot ship a release with its debug calls.
     active: variable ? parseFilter("SPANLOG_ACTIVE_LEVEL", variable) : given,
     overrides: table("overrides", overrides, parseFilter),
     lazy: checkBoolean(named("lazy"), lazy),
@@ -65,14 +79,14 @@ export function readOptions(options: PluginOptions = {}): Settings {
 
 const slashed = (path: string): string => path.replaceAll(sep, "/");
 
-/** With forward slashes on every system. */
+/** Returns the path relative to `root`, with forward slashes on every platform. */
 export const pathFrom = (root: string, file: string): string => slashed(isAbsolute(file) ? relative(root, file) : file);
 
-/** The levels that stay in a file. A glob without a slash matches the file's name, in any folder. */
-export function activeIn(settings: Settings, root: string, file: string): Mask {
+/** Returns the levels whose calls are kept in a file. A glob without a slash matches the file's name in any folder. */
+export function activeLevelsIn(settings: PluginSettings, root: string, file: string): Mask {
   const match = settings.overrides.findLast(([glob]) => {
     const matches = picomatch(slashed(glob), { dot: true, basename: !slashed(glob).includes("/") });
-    // `**` does not match `..`, by which a file outside the root begins.
+    // The relative path of a file outside the root starts with `..`, which `**` does not match.
     return matches(pathFrom(root, file)) || ((isAbsolute(glob) || glob.startsWith("**")) && matches(slashed(file)));
   });
   return match?.[1] ?? settings.active;

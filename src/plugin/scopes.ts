@@ -1,48 +1,49 @@
-// Scopes, and the values that reach the names in them.
+// Lexical scopes, and the values that may be assigned to their variables.
 import type * as t from "@babel/types";
-import { bare, type Call, keyOf } from "./syntax.js";
+import { type CallNode, keyOf, unwrap } from "./syntax.js";
 
 /** One value that a variable, property or export may hold. `path` is what a destructuring pattern takes from it. */
-export type Origin =
+export type ValueOrigin =
   | { kind: "unknown" }
   | { kind: "expression"; node: t.Node; path: string[] }
   | { kind: "import"; specifier: string; path: string[] }
   | { kind: "require"; specifier: string; path: string[] }
   /** The first parameter of a function that is the last argument of `call`. */
-  | { kind: "callback"; call: Call; path: string[] };
+  | { kind: "callback"; call: CallNode; path: string[] };
 
-export interface Scope {
-  parent: Scope | undefined;
-  variables: Map<string, Origin[]>;
-  /** Whether `var` stops here. */
+export interface LexicalScope {
+  parent: LexicalScope | undefined;
+  variables: Map<string, ValueOrigin[]>;
+  /** Whether `var` declarations are hoisted to this scope. */
   holdsVars: boolean;
-  /** Inside `with`, or beside a direct `eval`, a name may mean anything. */
-  open: boolean;
+  /** True inside `with` and around a direct `eval`, where a name may refer to anything. */
+  isDynamic: boolean;
   /** What `this` is: an instance of the class, or the class. */
   self: { owner: t.Class; isStatic: boolean } | undefined;
-  /** The nearest function. */
+  /** The nearest enclosing function. */
   fn: t.Function | undefined;
-  /** The name of the nearest function that has one. */
+  /** The name of the nearest enclosing function that has a name. */
   name: string | undefined;
 }
 
-export const UNKNOWN: Origin = { kind: "unknown" };
-export const expression = (node: t.Node): Origin => ({ kind: "expression", node, path: [] });
+export const UNKNOWN: ValueOrigin = { kind: "unknown" };
+export const expression = (node: t.Node): ValueOrigin => ({ kind: "expression", node, path: [] });
 
-export function inner(parent: Scope | undefined, changes: Partial<Scope>): Scope {
+export function childScope(parent: LexicalScope | undefined, changes: Partial<LexicalScope>): LexicalScope {
   const { self, fn, name } = parent ?? {};
-  return { parent, variables: new Map(), holdsVars: false, open: false, self, fn, name, ...changes };
+  return { parent, variables: new Map(), holdsVars: false, isDynamic: false, self, fn, name, ...changes };
 }
 
-export const varScope = (scope: Scope): Scope => (scope.holdsVars || !scope.parent ? scope : varScope(scope.parent));
+export const varScope = (scope: LexicalScope): LexicalScope =>
+  scope.holdsVars || !scope.parent ? scope : varScope(scope.parent);
 
-/** Calls `each` for every name or property that a pattern fills, once for every value that it may get. */
+/** Calls `each` for every variable or property that a pattern assigns, once for every value that it may get. */
 export function eachTarget(
   pattern: t.Node,
-  origin: Origin | undefined,
-  each: (target: t.Node, origin?: Origin) => void,
+  origin: ValueOrigin | undefined,
+  each: (target: t.Node, origin?: ValueOrigin) => void,
 ): void {
-  const node = bare(pattern);
+  const node = unwrap(pattern);
   switch (node.type) {
     case "ObjectPattern":
       for (const property of node.properties) {

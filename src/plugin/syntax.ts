@@ -1,15 +1,15 @@
-// Parsing, and small questions about a syntax tree.
+// Parsing, and helpers for inspecting a Babel syntax tree.
 import type { ParserPlugin } from "@babel/parser";
 import type * as t from "@babel/types";
 import { parse } from "./vendor.js";
 
-export type Call = t.CallExpression | t.OptionalCallExpression;
-export type Member = t.MemberExpression | t.OptionalMemberExpression;
+export type CallNode = t.CallExpression | t.OptionalCallExpression;
+export type MemberNode = t.MemberExpression | t.OptionalMemberExpression;
 
 export const SCRIPT = /\.[cm]?[jt]sx?$/;
 export const isTypeScript = (file: string): boolean => /\.[cm]?tsx?$/.test(file);
 
-/** Throws on text that is no program. Faults that leave the tree whole are for the bundler to report. */
+/** Throws if the code cannot be parsed. Errors that Babel can recover from are left for the bundler to report. */
 export function parseFile(file: string, code: string): t.File {
   const language: ParserPlugin[] = isTypeScript(file) ? ["typescript"] : [];
   // In a .ts file `<T>x` is a cast.
@@ -49,7 +49,7 @@ const TYPE_KEYS = new Set([
 ]);
 const TYPE_NODES = new Set(["TSInterfaceDeclaration", "TSTypeAliasDeclaration", "TSIndexSignature"]);
 
-/** The nodes directly below, less those that are only types. */
+/** Returns a node's direct children, except type annotations and type declarations. */
 export function childrenOf(node: t.Node): t.Node[] {
   const children: t.Node[] = [];
   for (const [key, value] of Object.entries(node)) {
@@ -61,8 +61,8 @@ export function childrenOf(node: t.Node): t.Node[] {
   return children;
 }
 
-/** The expression inside brackets and TypeScript's casts. */
-export function bare(node: t.Node): t.Node {
+/** Returns the expression inside any parentheses and TypeScript casts. */
+export function unwrap(node: t.Node): t.Node {
   switch (node.type) {
     case "ParenthesizedExpression":
     case "TSAsExpression":
@@ -70,16 +70,16 @@ export function bare(node: t.Node): t.Node {
     case "TSNonNullExpression":
     case "TSTypeAssertion":
     case "TSInstantiationExpression":
-      return bare(node.expression);
+      return unwrap(node.expression);
     default:
       return node;
   }
 }
 
-export const isCall = (node: t.Node): node is Call =>
+export const isCall = (node: t.Node): node is CallNode =>
   node.type === "CallExpression" || node.type === "OptionalCallExpression";
 
-export const isMember = (node: t.Node): node is Member =>
+export const isMember = (node: t.Node): node is MemberNode =>
   node.type === "MemberExpression" || node.type === "OptionalMemberExpression";
 
 export const isFunction = (node: t.Node): node is t.Function =>
@@ -93,18 +93,20 @@ export function textOf(node: t.Node): string | undefined {
   return node.quasis[0]?.value.cooked ?? undefined;
 }
 
-/** The name in `a.name`, `a["name"]`, `{ name: … }` or a class member, if it is fixed. A private one keeps its `#`. */
+/**
+/** Returns the fixed name in `a.name`, `a["name"]`, `{ name: … }` or a class member. Private names keep their `#`. */
+ */
 export function keyOf(node: t.Node): string | undefined {
   const key = isMember(node) ? node.property : "key" in node ? node.key : undefined;
   if (!key) return undefined;
   if (key.type === "PrivateName") return `#${key.id.name}`;
   if (key.type === "NumericLiteral") return String(key.value);
-  return key.type === "Identifier" && !("computed" in node && node.computed) ? key.name : textOf(bare(key));
+  return key.type === "Identifier" && !("computed" in node && node.computed) ? key.name : textOf(unwrap(key));
 }
 
-/** Whether evaluating this does nothing but read. */
+/** Whether the expression only reads variables and properties, with no calls or assignments. */
 export function onlyReads(wrapped: t.Node): boolean {
-  const node = bare(wrapped);
+  const node = unwrap(wrapped);
   if (isMember(node)) return onlyReads(node.object) && (!node.computed || onlyReads(node.property));
   switch (node.type) {
     case "ObjectExpression":

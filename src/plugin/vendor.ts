@@ -1,4 +1,4 @@
-// The plugin's only door to other packages. The build bundles this file: see scripts/plugin-vendor.js.
+// The plugin imports other packages only through this file, which the build bundles: see scripts/plugin-vendor.js.
 export { parse } from "@babel/parser";
 export { default as MagicString } from "magic-string";
 export { default as picomatch } from "picomatch";

@@ -1,8 +1,8 @@
-// The configuration in force: puts a model into effect, and resolves each logger's settings from it.
+// The active configuration. It applies a model to the runtime, and resolves each logger's settings from the model.
 
 import type { LevelsByName } from "../config/environment.js";
 import type { Layer } from "../config/layers.js";
-import type { Model } from "../config/model.js";
+import type { ConfigModel } from "../config/model.js";
 import { buildModel } from "../config/model.js";
 import { configFileNotice } from "../config/otel.js";
 import type { Variables } from "../config/variables.js";
@@ -15,7 +15,7 @@ import type { Redactor } from "../model/redact.js";
 import type { OtelBridge } from "../otel/bridge.js";
 import type { SinkRuntime } from "../sinks/base/base-sink.js";
 import { BoundedMap } from "../util/cache.js";
-import type { Overrides } from "./inheritance.js";
+import type { RuntimeOverrides } from "./inheritance.js";
 import { inheritSettings } from "./inheritance.js";
 import { SinkLists } from "./sink-lists.js";
 import type { SinksInUse } from "./sinks-in-use.js";
@@ -30,7 +30,7 @@ export interface ConfiguredRuntime extends SinkRuntime {
 export interface ConfigurationEvents {
   /** Runs just before the first configuration takes effect. */
   onStart(): void;
-  /** Runs before variables that were set during start-up take effect. */
+  /** Runs just before environment variables that changed during start-up take effect. */
   onVariablesChanged(): void;
 }
 
@@ -47,9 +47,9 @@ export class Configuration implements SettingsSource {
   isStarted = false;
   #code: Layer = { name: "code", values: {} };
   #file: Layer | undefined;
-  #model: Model | undefined;
-  #overrides: Overrides = { levels: new Map() };
-  /** The levels of `loadLevels`, which beat the environment's. */
+  #model: ConfigModel | undefined;
+  #overrides: RuntimeOverrides = { levels: new Map() };
+  /** The levels from `loadLevels`, which replace those from the environment. */
   #loadedLevels: LevelsByName | undefined;
   #providersRequired = false;
 
@@ -61,13 +61,13 @@ export class Configuration implements SettingsSource {
     this.#startup = new StartupVariables(runtime.clock, variables, () => this.#applyChangedVariables());
   }
 
-  get model(): Model {
+  get model(): ConfigModel {
     this.start();
     if (!this.#model) this.#apply();
-    return this.#model as Model;
+    return this.#model as ConfigModel;
   }
 
-  /** The logger of `setDefaultLogger`. */
+  /** The logger that was passed to `setDefaultLogger`. */
   get defaultLogger(): Logger | undefined {
     return this.#overrides.defaults?.logger;
   }
@@ -89,13 +89,13 @@ export class Configuration implements SettingsSource {
     this.#startup.checkAtFirstRecord();
   }
 
-  /** Reads all variables again, for a new configuration. */
+  /** Reads all environment variables again, before a new configuration is applied. */
   reloadVariables(): void {
     if (this.variables.takeChanges().length > 0) this.#applyChangedVariables();
     this.variables.reload();
   }
 
-  /** Replaces what code configured. Throws, and changes nothing, if that is bad. */
+  /** Replaces the options from `configure`. Throws, and changes nothing, if they are invalid. */
   setCodeLayer(values: object): void {
     this.start();
     this.reloadVariables();
@@ -103,17 +103,17 @@ export class Configuration implements SettingsSource {
     this.resetOverrides();
   }
 
-  /** Throws what `setFileLayer` would, and changes nothing. */
+  /** Throws the error that `setFileLayer` would throw, and changes nothing. */
   checkFileLayer(path: string, values: object): void {
-    buildModel([{ name: path, values }, this.#code], this.variables, this.#sinks.hasLooseOtelSink);
+    buildModel([{ name: path, values }, this.#code], this.variables, this.#sinks.hasStandaloneOtelSink);
   }
 
-  /** Replaces what the config file at `path` configured. */
+  /** Replaces the options from the config file with those of the file at `path`. */
   setFileLayer(path: string, values: object): void {
     this.#apply(this.#code, { name: path, values });
   }
 
-  /** Starts the providers even if nothing is exported, for the sake of instrumentations. */
+  /** Starts the OpenTelemetry providers even if nothing is exported, because instrumentations need them. */
   requireProviders(): void {
     if (this.#providersRequired) return;
     this.#providersRequired = true;
@@ -130,7 +130,7 @@ export class Configuration implements SettingsSource {
     this.override(({ levels }) => levels.set(name || "default", level));
   }
 
-  override(change: (overrides: Overrides, model: Model) => void): void {
+  override(change: (overrides: RuntimeOverrides, model: ConfigModel) => void): void {
     const { model } = this;
     change(this.#overrides, model);
     this.invalidate();
@@ -148,7 +148,7 @@ export class Configuration implements SettingsSource {
   }
 
   resolve(name: string, own: LoggerEntry | undefined): LoggerSettings {
-    if (own?.sinks && this.#sinks.addLoose(own.sinks) && this.#model) this.#apply();
+    if (own?.sinks && this.#sinks.addStandalone(own.sinks) && this.#model) this.#apply();
     const { model } = this;
     const { entry, level, redact } = inheritSettings(name, own, model, this.#overrides, this.#loadedLevels);
     const addRules = (rules: string): Redactor => model.redactor.with(JSON.parse(rules));
@@ -179,7 +179,7 @@ export class Configuration implements SettingsSource {
 
   #apply(code: Layer = this.#code, file: Layer | undefined = this.#file): void {
     const { errors, exit, otel } = this.#runtime;
-    const model = buildModel(file ? [file, code] : [code], this.variables, this.#sinks.hasLooseOtelSink);
+    const model = buildModel(file ? [file, code] : [code], this.variables, this.#sinks.hasStandaloneOtelSink);
     const previous = this.#model;
     [this.#code, this.#file, this.#model] = [code, file, model];
     model.otel.wanted ||= this.#providersRequired;

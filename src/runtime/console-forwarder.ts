@@ -1,4 +1,4 @@
-// Turns calls of `console` into records.
+// Patches the methods of `console`, and decides which calls become records.
 
 import { format, stripVTControlCharacters } from "node:util";
 import { SUPPRESS_TRACING } from "../compat/otel-context.js";
@@ -21,7 +21,7 @@ import type { Configuration } from "./configuration.js";
 import { type JsonLine, readJsonLine } from "./console-json.js";
 import type { Registry } from "./registry.js";
 
-// `assert`, `count`, `group` and the timers print through these.
+// `assert`, `count`, `group` and the timer methods need no patch, because they print through these methods.
 const METHOD_LEVELS = {
   debug: "debug",
   log: "info",
@@ -36,18 +36,21 @@ const METHOD_LEVELS = {
 type ConsoleMethod = keyof typeof METHOD_LEVELS;
 type PrintFunction = (...args: unknown[]) => void;
 
-/** What these print has a layout that a log line would spoil, so the console prints it. */
-const LAID_OUT: readonly ConsoleMethod[] = ["dir", "table", "trace"];
+/** A log line would spoil the layout of these methods' output, so the console always prints that output itself. */
+const PREFORMATTED_METHODS: readonly ConsoleMethod[] = ["dir", "table", "trace"];
 
-interface Forwarding {
-  /** Default: `getLogger("console")`. */
+interface ConsoleForwarding {
+  /** The logger that gets the records. Default: `getLogger("console")`. */
   logger?: Logger | undefined;
-  /** Whether the console does the printing, while the records go to the other sinks. */
+  /** If true, the console prints each call as usual, and the record goes only to the sinks that are not consoles. */
   printAsIs: boolean;
   isOn?(): boolean;
 }
 
-/** The arguments for the console to print. A secret may be split over a format string and its values. */
+/**
+ * Redacts the arguments that the console will print. The formatted text is checked too, since a secret may be split
+ * between a format string and its values.
+ */
 function printableArguments(method: ConsoleMethod, args: readonly unknown[], redactor: Redactor): unknown[] {
   const safe = args.map((value) => printableValue(value, redactor));
   if (method === "dir" || method === "table" || args.length < 2 || typeof args[0] !== "string") return safe;
@@ -56,6 +59,7 @@ function printableArguments(method: ConsoleMethod, args: readonly unknown[], red
   return redacted === text ? [args[0], ...safe.slice(1)] : [redacted];
 }
 
+/** Converts the arguments of a console call to those of a log call. */
 function callArguments(args: readonly unknown[], redactor: Redactor): unknown[] {
   const { text, rest } = printf(args, redactor);
   const last = rest.at(-1);
@@ -65,25 +69,28 @@ function callArguments(args: readonly unknown[], redactor: Redactor): unknown[] 
   return literally(stripVTControlCharacters([text, ...words].join(" ")), [attributes], error);
 }
 
+/** Converts a parsed JSON line to the arguments of a log call, without the ids that the record already has. */
 function jsonArguments({ message, fields, error }: JsonLine, { traceId, spanId }: LogRecord): unknown[] {
   if (fields.trace_id === traceId) delete fields.trace_id;
   if (fields.span_id === spanId) delete fields.span_id;
   return literally(message, [fields], error);
 }
 
-/** Whether another library has wrapped the method. The console's own methods are native, and have their own name. */
+/** Whether another library has wrapped the method. The original methods are native functions with the method's name. */
 const isWrapper = (method: ConsoleMethod, fn: PrintFunction): boolean =>
   fn.name !== method || !Function.prototype.toString.call(fn).includes("[native code]");
 
 export class ConsoleForwarder {
   readonly #runtime: LoggerRuntime & { readonly configuration: Configuration };
   readonly #registry: Registry;
-  /** They may overlap, as when an application under `spanlog/register` calls `captureConsole`. The latest counts. */
-  readonly #forwardings: Forwarding[] = [];
+  /**
+   * Several may be active, as when an application under `spanlog/register` calls `captureConsole`. The last one wins.
+   */
+  readonly #forwardings: ConsoleForwarding[] = [];
   readonly #patches = new Map<ConsoleMethod, { original: PrintFunction; patched: PrintFunction }>();
   readonly #settingsWithoutConsoles = new WeakMap<LoggerSettings, LoggerSettings>();
   #isForwarding = false;
-  /** Counts the calls made while another is being forwarded, except those of an error handler. */
+  /** Counts the console calls made while another call is being forwarded, except those from an error handler. */
   #nestedCalls = 0;
 
   constructor(runtime: LoggerRuntime & { readonly configuration: Configuration }, registry: Registry) {
@@ -91,8 +98,8 @@ export class ConsoleForwarder {
     this.#registry = registry;
   }
 
-  /** Returns a function that undoes it. */
-  forward(forwarding: Forwarding): () => void {
+  /** Starts forwarding, and returns a function that stops it. */
+  forward(forwarding: ConsoleForwarding): () => void {
     const all = this.#forwardings;
     all.push(forwarding);
     for (const method of Object.keys(METHOD_LEVELS) as ConsoleMethod[])
@@ -103,7 +110,7 @@ export class ConsoleForwarder {
     };
   }
 
-  /** Forwards for `spanlog/register`. `SPANLOG_CAPTURE_CONSOLE` turns that off, also if dotenv sets it later. */
+  /** Forwards for `spanlog/register`, unless `SPANLOG_CAPTURE_CONSOLE` is off. dotenv may also turn that off later. */
   forwardUnlessTurnedOff(printAsIs: boolean): void {
     const { configuration } = this.#runtime;
     const isOn = (): boolean => {
@@ -139,14 +146,16 @@ export class ConsoleForwarder {
 
   #unpatch(): void {
     for (const [method, { original, patched }] of this.#patches) {
-      // Under someone else's wrapper ours stays, and passes calls through.
+      // If another library has wrapped the patch, the patch has to stay. It then passes calls through unchanged.
       if (console[method] !== patched) continue;
       console[method] = original;
       this.#patches.delete(method);
     }
   }
 
-  /** Whether this call is itself a record's output: from a sink, an error handler or one of the SDK's exporters. */
+  /**
+   * Whether the call prints a record that already exists: it comes from a sink, an error handler or an SDK exporter.
+   */
   #isRecordOutput(method: ConsoleMethod, first: unknown): boolean {
     const { scopes, dispatcher } = this.#runtime;
     const scope = scopes.current();
@@ -156,9 +165,9 @@ export class ConsoleForwarder {
     return (method === "dir" && isPlainObject(first) && "instrumentationScope" in first) || dispatcher.isInsideSink;
   }
 
-  /** Makes the record. Returns the arguments for the console to print, unless a sink has printed the record. */
+  /** Logs the call as a record. Returns the arguments for the console to print, or `undefined` if a sink printed it. */
   #handle(
-    { logger = this.#registry.get("console"), printAsIs }: Forwarding,
+    { logger = this.#registry.get("console"), printAsIs }: ConsoleForwarding,
     method: ConsoleMethod,
     args: unknown[],
     earlierWrapper: PrintFunction | undefined,
@@ -166,23 +175,24 @@ export class ConsoleForwarder {
     const { configuration, dispatcher } = this.#runtime;
     if (configuration.isBeforeFirstRecord) configuration.noteFirstRecord();
     const settings = Logger.settingsOf(logger);
-    const line = LAID_OUT.includes(method) ? undefined : readJsonLine(args, this.#runtime.clock.wallTime());
+    const line = PREFORMATTED_METHODS.includes(method) ? undefined : readJsonLine(args, this.#runtime.clock.wallTime());
     const level = line?.level ?? METHOD_LEVELS[method];
     const consoles = sinksWithOutput(settings.sinks, "console");
-    const asIs = printAsIs || LAID_OUT.includes(method);
+    const asIs = printAsIs || PREFORMATTED_METHODS.includes(method);
     const passes = (sink: Sink): number => parseFilter("level", sink.level ?? "all") & BIT[level];
     const bySink = !asIs && logger.isEnabled(level) && consoles.some(passes);
     const values = method === "dir" || method === "table" ? args.slice(0, 1) : args;
     const echoed =
       logger.isRecorded(level) &&
       this.#record(bySink ? settings : this.#withoutConsoles(settings), level, values, line);
-    // The console does not buffer, and programs count on its order with what they write to stdout themselves.
+    // Console sinks are flushed at once, because programs expect `console` output in order with their own stdout
+    // writes.
     dispatcher.startFlush(consoles);
     const isPrinted = bySink || (echoed && !asIs);
     if (isPrinted && !earlierWrapper) return undefined;
     const safeArgs = printableArguments(method, args, settings.redactor);
     if (!isPrinted) return safeArgs;
-    // A wrapper such as Sentry's must see the call, but what it passes on to the console has been printed already.
+    // A wrapper such as Sentry's must still see the call. Its output is muted, because a sink has printed the record.
     this.#runtime.scopes.withoutEcho({ logs: false }, () =>
       withMutedStdio(() => earlierWrapper?.apply(console, safeArgs)),
     );
@@ -198,7 +208,7 @@ export class ConsoleForwarder {
     return result;
   }
 
-  /** Returns whether a user's sink printed the record through the console. */
+  /** Submits the record. Returns whether a custom sink printed it by calling the console. */
   #record(settings: LoggerSettings, level: Level, args: readonly unknown[], line: JsonLine | undefined): boolean {
     const runtime = this.#runtime;
     const scope = runtime.scopes.current();
@@ -209,7 +219,7 @@ export class ConsoleForwarder {
     readArguments(record, call, 0, settings, runtime.errors);
     record.time = line?.time ?? record.time;
     const before = this.#nestedCalls;
-    // The scope tells what a sink prints later, from a timer or a promise, from the application's own calls.
+    // The scope marks what a sink prints later, from a timer or a promise, so that it is not logged as a new record.
     runtime.scopes.run({ nesting: 1 }, () => submit(runtime, record, settings, context, scope));
     return this.#nestedCalls > before;
   }

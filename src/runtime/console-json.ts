@@ -1,4 +1,4 @@
-// Reads a JSON line that an application prints with the console, so that its record has the line's own fields.
+// Parses a JSON line that an application prints with `console`, so that the record gets the line's level and fields.
 
 import { LEVELS, type Level, levelNamed } from "../model/levels.js";
 import type { ErrorInfo } from "../model/record.js";
@@ -13,7 +13,7 @@ export interface JsonLine {
   fields: Record<string, unknown>;
 }
 
-/** The names of winston, syslog, NestJS and Google Cloud that are not ours. */
+/** The level names of winston, syslog, NestJS and Google Cloud that spanlog does not have. */
 const OTHER_LEVELS = new Map<string, Level>([
   ["silly", "trace"],
   ["verbose", "debug"],
@@ -32,7 +32,9 @@ function levelOf(value: unknown): Level | undefined {
   return typeof value === "number" ? LEVELS[Math.floor(value / 10) - 1] : undefined;
 }
 
-/** A field that is far from the present is data, such as the time of an order, and not the time of the line. */
+/**
+ * A time more than a minute from now is taken to be data, such as the time of an order, and not the line's timestamp.
+ */
 function timeOf(value: unknown, now: number): number | undefined {
   const time = typeof value === "string" ? Date.parse(value) : value;
   return typeof time === "number" && Math.abs(time - now) < 60_000 ? time : undefined;
@@ -44,7 +46,7 @@ function errorOf(value: unknown): Error | undefined {
   return Object.assign(Object.defineProperty(new Error(message), "stack", { value: stack }), others, { name });
 }
 
-/** Keeps the digits of an id that a number cannot hold. */
+/** A `JSON.parse` reviver that keeps an integer as a string if a number would round it, as with 64-bit ids. */
 function keepLongIntegers(_: string, value: unknown, context?: { source?: string }): unknown {
   const isRounded = typeof value === "number" && !Number.isSafeInteger(value) && /^-?\d+$/.test(context?.source ?? "");
   return isRounded ? context?.source : value;
@@ -58,7 +60,7 @@ export function readJsonLine(args: readonly unknown[], now: number): JsonLine | 
   const fields = attempt(() => JSON.parse(text, /\d{16}/.test(text) ? keepLongIntegers : undefined));
   if (!isPlainObject(fields)) return undefined;
 
-  /** Removes the first of these fields that `parse` can read. */
+  /** Removes the first of these fields that `parse` accepts, and returns the parsed value. */
   function take<T>(keys: string[], parse: (value: unknown) => T | undefined): T | undefined {
     for (const key of keys) {
       const value = parse(fields[key]);

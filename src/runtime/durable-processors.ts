@@ -1,4 +1,4 @@
-// Durable delivery for a provider of the application's own.
+// Processors that add durable delivery to a `LoggerProvider` or `TracerProvider` that the application creates.
 
 import type { Context } from "@opentelemetry/api";
 import type { LogRecordProcessor, ReadableLogRecord } from "@opentelemetry/sdk-logs";
@@ -19,9 +19,12 @@ import type { OtelBridge } from "../otel/bridge.js";
 import type { ExportRules } from "../otel/export-rules.js";
 import load from "./load-durable.cjs";
 
-/** What is left out comes from the `OTEL_EXPORTER_OTLP_*` and `SPANLOG_*` variables. */
+/**
+ * The options of `DurableLogRecordProcessor` and `DurableSpanProcessor`. The `OTEL_EXPORTER_OTLP_*` environment
+ * variables supply the options that are left out, and the `SPANLOG_*` ones override the options.
+ */
 export interface DurableOptions extends DestinationConfig, QueueConfig {
-  /** Names the spool folder. Default: `OTEL_SERVICE_NAME`, else the first item's `service.name`. */
+  /** The name of the service's spool folder. Default: `OTEL_SERVICE_NAME`, or else the first item's `service.name`. */
   serviceName?: string | undefined;
 }
 
@@ -34,8 +37,8 @@ const OPTION_KEYS = groupType({
   serviceName: OTEL_OPTIONS.serviceName,
 } satisfies OptionTable<DurableOptions>);
 
-abstract class DurableBase {
-  /** @internal `undefined` if a variable gave a bad endpoint. */
+abstract class DurableProcessorBase {
+  /** @internal `undefined` if an environment variable holds an invalid endpoint. */
   protected readonly inner: Durable.DurableProcessor | undefined;
   /** @internal */
   protected readonly rules: ExportRules;
@@ -52,34 +55,60 @@ abstract class DurableBase {
     this.inner = destination && new (load() as typeof Durable).DurableProcessor(runtime, { ...settings, destination });
   }
 
-  /** Resolves once all that came before is delivered, or the receiver has taken nothing for 5 s. */
+  /**
+   * Resolves once all earlier items are delivered, or the collector has accepted nothing for 5 s. `timeoutMillis` sets
+   * the longest wait.
+   */
   async forceFlush(options?: { timeoutMillis?: number }): Promise<void> {
     await this.inner?.forceFlush(options);
   }
 
-  /** Flushes, and spools what is left. */
+  /** Flushes, and leaves any undelivered data in the spool. */
   async shutdown(): Promise<void> {
     await this.inner?.shutdown();
   }
 }
 
-export class DurableLogRecordProcessor extends DurableBase implements LogRecordProcessor {
+/**
+ * A log record processor for your own `LoggerProvider`, in place of a batch processor and an OTLP exporter. It sends
+ * from a separate thread, retries, and keeps undelivered records in a spool on disk.
+ *
+ * @example
+ * const provider = new LoggerProvider({
+ *   processors: [new DurableLogRecordProcessor({ endpoint: "http://localhost:4318" })],
+ * });
+ */
+export class DurableLogRecordProcessor extends DurableProcessorBase implements LogRecordProcessor {
+  /** Throws if an option is invalid. */
   constructor(runtime: ExportingRuntime, options: DurableOptions = {}) {
     super(runtime, "DurableLogRecordProcessor", "logs", options);
   }
 
+  /** Queues a redacted copy of the record for export. The SDK calls this method. */
   onEmit(record: ReadableLogRecord, context?: Context): void {
     this.inner?.onEmit(this.rules.cleanCopy(record, context));
   }
 }
 
-export class DurableSpanProcessor extends DurableBase implements SpanProcessor {
+/**
+ * A span processor for your own `TracerProvider`, in place of a batch processor and an OTLP exporter. It sends from a
+ * separate thread, retries, and keeps undelivered spans in a spool on disk.
+ *
+ * @example
+ * const provider = new TracerProvider({
+ *   spanProcessors: [new DurableSpanProcessor({ endpoint: "http://localhost:4318" })],
+ * });
+ */
+export class DurableSpanProcessor extends DurableProcessorBase implements SpanProcessor {
+  /** Throws if an option is invalid. */
   constructor(runtime: ExportingRuntime, options: DurableOptions = {}) {
     super(runtime, "DurableSpanProcessor", "traces", options);
   }
 
+  /** Does nothing, since a span is exported when it ends. */
   onStart(): void {}
 
+  /** Redacts the span and queues it for export. The SDK calls this method. */
   onEnd(span: ReadableSpan): void {
     this.inner?.onEnd(this.rules.cleanSpan(span));
   }

@@ -1,4 +1,4 @@
-// The public functions that act on the thread's runtime. Each checks its arguments and hands the work on.
+// The public functions. Each validates its arguments and delegates to the thread's runtime.
 
 import { fileURLToPath } from "node:url";
 import { activeServerSpan } from "../compat/otel-context.js";
@@ -22,32 +22,64 @@ import type { Duration } from "../util/checks.js";
 import { badOption, checkBoolean, checkFunction, checkOptions, checkStrings, checkText } from "../util/checks.js";
 import { threadRuntime } from "./installation.js";
 
-/** Replaces what code has configured. Loggers already handed out follow it. Bad options throw and change nothing. */
+/**
+ * Sets up loggers, redaction and export. Each call replaces the options of the previous call, and resets changes made
+ * with `setLevel`, `setFormatter` and `setDefaultLogger`. Existing loggers follow the new configuration. Invalid
+ * options throw, and change nothing.
+ *
+ * @example
+ * configure({
+ *   loggers: {
+ *     default: { level: "info", sinks: [new ConsoleSink(), new OtelSink()] },
+ *     db: { level: "debug" },
+ *   },
+ *   otel: { serviceName: "shop", endpoint: "http://localhost:4318" },
+ * });
+ */
 export function configure(config: Config = {}): void {
   threadRuntime().configuration.setCodeLayer(config);
 }
 
-/** The logger of this name, made on first use. With no name, the default logger. */
+/**
+ * Returns the logger with this name, and creates it on first use. Without a name, returns the default logger. Dots in a
+ * name form a hierarchy: `db.pool` inherits the settings of `db`.
+ *
+ * @example
+ * const log = getLogger("db");
+ * log.info("connected to {}", host);
+ */
 export function getLogger(name = ""): Logger {
   return threadRuntime().registry.get(name);
 }
 
-/** The loggers that `getLogger` has handed out. */
+/** Returns the loggers that `getLogger` has created and `dropLogger` has not removed. */
 export function listLoggers(): Logger[] {
   return threadRuntime().registry.list();
 }
 
-/** Forgets a logger and a level set on it. Those who hold it can go on using it. Returns whether it was known. */
+/**
+ * Removes a logger from the registry, and forgets any level that was set on it. Existing references to the logger keep
+ * working. Returns whether the logger was in the registry.
+ */
 export function dropLogger(name: string): boolean {
   return threadRuntime().registry.drop(name);
 }
 
-/** Makes `logger` what `getLogger()` gives, and its present sinks, filters and redaction what named loggers inherit. */
+/**
+ * Makes `getLogger()` return `logger`. Named loggers then inherit the sinks, level, flush settings and redaction rules
+ * that `logger` has at the time of this call.
+ */
 export function setDefaultLogger(logger: Logger): void {
   threadRuntime().registry.setDefault(checkLogger("setDefaultLogger's logger", logger));
 }
 
-/** Sets the filter of all loggers, present and future. A child that was given its own keeps that. */
+/**
+ * Sets the level of all existing and future loggers, until the next configuration is applied. A child logger that was
+ * given its own level keeps that level.
+ *
+ * @example
+ * setLevel("debug");
+ */
 export function setLevel(filter: LevelFilter): void {
   const level = parseFilter("setLevel's filter", filter);
   const { configuration } = threadRuntime();
@@ -58,7 +90,12 @@ export function setLevel(filter: LevelFilter): void {
   configuration.allLevelsSetAt = configuration.version;
 }
 
-/** Sets the formatter of all the built-in text sinks in use, and of yours that have `sinkTraits.setFormatter`. */
+/**
+ * Sets the formatter of all built-in text sinks in use, and of custom sinks that have `sinkTraits.setFormatter`.
+ *
+ * @example
+ * setFormatter(new PatternFormatter("[%T] %l %v"));
+ */
 export function setFormatter(formatter: Formatter): void {
   checkFormatter("setFormatter's formatter", formatter);
   const { configuration, sinksInUse } = threadRuntime();
@@ -68,14 +105,25 @@ export function setFormatter(formatter: Formatter): void {
   for (const sink of withInnerSinks(sinksInUse.list())) sink.sinkTraits?.setFormatter?.(formatter);
 }
 
+/** Where `loadLevels` looks for levels. */
 export interface LoadLevelsOptions {
-  /** A variable of your choice, with the syntax of `SPANLOG_LEVEL`. */
+  /** The name of an environment variable whose value has the syntax of `SPANLOG_LEVEL`. Default: none. */
   variable?: string | undefined;
-  /** Searched for `SPANLOG_LEVEL=…`, `SPDLOG_LEVEL=…` or `<variable>=…`, which beats the variable. */
+  /**
+   * Command-line arguments to search for `SPANLOG_LEVEL=…`, `SPDLOG_LEVEL=…` or `<variable>=…`. The last match
+   * overrides `variable`. Default: `process.argv` if `loadLevels` is called without options, and otherwise none.
+   */
   argv?: readonly string[] | undefined;
 }
 
-/** Takes levels from the command line or another variable. If it finds any, they replace the environment's. */
+/**
+ * Reads levels from the command line, or from an environment variable of your choice. Any levels that it finds replace
+ * those of `SPANLOG_LEVEL`.
+ *
+ * @example
+ * loadLevels(); // node app.js SPANLOG_LEVEL=warn,db=debug
+ * loadLevels({ variable: "SHOP_LOG_LEVEL" });
+ */
 export function loadLevels(options: LoadLevelsOptions = { argv: process.argv }): void {
   checkOptions("loadLevels", options, ["variable", "argv"]);
   const variable = options.variable === undefined ? undefined : checkText("loadLevels.variable", options.variable);
@@ -89,14 +137,19 @@ export function loadLevels(options: LoadLevelsOptions = { argv: process.argv }):
   if (levels) configuration.setLoadedLevels(levels);
 }
 
+/** The options of `loadConfig`. */
 export interface LoadConfigOptions {
-  /** Follows changes of the file. Default: `true`. */
+  /** Reloads the file when it changes. Default: `true`. */
   watch?: boolean | undefined;
 }
 
 /**
- * Reads a TOML, YAML or JSON file, whose settings beat those of `configure`. A bad file throws and changes nothing.
- * It replaces a file loaded before, but not that of `SPANLOG_CONFIG`, which is the operator's.
+ * Loads a TOML, YAML or JSON config file, whose settings override those of `configure`. The file replaces any that an
+ * earlier call loaded. An invalid file throws, and changes nothing. While a file from `SPANLOG_CONFIG` is active, the
+ * call loads nothing, so that whoever deploys the service has the last word.
+ *
+ * @example
+ * loadConfig("spanlog.toml");
  */
 export function loadConfig(path: string | URL, options: LoadConfigOptions = {}): void {
   const file = path instanceof URL ? fileURLToPath(path) : checkText("loadConfig's path", path);
@@ -105,8 +158,15 @@ export function loadConfig(path: string | URL, options: LoadConfigOptions = {}):
 }
 
 /**
- * Lets a config file say `{ name = "$MySink", some-arg = "x" }`. `factory` gets the other keys in camel case, unchecked,
- * with `formatter` already built. The file's `level` is applied for it.
+ * Registers a custom sink, which a config file can then use as `{ name = "$MySink", some-arg = "x" }`. `factory`
+ * receives the other keys in camel case, unvalidated, and `formatter` as a ready `Formatter`. spanlog applies the
+ * `level` key itself.
+ *
+ * @example
+ * // In the config file: sinks = [{ name = "$Alerts", channel = "ops" }]
+ * registerSink("Alerts", ({ channel }: { channel: string }) => ({
+ *   write: (record) => postAlert(channel, record.message),
+ * }));
  */
 export function registerSink<Options extends object = Record<string, unknown> & { formatter?: Formatter }>(
   name: string,
@@ -115,7 +175,13 @@ export function registerSink<Options extends object = Record<string, unknown> & 
   threadRuntime().configFile.factories.register("registerSink", "sink", name, factory);
 }
 
-/** Lets a config file say `formatter = { name = "$MyFormatter" }`. `factory` gets the other keys in camel case. */
+/**
+ * Registers a custom formatter, which a config file can then use as `formatter = { name = "$MyFormatter" }`. `factory`
+ * receives the other keys in camel case.
+ *
+ * @example
+ * registerFormatter("Short", () => ({ format: (record) => `${record.level} ${record.message}` }));
+ */
 export function registerFormatter<Options extends object = Record<string, unknown>>(
   name: string,
   factory: (options: Options) => Formatter,
@@ -123,20 +189,32 @@ export function registerFormatter<Options extends object = Record<string, unknow
   threadRuntime().configFile.factories.register("registerFormatter", "formatter", name, factory);
 }
 
-/** Sets the handler of errors at run time, or with no argument removes it. An `onError` option goes before it. */
+/**
+ * Sets the handler for spanlog's run-time errors, such as a failed write. Without an argument, removes the handler. The
+ * `onError` option of a logger or of `configure` takes priority. By default, errors are written to stderr.
+ *
+ * @example
+ * onError((error) => Sentry.captureException(error));
+ */
 export function onError(handler?: ErrorHandler): void {
   threadRuntime().errors.installedHandler =
     handler === undefined ? undefined : checkFunction("onError's handler", handler);
 }
 
-/** Adds `attributes` to every record and stopwatch made while `fn` runs, across awaits. */
+/**
+ * Adds `attributes` to every record and stopwatch that `fn` creates, including in its asynchronous work. Returns what
+ * `fn` returns.
+ *
+ * @example
+ * await withContext({ jobId: job.id }, () => runJob(job));
+ */
 export function withContext<T>(attributes: object, fn: () => T): T {
   return threadRuntime().scopes.withAttributes(attributes, checkFunction("withContext's fn", fn));
 }
 
 /**
- * Lets the levels of `filter` through as well, on every logger, while `fn` runs, across awaits. A sink's own `level`
- * still applies. Returns what `fn` returns.
+ * Enables the levels of `filter` on every logger, in addition to the logger's own, for `fn` and its asynchronous work.
+ * A sink's own `level` still applies. Returns what `fn` returns.
  *
  * @example
  * app.use((req, res, next) => (req.user.isTester ? withLevel("debug", next) : next()));
@@ -150,8 +228,9 @@ export function withLevel<T>(filter: LevelFilter, fn: () => T): T {
 }
 
 /**
- * Adds `attributes` to the current request's span and closing line, from any depth of the call stack. Outside a request
- * it adds them to the outermost `log.time` that is still running, and with neither it does nothing.
+ * Adds `attributes` to the current request's span and to the line logged when the request ends, from any depth of the
+ * call stack. Outside a request, adds them to the outermost `log.time` that is still running. If there is neither, the
+ * call does nothing.
  *
  * @example
  * annotate({ userId: user.id, plan: user.plan });
@@ -167,29 +246,47 @@ export function annotate(attributes: object): void {
   else (request ?? stopwatch)?.set(attributes);
 }
 
-/** Gives a sink of your own what the built-in ones use: calling inner sinks, reporting errors and finishing at exit. */
+/** Returns the helpers with which a custom sink can write to inner sinks, report errors and finish its work at exit. */
 export function getSinkContext(): SinkContext {
   return threadRuntime().sinkContext;
 }
 
-/** The figures of this thread's OTLP export since it started. */
+/**
+ * Returns the counts of this thread's OTLP export since the thread started, for logs and for spans.
+ *
+ * @example
+ * const { delivered, dropped } = stats().logs;
+ */
 export function stats(): Stats {
   return threadRuntime().stats();
 }
 
+/** The options of `flush` and `shutdown`. */
 export interface FlushOptions {
-  /** The longest wait. Default: as long as the receiver goes on taking data, and 5 s once it stops. */
+  /** The longest time to wait. By default, the wait ends once the collector has accepted nothing for 5 s. */
   timeout?: Duration | undefined;
 }
 
-const FLUSH_OPTIONS = { timeout: option(DURATION, "The longest wait.") } satisfies OptionTable<FlushOptions>;
+const FLUSH_OPTIONS = { timeout: option(DURATION, "The longest time to wait.") } satisfies OptionTable<FlushOptions>;
 
-/** Resolves once all that was logged before it is written and delivered, or the wait is over. */
+/**
+ * Waits until everything logged so far is written and delivered, or until the timeout. A timeout does not reject the
+ * promise, so check the returned `Stats` to see what was delivered.
+ *
+ * @example
+ * const { logs } = await flush({ timeout: "2s" });
+ */
 export async function flush(options: FlushOptions = {}): Promise<Stats> {
   return threadRuntime().flush(readOptions("flush", options, FLUSH_OPTIONS).timeout);
 }
 
-/** Flushes, spools what could not be delivered, and closes files and connections. A later record opens them again. */
+/**
+ * Flushes, leaves undelivered data in the spool, and closes files and connections. A later record reopens them.
+ * Resolves to the same `Stats` as `flush`.
+ *
+ * @example
+ * server.close(() => void shutdown({ timeout: "5s" }));
+ */
 export async function shutdown(options: FlushOptions = {}): Promise<Stats> {
   return threadRuntime().shutdown(readOptions("shutdown", options, FLUSH_OPTIONS).timeout);
 }

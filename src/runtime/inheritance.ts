@@ -1,8 +1,8 @@
-// Which settings a logger inherits from the configuration, the variables and what was changed at run time.
+// Works out the settings that a logger inherits from the configuration, the environment and run-time overrides.
 
 import type { LevelsByName } from "../config/environment.js";
-import type { Model } from "../config/model.js";
-import { lineage } from "../config/names.js";
+import { matchingKeys } from "../config/logger-keys.js";
+import type { ConfigModel } from "../config/model.js";
 import type { Logger } from "../logger/logger.js";
 import type { LoggerEntry } from "../logger/settings.js";
 import type { Mask } from "../model/levels.js";
@@ -12,28 +12,31 @@ import { joinRules } from "../model/redact.js";
 
 const INFO_AND_UP = ALL & -BIT.info;
 
-/** What calls such as `log.level = …` and `setLevel` changed. A new configuration resets it. */
-export interface Overrides {
+/** The changes made at run time, by `log.level = …`, `setLevel` and the like. A new configuration resets them. */
+export interface RuntimeOverrides {
   levels: Map<string, Mask>;
-  /** For every logger that has no entry in `levels`. */
+  /** The level from `setLevel`. It applies to every logger that has no entry in `levels`. */
   level?: Mask | undefined;
   formatter?: Formatter;
-  /** From `setDefaultLogger`. */
+  /** The logger passed to `setDefaultLogger`, and its settings. */
   defaults?: LoggerEntry & { logger: Logger };
 }
 
 export function inheritSettings(
   name: string,
   own: LoggerEntry | undefined,
-  model: Model,
-  overrides: Overrides,
+  model: ConfigModel,
+  overrides: RuntimeOverrides,
   levels: LevelsByName = model.environment.levels,
 ): { entry: LoggerEntry; level: Mask; redact: readonly string[] | undefined } {
-  const keys = lineage(name, own !== undefined && !own.sinks, model.entries.keys(), [...levels.keys()]);
+  const keys = matchingKeys(name, own !== undefined && !own.sinks, model.entries.keys(), [...levels.keys()]);
   const entryAt = (key: string): LoggerEntry | undefined =>
     (key === "default" && overrides.defaults) || model.entries.get(key);
 
-  /** The closest of what was set at run time and what the environment, or else the configuration, says. */
+  /**
+   * Returns the level with the most specific key, from the run-time overrides and the environment. The configuration is
+   * consulted only if the environment has no level for this logger.
+   */
   function closestLevel(): Mask {
     const fromEnvironment = keys.find((key) => levels.has(key.toLowerCase()));
     if (fromEnvironment === undefined && own?.level !== undefined) return overrides.level ?? own.level;

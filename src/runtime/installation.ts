@@ -1,6 +1,6 @@
-// Lets every copy of the package in one thread use one runtime: nested installs, the CommonJS and ES module builds, and
-// the copies that bundlers make. The first copy installs its runtime and its exports, and the others hand those on, so
-// only one version of the code ever touches the runtime.
+// Lets all copies of the package in a thread share one runtime: nested installs, the CommonJS and ES module builds, and
+// bundled copies. The first copy installs its runtime and its exports, and later copies re-export those, so only one
+// version of the code ever touches the runtime.
 import { awaitWorkers } from "../delivery/host-cells.js";
 
 import { createSharedMemory } from "../process/shared-memory.js";
@@ -10,12 +10,12 @@ import { SEPARATE_COPY_WARNING } from "./copies.js";
 import { Runtime } from "./runtime.js";
 
 /**
- * Raise it with each release that adds a public name, option or behaviour. A copy uses any installed one of at least
- * its own revision, which is safe because a release keeps all that earlier releases promised.
+ * Raise this number with each release that adds a public name, option or behaviour. A copy uses any installed runtime
+ * of at least its own revision, which is safe because releases are backward compatible.
  */
 const REVISION = 1;
 
-/** What `spanlog/register` and `spanlog/testing` use. They may come from an older copy, so these members must stay. */
+/** What `spanlog/register` and `spanlog/testing` use. Either may come from an older copy, so never remove a member. */
 export interface SharedRuntime {
   readonly clock: Pick<Clock, "wallTime" | "now">;
   readonly errors: Pick<Runtime["errors"], "report">;
@@ -71,7 +71,10 @@ export function sharedExports<Exports extends object>(create: (runtime: Runtime)
   return installed.exports as Exports;
 }
 
-/** The class as users see it: its constructor is given the runtime. `instanceof` and subclasses work as usual. */
+/**
+ * Returns the public version of a class, whose constructor is passed the runtime as a hidden first argument.
+ * `instanceof` and subclasses work as usual.
+ */
 export function withRuntime<Args extends unknown[], Instance>(
   runtime: Runtime,
   Class: new (runtime: Runtime, ...args: Args) => Instance,

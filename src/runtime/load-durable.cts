@@ -1,2 +1,2 @@
-// Only a program that exports needs durable delivery. See `../otel/load.cts`.
+// Durable delivery is loaded only by programs that export. See `../otel/load.cts`.
 export = (): unknown => require("../delivery/durable.js");

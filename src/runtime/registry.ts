@@ -1,10 +1,10 @@
-// Loggers by name.
+// The registry of loggers by name.
 
 import { Logger } from "../logger/logger.js";
 import type { LoggerRuntime } from "../logger/logger-runtime.js";
 import type { Configuration } from "./configuration.js";
 
-/** Past this many names the oldest are forgotten. Their loggers work on, but `getLogger` gives a new object. */
+/** At this many loggers the oldest are removed. A removed logger keeps working, but `getLogger` creates a new one. */
 const MAX_LOGGERS = 10_000;
 
 const keyOf = (name: string): string => (name === "default" ? "" : name);
@@ -26,7 +26,7 @@ export class Registry {
       logger = Logger.named(this.#runtime, key);
       if (this.#loggers.size >= MAX_LOGGERS) this.#forgetOldest();
       this.#loggers.set(key, logger);
-      // The first logger puts the configuration into effect.
+      // Reading `model` applies the configuration, if this is the first logger.
       void this.#configuration.model;
     }
     return logger;

@@ -1,4 +1,4 @@
-// All of spanlog's state in one thread. Making one opens nothing and installs nothing: that starts with its first use.
+// All of spanlog's state in one thread. Creating a `Runtime` opens no file and installs no hook until its first use.
 
 import { Variables } from "../config/variables.js";
 import type { Stats } from "../delivery/accounts.js";
@@ -35,7 +35,7 @@ import loadDurable from "./load-durable.cjs";
 import { Registry } from "./registry.js";
 import { SinksInUse } from "./sinks-in-use.js";
 
-/** Time for the processors, which keep the deadline themselves, to spool what is left. */
+/** The processors enforce the flush timeout themselves. This extra time lets them spool the undelivered data. */
 const GRACE_MS = 100;
 
 export interface RuntimeOptions {
@@ -92,7 +92,7 @@ export class Runtime implements LoggerRuntime, SinkRuntime, OtelRuntime {
   }
 
   startSenderForWorkers(exitTimeout: number): void {
-    // A main thread that has only imported spanlog has read no settings.
+    // If the main thread has only imported spanlog, it has read no settings, and uses the worker's exit timeout.
     if (!this.configuration.isStarted) this.exit.settings = { ...this.exit.settings, timeout: exitTimeout };
     try {
       (loadDurable() as typeof Durable).SenderConnection.of(this).start();
@@ -114,22 +114,22 @@ export class Runtime implements LoggerRuntime, SinkRuntime, OtelRuntime {
       [this.sinksInUse.retire(this.#localSinks()), this.otel.shutdown(timeout)],
       timeout,
     );
-    // A logger that is used again then brings its sinks back into the reach of a flush.
+    // A logger that is used after the shutdown then registers its sinks again, so that later flushes include them.
     this.configuration.invalidate();
     return stats;
   }
 
-  /** They are flushed before OpenTelemetry, since a wrapper may hold records for an `OtelSink`. */
+  /** These sinks are flushed before OpenTelemetry, since a wrapper may be buffering records for an `OtelSink`. */
   #localSinks(): Sink[] {
     return this.sinksInUse.list().filter((sink) => !(sink instanceof OtelSink));
   }
 
   async #waitFor(work: Promise<void>[], timeout: number | undefined): Promise<Stats> {
     let timer: Timer | undefined;
-    const late = new Promise<void>((resolve) => {
+    const timedOut = new Promise<void>((resolve) => {
       if (timeout !== undefined) timer = this.clock.setTimeout(resolve, timeout + GRACE_MS, true);
     });
-    await Promise.race([Promise.all(work).then(() => this.otel.flushMetrics()), late]);
+    await Promise.race([Promise.all(work).then(() => this.otel.flushMetrics()), timedOut]);
     timer?.cancel();
     return this.stats();
   }
@@ -151,7 +151,7 @@ export class Runtime implements LoggerRuntime, SinkRuntime, OtelRuntime {
     this.scopes.inContext(context, () => this.registry.get("").critical(message, detail));
   }
 
-  /** A replaced `write` may finish later, so during an exit the line goes straight to the descriptor. */
+  /** A patched `process.stderr.write` may be asynchronous, so during the exit the line goes to the file descriptor. */
   #printError(text: string): void {
     const stderr = this.outputs.replacedWrites[2];
     if (this.exit.isExiting || !attempt(() => stderr.isInUse && stderr.write(stderrLine(text)))) writeStderr(text);

@@ -1,7 +1,7 @@
-// Completes the loggers' lists of sinks, and closes the sinks that a new configuration leaves out.
+// Builds each logger's final list of sinks, and closes the sinks that a new configuration no longer uses.
 
 import { resolve } from "node:path";
-import type { Environment } from "../config/environment.js";
+import type { EnvironmentSettings } from "../config/environment.js";
 import type { Formatter } from "../model/record.js";
 import type { Sink } from "../model/sink.js";
 import { hasOtelSink, withInnerSinks } from "../model/sink.js";
@@ -14,20 +14,20 @@ import { reasonOf } from "../util/inspect.js";
 import { FilteredSink, withoutFilters } from "./config-file/filtered-sink.js";
 import type { SinksInUse } from "./sinks-in-use.js";
 
-type ListRuntime = SinkRuntime & { readonly otel: OtelBridge; readonly sinksInUse: SinksInUse };
+type SinkListsRuntime = SinkRuntime & { readonly otel: OtelBridge; readonly sinksInUse: SinksInUse };
 
 export class SinkLists {
-  /** Whether a logger outside the configuration has an `OtelSink`. */
-  hasLooseOtelSink = false;
-  readonly #runtime: ListRuntime;
+  /** Whether a logger created with `new Logger` has an `OtelSink`. */
+  hasStandaloneOtelSink = false;
+  readonly #runtime: SinkListsRuntime;
   /** The sinks given to `new Logger`, which a new configuration must not close. */
-  readonly #loose = new WeakSet<Sink>();
+  readonly #standalone = new WeakSet<Sink>();
   #prepared = new WeakMap<readonly Sink[], readonly Sink[]>();
   #defaults: readonly Sink[] | undefined;
-  /** The sink of `SPANLOG_FILE`. */
+  /** The sink that writes to `SPANLOG_FILE`. */
   #environmentFile: FileSink | undefined;
 
-  constructor(runtime: ListRuntime) {
+  constructor(runtime: SinkListsRuntime) {
     this.#runtime = runtime;
   }
 
@@ -35,16 +35,20 @@ export class SinkLists {
     this.#prepared = new WeakMap();
   }
 
-  /** Notes the sinks of a logger outside the configuration. Returns whether they are the first to ask for export. */
-  addLoose(sinks: readonly Sink[]): boolean {
-    for (const sink of withInnerSinks(sinks)) this.#loose.add(sink);
-    // A fork of the default logger has the default sinks, which ask for nothing.
-    if (this.hasLooseOtelSink || !hasOtelSink(sinks.filter((sink) => !this.#defaults?.includes(sink)))) return false;
-    this.hasLooseOtelSink = true;
+  /** Remembers the sinks given to `new Logger`. Returns true if they include the first such `OtelSink`. */
+  addStandalone(sinks: readonly Sink[]): boolean {
+    for (const sink of withInnerSinks(sinks)) this.#standalone.add(sink);
+    // A fork of the default logger has the default sinks, whose `OtelSink` does not turn export on.
+    if (this.hasStandaloneOtelSink || !hasOtelSink(sinks.filter((sink) => !this.#defaults?.includes(sink))))
+      return false;
+    this.hasStandaloneOtelSink = true;
     return true;
   }
 
-  /** Applies the defaults, the variables and `setFormatter`. Loggers with the same list get the same result. */
+  /**
+   * Applies the default sinks, `SPANLOG_FILE`, `SPANLOG_FORMAT` and `setFormatter` to a logger's sinks. Loggers with
+   * the same list get the same array back.
+   */
   prepare(
     given: readonly Sink[] | undefined,
     consoleFormatter: Formatter | undefined,
@@ -66,7 +70,7 @@ export class SinkLists {
     return prepared;
   }
 
-  openEnvironmentFile({ file, formatter }: Environment): void {
+  openEnvironmentFile({ file, formatter }: EnvironmentSettings): void {
     const path = file && resolve(file);
     if (this.#environmentFile && formatter) this.#environmentFile.formatter = formatter;
     if (path === this.#environmentFile?.path) return;
@@ -82,11 +86,11 @@ export class SinkLists {
   }
 
   retireUnused(before: readonly Sink[], after: readonly Sink[]): void {
-    const staying = new Set(withInnerSinks(after));
-    const leaves = (sink: Sink): boolean => !this.#loose.has(sink) && !staying.has(sink);
-    const left = withoutFilters(before).filter(leaves);
-    for (const sink of before) if (sink instanceof FilteredSink) sink.released = leaves(sink);
-    const keepOpen = withInnerSinks(left).filter((sink) => !leaves(sink));
-    void this.#runtime.sinksInUse.retire(left, keepOpen);
+    const stillUsed = new Set(withInnerSinks(after));
+    const isUnused = (sink: Sink): boolean => !this.#standalone.has(sink) && !stillUsed.has(sink);
+    const unused = withoutFilters(before).filter(isUnused);
+    for (const sink of before) if (sink instanceof FilteredSink) sink.released = isUnused(sink);
+    const keepOpen = withInnerSinks(unused).filter((sink) => !isUnused(sink));
+    void this.#runtime.sinksInUse.retire(unused, keepOpen);
   }
 }

@@ -1,4 +1,4 @@
-// The sinks that `flush()`, `shutdown()` and the exit reach.
+// Tracks the sinks that `flush()`, `shutdown()` and the exit have to flush.
 
 import type { Dispatcher } from "../logger/dispatcher.js";
 import type { Sink } from "../model/sink.js";
@@ -15,13 +15,16 @@ interface FlushingRuntime {
   readonly configuration: { readonly version: number };
 }
 
-/** The built-in sinks ask for signals themselves, when they hold something. */
+/**
+ * Whether the sink may buffer records, and so needs a flush on SIGTERM and SIGINT. The built-in sinks install the
+ * signal handlers themselves, once they buffer something.
+ */
 const mayHoldRecords = (sink: Sink): boolean =>
   !(sink instanceof BaseSink && sink.sinkTraits.neverLogs) && (sink.flush ?? sink.startFlush) !== undefined;
 
 export class SinksInUse {
   readonly #runtime: FlushingRuntime;
-  /** They are held weakly, so that the sinks of a logger that was thrown away go with it. */
+  /** The references are weak, so that a logger's sinks can be garbage-collected with the logger. */
   readonly #tracked = new Set<WeakRef<Sink>>();
   readonly #references = new WeakMap<Sink, WeakRef<Sink>>();
   readonly #collected = new FinalizationRegistry<WeakRef<Sink>>((reference) => this.#tracked.delete(reference));
@@ -58,7 +61,10 @@ export class SinksInUse {
     await this.#runtime.dispatcher.retire(sinks, keepOpen);
   }
 
-  /** Loggers that share sinks and a period share a timer. It ends when the settings change, and a record restarts it. */
+  /**
+   * Flushes `sinks` periodically. Loggers with the same sinks and period share a timer. The timer stops when the
+   * settings change, and the next record starts it again.
+   */
   flushEvery(period: number, sinks: readonly Sink[]): void {
     const running = this.#periods.get(sinks) ?? new Set();
     if (running.has(period)) return;

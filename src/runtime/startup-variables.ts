@@ -1,11 +1,11 @@
-// Notices environment variables that are set after spanlog has read them, as dotenv sets them.
+// Detects environment variables that are set after spanlog has read them, for example by dotenv.
 
 import type { Variables } from "../config/variables.js";
 import type { Clock } from "../util/clock.js";
 
-/** How many uses of a logger check for changes. A check reads about a hundred variables. */
+/** This many of the first logger uses check for changes. One check reads about a hundred environment variables. */
 const CHECKED_USES = 100;
-/** How long start-up lasts, and how often a timer checks during it. */
+/** For the first `STARTUP_MS`, a timer also checks every `POLL_MS`. */
 const STARTUP_MS = 10_000;
 const POLL_MS = 250;
 
@@ -18,7 +18,7 @@ export class StartupVariables {
   #isOver = false;
   isBeforeFirstRecord = true;
 
-  /** `apply` puts the changed variables into effect. */
+  /** `apply` is called to put changed environment variables into effect. */
   constructor(clock: Clock, variables: Variables, apply: () => void) {
     this.#clock = clock;
     this.#variables = variables;
@@ -35,7 +35,7 @@ export class StartupVariables {
     this.#clock.setImmediate(poll);
   }
 
-  /** Returns whether the next use of a logger has to call it too. */
+  /** Checks for changes when a logger is used. Returns whether the next use has to call this method too. */
   checkAtUse(): boolean {
     if (this.#usesLeft === 0) return false;
     this.#usesLeft = this.#isOver && !this.isBeforeFirstRecord ? 0 : this.#usesLeft - 1;
@@ -48,7 +48,7 @@ export class StartupVariables {
     this.#check();
   }
 
-  /** Checks from the timer and at exit. It warns if log calls may have run since the change. */
+  /** Checks from the timer and at exit. Warns if records may have been logged with the old values since the change. */
   checkLate(): void {
     const changed = this.#isOver ? [] : this.#check();
     if (changed.length === 0 || this.#usesLeft > 0) return;

@@ -2,8 +2,8 @@ import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { itemsOf } from "../../src/cli/listen/items.ts";
-import { Traces } from "../../src/cli/listen/traces.ts";
-import { Painter } from "../../src/cli/listen/waterfall.ts";
+import { ListenTraceBuffer } from "../../src/cli/listen/trace-buffer.ts";
+import { WaterfallRenderer } from "../../src/cli/listen/waterfall.ts";
 import { cli, startCommand, until } from "../support/process.ts";
 
 const listen = (args, env) => startCommand(process.execPath, [cli, "listen", ...args], { env });
@@ -123,29 +123,29 @@ test("nothing received, of any shape, fails the drawing or reaches the terminal 
     status: fc.record({ code: fc.constant(2), message: odd }),
     events: fc.array(fc.record({ name: fc.oneof(odd, fc.constant("exception")), attributes }), { maxLength: 2 }),
   });
-  const painter = new Painter(false, () => 80);
+  const renderer = new WaterfallRenderer(false, () => 80);
   fc.assert(
     fc.property(attributes, odd, fc.array(item, { minLength: 1, maxLength: 5 }), (attributes, name, list) => {
       const scopeSpans = [{ scope: { name }, spans: list, logRecords: list }];
       const items = [...itemsOf({ resourceSpans: [{ resource: { attributes }, scopeSpans }] })];
-      const drawn = painter.trace(items.toSorted((a, b) => a.time - b.time));
+      const drawn = renderer.trace(items.toSorted((a, b) => a.time - b.time));
       expect(drawn.match(/━+/g)).toHaveLength(list.length);
-      expect(drawn + painter.line(items[0])).not.toMatch(/[\x00-\x08\x0b-\x1f\x7f-\x9f\u202e]/);
+      expect(drawn + renderer.line(items[0])).not.toMatch(/[\x00-\x08\x0b-\x1f\x7f-\x9f\u202e]/);
     }),
     { seed: 1, numRuns: 200 },
   );
 });
 
 test("a flood is printed early and whole, not held, even as one very deep trace", () => {
-  const painter = new Painter(false, () => 80);
+  const renderer = new WaterfallRenderer(false, () => 80);
   let shown = 0;
-  const traces = new Traces((items) => {
-    shown += painter.trace(items).match(/━+/g).length;
+  const traces = new ListenTraceBuffer((items) => {
+    shown += renderer.trace(items).match(/━+/g).length;
   });
   const spans = Array.from({ length: 30_000 }, (_, index) => span(index + 1, index, "step", index, index + 1));
   for (const item of itemsOf(spansOf("a", spans))) traces.add(item);
   expect(shown).toBeGreaterThan(10_000);
-  traces.releaseAll();
+  traces.printAll();
   expect(shown).toBe(30_000);
 });
 

@@ -1,21 +1,21 @@
-// Puts the receiver's answer to the test data into words.
+// Explains the collector's response to the test data.
 
 import type { Signal } from "../../delivery/destination.js";
 import { isUnauthorized } from "../../delivery/transport/outcome.js";
 import { proxyFor } from "../../delivery/transport/proxy.js";
-import type { Probe } from "./probe.js";
+import type { DoctorProbe } from "./probe.js";
 
-/** A check's name, and what went wrong with what to do about it. */
-type Explanation = [check: string, words: string];
+/** A check id, and a message that says what went wrong and what to do. */
+type DoctorExplanation = [check: string, message: string];
 
 const UNTRUSTED = /SELF_SIGNED|UNABLE_TO_(VERIFY|GET_ISSUER)|CERT_UNTRUSTED|CERT_SIGNATURE/;
 
-/** By Node's error code. Its messages name the host, which may have come from a secret. */
-const NETWORK: [code: RegExp, ...Explanation][] = [
+/** Explanations by Node's error code. Node's own messages are not shown: they name the host, which may be a secret. */
+const NETWORK: [code: RegExp, ...DoctorExplanation][] = [
   [
     /ECONNREFUSED/,
     "connection-refused",
-    "the connection was refused: nothing listens there. Start the receiver, or correct the host and port; inside a container, localhost is the container itself",
+    "the connection was refused: nothing listens there. Start the collector, or correct the host and port; inside a container, localhost is the container itself",
   ],
   [
     /ENOTFOUND|EAI_/,
@@ -25,7 +25,7 @@ const NETWORK: [code: RegExp, ...Explanation][] = [
   [
     /ETIMEDOUT|UNREACH/,
     "no-answer",
-    "no answer came in time: a firewall may drop the packets, or the receiver is stuck",
+    "no answer came in time: a firewall may drop the packets, or the collector may be stuck; check both, or raise --timeout",
   ],
   [
     UNTRUSTED,
@@ -36,7 +36,7 @@ const NETWORK: [code: RegExp, ...Explanation][] = [
   [
     /CERT_(HAS_EXPIRED|NOT_YET_VALID)/,
     "certificate",
-    "the server's certificate is out of date, or this machine's clock is wrong",
+    "the server's certificate is out of date, or this machine's clock is wrong: renew the certificate, or correct the clock",
   ],
   [
     /ALERT_.*(CERTIFICATE|UNKNOWN_CA|HANDSHAKE)/,
@@ -55,7 +55,7 @@ const NETWORK: [code: RegExp, ...Explanation][] = [
   ],
 ];
 
-const SPEAKS: Record<NonNullable<Probe["speaks"]>, Explanation> = {
+const PROTOCOL_MISMATCHES: Record<NonNullable<DoctorProbe["detectedProtocol"]>, DoctorExplanation> = {
   grpc: [
     "wrong-protocol",
     "the port speaks gRPC, and the protocol is HTTP: set OTEL_EXPORTER_OTLP_PROTOCOL=grpc, or use the HTTP port, usually 4318",
@@ -67,7 +67,7 @@ const SPEAKS: Record<NonNullable<Probe["speaks"]>, Explanation> = {
   tls: ["wrong-scheme", "the port speaks TLS: start the endpoint with https://"],
 };
 
-function explainPath({ destination: { url, signal, protocol } }: Probe): Explanation | undefined {
+function explainPath({ destination: { url, signal, protocol } }: DoctorProbe): DoctorExplanation | undefined {
   if (protocol === "grpc") return undefined;
   const [, extra] = /(\/v1\/(?:logs|traces)|\/v1)\/v1\/(?:logs|traces)\/?$/.exec(new URL(url).pathname) ?? [];
   const own = `OTEL_EXPORTER_OTLP_${signal.toUpperCase()}_ENDPOINT`;
@@ -78,7 +78,10 @@ function explainPath({ destination: { url, signal, protocol } }: Probe): Explana
   ];
 }
 
-function explainUnsupported({ destination: { url, signal, protocol } }: Probe, otherArrived: boolean): Explanation {
+function explainUnsupported(
+  { destination: { url, signal, protocol } }: DoctorProbe,
+  otherArrived: boolean,
+): DoctorExplanation {
   const other: Signal = signal === "logs" ? "traces" : "logs";
   const name = signal.toUpperCase();
   if (protocol !== "grpc" && !new URL(url).pathname.endsWith(`/v1/${signal}`))
@@ -87,14 +90,14 @@ function explainUnsupported({ destination: { url, signal, protocol } }: Probe, o
       `nothing takes ${signal} at this path: an endpoint for one signal is used as given, and usually ends in /v1/${signal}`,
     ];
   if (!otherArrived)
-    return ["not-found", `nothing takes ${signal} here: check that the port and path are an OTLP receiver's`];
+    return ["not-found", `nothing takes ${signal} here: check that the port and path are those of an OTLP collector`];
   return [
     `${other}-only`,
     `the backend takes ${other} but not ${signal}${signal === "logs" ? ", as Jaeger does" : ""}: set OTEL_${name}_EXPORTER=none, or send them elsewhere with OTEL_EXPORTER_OTLP_${name}_ENDPOINT`,
   ];
 }
 
-function explainAnswer(probe: Probe, otherArrived: boolean): Explanation {
+function explainAnswer(probe: DoctorProbe, otherArrived: boolean): DoctorExplanation {
   const { verdict, httpStatus, grpcStatus, code = "" } = probe.outcome;
   if (isUnauthorized(probe.outcome)) {
     const sent = Object.keys(probe.destination.headers).join(", ");
@@ -103,28 +106,38 @@ function explainAnswer(probe: Probe, otherArrived: boolean): Explanation {
       : "wants credentials, and no header is set";
     return [
       "unauthorized",
-      `the receiver ${state}: they go in OTEL_EXPORTER_OTLP_HEADERS, as in authorization=Bearer%20TOKEN`,
+      `the collector ${state}: set them in OTEL_EXPORTER_OTLP_HEADERS, as in authorization=Bearer%20TOKEN`,
     ];
   }
-  if (probe.speaks) return SPEAKS[probe.speaks];
+  if (probe.detectedProtocol) return PROTOCOL_MISMATCHES[probe.detectedProtocol];
   if (verdict === "unsupported") return explainUnsupported(probe, otherArrived);
   const [, ...known] = NETWORK.find(([codes]) => codes.test(code)) ?? [];
-  if (known.length > 0) return known as Explanation;
+  if (known.length > 0) return known as DoctorExplanation;
   if (httpStatus === undefined && grpcStatus === undefined)
-    return ["no-answer", "the connection failed before an answer came"];
+    return [
+      "no-answer",
+      "the connection failed before an answer came: check the collector's logs, and any proxy in between",
+    ];
   if (verdict === "retry")
-    return ["unavailable", "the receiver is overloaded, or its own backend is down; durable delivery would try again"];
-  return ["refused", "the receiver refused the data"];
+    return [
+      "unavailable",
+      "the collector is overloaded, or its own backend is down: check its logs; durable delivery would retry",
+    ];
+  return ["refused", "the collector refused the data"];
 }
 
-/** `undefined` if all went well. `scrub` makes the server's own words safe to print. */
-export function explain(probe: Probe, otherArrived: boolean, scrub: (text: string) => string): Explanation | undefined {
+/** Returns `undefined` if there is no problem. `scrub` removes secrets from the server's message. */
+export function explain(
+  probe: DoctorProbe,
+  otherArrived: boolean,
+  scrub: (text: string) => string,
+): DoctorExplanation | undefined {
   const { verdict, rejected, code, reason } = probe.outcome;
   const path = explainPath(probe);
   if (verdict === "delivered" && !rejected) return path;
   const answer = explainAnswer(probe, otherArrived);
-  const [check, words] = path && /not-found|-only|^refused/.test(answer[0]) ? path : answer;
+  const [check, message] = path && /not-found|-only|^refused/.test(answer[0]) ? path : answer;
   const proxy = proxyFor(probe.destination);
   const details = [code ?? scrub(reason), proxy && `through the proxy ${proxy.url}`].filter(Boolean).join(", ");
-  return [check, details ? `${words} (${details})` : words];
+  return [check, details ? `${message} (${details})` : message];
 }

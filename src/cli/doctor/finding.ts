@@ -1,15 +1,15 @@
-export interface Finding {
+export interface DoctorFinding {
   /** Only a `fault` makes the exit code 1. */
   status: "ok" | "note" | "fault";
-  /** A stable name for scripts, listed in docs/doctor.md. */
+  /** A stable id for scripts, listed in docs/doctor.md. */
   check: string;
   message: string;
 }
 
-const making =
-  (status: Finding["status"]) =>
-  (check: string, message: string): Finding => ({ status, check, message });
+const findingWithStatus =
+  (status: DoctorFinding["status"]) =>
+  (check: string, message: string): DoctorFinding => ({ status, check, message });
 
-export const ok = making("ok");
-export const note = making("note");
-export const fault = making("fault");
+export const ok = findingWithStatus("ok");
+export const note = findingWithStatus("note");
+export const fault = findingWithStatus("fault");

@@ -15,7 +15,7 @@ import {
 import { createInstances } from "../../integrations/instrumentations/load.js";
 import type { InstrumentationChoice } from "../../otel/settings.js";
 import { reasonOf } from "../../util/inspect.js";
-import { type Finding, note, ok } from "./finding.js";
+import { type DoctorFinding, note, ok } from "./finding.js";
 
 /** Each library, with the name of its instrumentation. */
 const LIBRARIES = {
@@ -33,7 +33,7 @@ const LIBRARIES = {
   winston: "winston",
 };
 
-/** Without it, winston's instrumentation only adds trace ids to winston's own output. */
+/** Without this package, winston's instrumentation only adds trace ids to winston's own output. */
 const WINSTON_TRANSPORT = "@opentelemetry/winston-transport";
 
 const LOCK_FILES = {
@@ -65,7 +65,7 @@ function problemOf(found: FoundInstrumentation, library: string, folder: string)
   }
 }
 
-export function checkLibraries(choice: InstrumentationChoice): Finding[] {
+export function checkLibraries(choice: InstrumentationChoice): DoctorFinding[] {
   const folders = applicationFolders(undefined);
   const installed = findInstrumentations(folders);
   return Object.entries(LIBRARIES).flatMap(([library, name]) => {

@@ -1,4 +1,4 @@
-// Sends a test record and span the way the service would, past its queue and spool.
+// Sends a test record and a test span as the service would, but bypasses the queue and the spool.
 
 import { ROOT_CONTEXT, SeverityNumber, trace } from "@opentelemetry/api";
 import { ProtobufLogsSerializer, ProtobufTraceSerializer } from "@opentelemetry/otlp-transformer";
@@ -37,18 +37,18 @@ export function testRequests(attributes: Record<string, unknown>): Record<Signal
   };
 }
 
-/** The answer comes from the sender's thread, as the service's would. */
+/** Sends through the sender thread, as the service does. The proxy is the one that `proxyDestination` would use. */
 function send(
   sender: SenderConnection,
   destination: Destination,
   request: Uint8Array,
-  way: Destination = destination,
+  proxyDestination: Destination = destination,
 ): Promise<Outcome> {
   const access = {
     headers: destination.headers,
-    network: { ...networkSettings(destination), proxy: networkSettings(way).proxy },
+    network: { ...networkSettings(destination), proxy: networkSettings(proxyDestination).proxy },
   };
-  // The sender keeps no process alive.
+  // The sender thread does not keep the process alive.
   const keepAlive = setInterval(() => {}, 1000);
   return new Promise<Outcome>((resolve) => {
     const ticket = sender.expect(({ outcome }) => resolve(outcome as Outcome));
@@ -57,23 +57,30 @@ function send(
   }).finally(() => clearInterval(keepAlive));
 }
 
-export interface Probe {
+export interface DoctorProbe {
   destination: Destination;
   outcome: Outcome;
-  /** What the port turned out to speak, if that is not what was sent. */
-  speaks?: "grpc" | "http" | "tls";
+  /** The protocol that the port turned out to use, if it differs from the configured one. */
+  detectedProtocol?: "grpc" | "http" | "tls";
 }
 
 const answered = ({ httpStatus, grpcStatus }: Outcome): boolean => httpStatus !== undefined || grpcStatus !== undefined;
 
-/** After a failure that another protocol would explain, asks the same host and port, with no data and no headers. */
-export async function probe(sender: SenderConnection, destination: Destination, request: Uint8Array): Promise<Probe> {
+/**
+ * Sends the request. If it fails in a way that suggests the wrong protocol, tries other protocols on the same host and
+ * port, with no data and no headers.
+ */
+export async function probe(
+  sender: SenderConnection,
+  destination: Destination,
+  request: Uint8Array,
+): Promise<DoctorProbe> {
   const outcome = await send(sender, destination, request);
   const result = { destination, outcome };
-  const confused = answered(outcome)
+  const mayBeWrongProtocol = answered(outcome)
     ? [400, 404, 405, 415, 505].includes(outcome.httpStatus ?? 0)
     : outcome.reached || /APPLICATION_PROTOCOL/.test(outcome.code ?? "");
-  if (!confused) return result;
+  if (!mayBeWrongProtocol) return result;
 
   const { protocol: scheme, hostname, port } = new URL(destination.url);
   const ask = (prefix: string, protocol: Destination["protocol"]): Promise<Outcome> => {
@@ -85,8 +92,8 @@ export async function probe(sender: SenderConnection, destination: Destination, 
   const other = await ask(scheme, isGrpc ? "http/protobuf" : "grpc");
   const understood = isGrpc ? other.httpStatus !== undefined : other.grpcStatus !== undefined;
   if (understood && (other.verdict === "delivered" || !answered(outcome) || outcome.httpStatus === 415))
-    return { ...result, speaks: isGrpc ? "http" : "grpc" };
+    return { ...result, detectedProtocol: isGrpc ? "http" : "grpc" };
   if (scheme === "https:") return result;
   const secure = await ask("https:", destination.protocol);
-  return answered(secure) || /CERT|SIGNATURE/.test(secure.code ?? "") ? { ...result, speaks: "tls" } : result;
+  return answered(secure) || /CERT|SIGNATURE/.test(secure.code ?? "") ? { ...result, detectedProtocol: "tls" } : result;
 }

@@ -1,52 +1,55 @@
 // The effective settings, in a form that is safe to paste into a bug report.
-import { type ComponentSpec, isCustom } from "../../config/file/catalogue.js";
+import { type ComponentSpec, isCustom } from "../../config/file/component-names.js";
 import { shownUrl } from "../../delivery/destination.js";
 import { secretsOf, withoutSecrets } from "../../delivery/transport/secrets.js";
 import { filterText } from "../../model/levels.js";
 import { Redactor } from "../../model/redact.js";
 import { isPlainObject } from "../../util/inspect.js";
-import type { Situation } from "./situation.js";
+import type { DoctorServiceSetup } from "./service-setup.js";
 
-export interface Row {
+export interface DoctorSettingRow {
   name: string;
-  /** `null` where nothing sets it. */
+  /** `null` if the setting has no value. */
   value: unknown;
-  /** The variables and the file that gave it, or `default`. */
+  /** The environment variables and the config file that supplied the value, or `default`. */
   from: string;
 }
 
 const MASK = "***";
 const hideUrls = (text: string): string => text.replace(/[a-z]+:\/\/\S+/gi, shownUrl);
 
-export function settingRows({ model, document }: Situation): Row[] {
-  /** The file's own text for a key, if a variable was substituted there. */
-  const written = (key: string): string | undefined => {
+export function settingRows({ model, document }: DoctorServiceSetup): DoctorSettingRow[] {
+  /** Returns a key's text in the config file before substitution, if an environment variable was substituted there. */
+  const rawText = (key: string): string | undefined => {
     const general = key.replace(/^otel\.(logs|traces)\./, "otel.");
-    const { origins } = document?.notes ?? {};
+    const { origins } = document?.readInfo ?? {};
     const fallback = key === "otel.serviceName" ? "otel.resource.service.name" : general;
-    return (origins?.get(key) ?? origins?.get(fallback))?.written;
+    return (origins?.get(key) ?? origins?.get(fallback))?.rawText;
   };
 
   const show = (key: string, value: unknown, inFile: boolean): unknown => {
     if (value === undefined) return null;
     if (Array.isArray(value)) return value.map((item, index) => show(`${key}.${index}`, item, inFile));
     if (isPlainObject(value)) {
-      // Nothing is known of a user's own options, so any of them may be a secret.
-      const opaque = /^loggers\./.test(key) && typeof value.name === "string" && isCustom(value as ComponentSpec);
+      // The options of a custom sink or formatter are unknown, so any of them may be a secret.
+      const isCustomComponent =
+        /^loggers\./.test(key) && typeof value.name === "string" && isCustom(value as ComponentSpec);
       const hides = (name: string): boolean =>
-        key.endsWith(".headers") || Redactor.standard.hides(name) || (opaque && !/^(name|level|formatter)$/.test(name));
+        key.endsWith(".headers") ||
+        Redactor.standard.hides(name) ||
+        (isCustomComponent && !/^(name|level|formatter)$/.test(name));
       return Object.fromEntries(
         Object.entries(value).map(([name, each]) => [name, hides(name) ? MASK : show(`${key}.${name}`, each, inFile)]),
       );
     }
     if (/^otel\.(logs|traces)\.(certificate|clientCertificate|clientKey)$/.test(key)) return "(a PEM file)";
-    const text = (inFile && written(key)) || value;
+    const text = (inFile && rawText(key)) || value;
     if (typeof text !== "string") return key === "otel.spanEvents" ? filterText(text as number) : text;
     if (key.endsWith(".endpoint")) return shownUrl(text);
     return hideUrls(inFile && text === value ? (document?.mask(text) ?? text) : text);
   };
 
-  const rows: Row[] = [...model.effective]
+  const rows: DoctorSettingRow[] = [...model.effective]
     .filter(([name]) => !name.endsWith("Processors"))
     .map(([name, { value, from }]) => ({
       name,
@@ -59,18 +62,18 @@ export function settingRows({ model, document }: Situation): Row[] {
       rows.push({ name, value: show(name, value, true), from: document?.file as string });
     }
   }
-  const rank = ({ name }: Row): number =>
+  const rank = ({ name }: DoctorSettingRow): number =>
     [/^(levels|format|file|capture|loggers|redact)/, /^otel/, /^OTEL/, /^/].findIndex((group) => group.test(name));
   return rows.sort((a, b) => rank(a) - rank(b));
 }
 
-/** Takes our secrets out of a server's words, which may echo the request. */
-export function scrubber({ model, document }: Situation): (text: string) => string {
+/** Returns a function that removes the configured secrets from a server's message, which may echo the request. */
+export function scrubber({ model, document }: DoctorServiceSetup): (text: string) => string {
   const secrets = [model.otel.logs, model.otel.traces].flatMap(({ destination }) =>
     destination ? secretsOf(destination) : [],
   );
-  // A variable that gave a whole URL may have its secret in the host or the path.
-  for (const value of document?.notes.variables.values() ?? []) {
+  // If an environment variable supplied a whole URL, the secret may be in the host or the path.
+  for (const value of document?.readInfo.variables.values() ?? []) {
     if (URL.canParse(value)) secrets.push(new URL(value).hostname, new URL(value).pathname);
   }
   return (text) => withoutSecrets(document?.mask(text) ?? text, secrets);
@@ -93,13 +96,15 @@ function valueText(value: unknown): string {
   return isSpec ? name + (pairs.length > 0 ? `(${pairs.join(", ")})` : "") : pairs.join(", ") || "none";
 }
 
-/** For people: with units, without what nothing sets, and once where logs and traces agree. */
-export function tableRows(rows: readonly Row[]): [name: string, value: string, from: string][] {
+/**
+ * Formats the rows for the text output. It adds units, omits unset values, and merges equal rows of logs and traces.
+ */
+export function tableRows(rows: readonly DoctorSettingRow[]): [name: string, value: string, from: string][] {
   return rows.flatMap(({ name, value, from }) => {
-    const twin = rows.find(
+    const otherSignalRow = rows.find(
       (row) => row.name !== name && row.name.replace(".traces.", ".logs.") === name.replace(".traces.", ".logs."),
     );
-    const agrees = twin?.from === from && valueText(twin.value) === valueText(value);
+    const agrees = otherSignalRow?.from === from && valueText(otherSignalRow.value) === valueText(value);
     if (value === null || (agrees && name.includes(".traces."))) return [];
     let text = valueText(value);
     if (typeof value === "number" && SIZES.test(name)) text = withUnit(value, { K: 2 ** 10, M: 2 ** 20, G: 2 ** 30 });

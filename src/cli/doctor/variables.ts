@@ -1,4 +1,4 @@
-// The variables that spanlog reads, and those that look as if they were meant to be among them.
+// Lists the environment variables that spanlog reads, and finds misspellings of them.
 
 import { destinationOptions } from "../../config/destination.js";
 import { ENVIRONMENT_OPTIONS } from "../../config/environment.js";
@@ -14,9 +14,9 @@ import {
 import { batchOptions } from "../../config/queue.js";
 import type { OptionTable } from "../../model/options.js";
 import { nearest } from "../../util/checks.js";
-import { type Finding, fault, note } from "./finding.js";
+import { type DoctorFinding, fault, note } from "./finding.js";
 
-/** The variables of these options, and of those in their groups. */
+/** Returns the environment variables of these options, including those of nested options. */
 function variablesOf(options: OptionTable): string[] {
   return Object.values(options).flatMap(({ variables = [], type: { file } }) => [
     ...variables,
@@ -24,7 +24,7 @@ function variablesOf(options: OptionTable): string[] {
   ]);
 }
 
-/** A test holds this list to what the code reads, and the reference page to this list. */
+/** Tests check that this list matches both what the code reads and the reference page. */
 export const VARIABLES: readonly string[] = [
   ...new Set([
     ...variablesOf({
@@ -45,28 +45,28 @@ export const VARIABLES: readonly string[] = [
   ]),
 ];
 
-/** Spelt right, for other signals, exporters, languages and instrumentations. */
-const OTHERS =
+/** Correctly spelt environment variables for other signals, exporters, languages and instrumentations. */
+const FOR_OTHER_TOOLS =
   /^OTEL_((.*_)?(METRICS?|PROFILES)_|EXPORTER_(ZIPKIN|JAEGER|PROMETHEUS)_|RESOURCE_ATTRIBUTES_|ENTITIES$|(NODE|SEMCONV|INSTRUMENTATION|JAVA|PYTHON|DOTNET|GO)_)/;
 
-function meant(name: string): string | undefined {
+function intendedName(name: string): string | undefined {
   const words = name.toUpperCase().split("_");
-  // Words left out, as in OTEL_ENDPOINT.
+  // A name may also lack whole words, as OTEL_ENDPOINT does.
   const hasAll = (known: string): boolean => words.every((word) => known.split("_").includes(word));
   return nearest(name.trim(), VARIABLES) ?? VARIABLES.filter(hasAll).sort((a, b) => a.length - b.length)[0];
 }
 
-/** `used` are the names that the config file substitutes. Prints no value. */
-export function checkSpelling(used: readonly string[]): Finding[] {
+/** `used` are the names that the config file substitutes. The findings never include a value. */
+export function checkSpelling(used: readonly string[]): DoctorFinding[] {
   return Object.keys(process.env)
     .sort()
     .flatMap((name) => {
       // Windows ignores the case of a name.
       const key = process.platform === "win32" ? name.toUpperCase() : name;
-      if (VARIABLES.includes(key) || used.includes(name) || OTHERS.test(key)) return [];
+      if (VARIABLES.includes(key) || used.includes(name) || FOR_OTHER_TOOLS.test(key)) return [];
       const [first = ""] = name.trim().split("_");
       if (!/^(otel|otle|otl|otlp|oltp|span)$/i.test(first) && !nearest(first, ["SPANLOG"])) return [];
-      const guess = meant(name);
+      const guess = intendedName(name);
       if (guess) return [fault("misspelt-variable", `${name} is not read: did you mean ${guess}?`)];
       return /^(OTEL|SPANLOG)_/.test(name) ? [note("unknown-variable", `${name} is not read by spanlog`)] : [];
     });

@@ -1,13 +1,13 @@
-// Reads a request in OTLP's JSON form into what the waterfall shows. Nothing in it is trusted: every text comes out
-// escaped and of bounded length, whatever type it had.
+// Converts an OTLP/JSON request to the items that the waterfall shows. The request is not trusted, so every value is
+// escaped and truncated, whatever its type.
 import { sep } from "node:path";
 import { pathToFileURL } from "node:url";
 import { LEVELS, type Level } from "../../model/levels.js";
 import { escapeText } from "../../util/escape.js";
 import { cleanText } from "../../util/inspect.js";
 
-interface Common {
-  /** Empty outside any trace. */
+interface ReceivedItemBase {
+  /** The id is empty if the item belongs to no trace. */
   traceId: string;
   spanId: string;
   service: string;
@@ -18,31 +18,32 @@ interface Common {
   stack: string[];
 }
 
-export interface LogItem extends Common {
+export interface ReceivedLog extends ReceivedItemBase {
   type: "log";
   level: Level;
   logger: string;
   message: string;
 }
 
-export interface SpanItem extends Common {
+export interface ReceivedSpan extends ReceivedItemBase {
   type: "span";
   parentId: string;
   name: string;
   end: number;
   client: boolean;
-  /** The status message of a failed span, which may be empty. */
+  /** The status message of a failed span, which may be empty. `undefined` if the span did not fail. */
   failure: string | undefined;
   events: { time: number; name: string }[];
 }
 
-export type Item = LogItem | SpanItem;
+export type ReceivedItem = ReceivedLog | ReceivedSpan;
 
 const MAX = { message: 2000, value: 200, name: 200, attributes: 40, events: 40, stackLines: 24, framesInARow: 3 };
 
-type Json = Record<string, unknown>;
-const objectOf = (value: unknown): Json => (typeof value === "object" && value !== null ? (value as Json) : {});
-const listOf = (value: unknown): Json[] => (Array.isArray(value) ? value.map(objectOf) : []);
+type ReceivedJsonObject = Record<string, unknown>;
+const objectOf = (value: unknown): ReceivedJsonObject =>
+  typeof value === "object" && value !== null ? (value as ReceivedJsonObject) : {};
+const listOf = (value: unknown): ReceivedJsonObject[] => (Array.isArray(value) ? value.map(objectOf) : []);
 const rawText = (value: unknown): string => (typeof value === "object" || value === undefined ? "" : String(value));
 const safe = (value: unknown, limit: number): string => escapeText(cleanText(rawText(value), limit));
 
@@ -59,7 +60,7 @@ function timeOf(nanoseconds: unknown): number | undefined {
 function valueText(given: unknown, depth = 0): string {
   const value = objectOf(given);
   if (depth > 8) return "…";
-  const inner = (list: unknown, show: (item: Json) => string): string =>
+  const inner = (list: unknown, show: (item: ReceivedJsonObject) => string): string =>
     listOf(objectOf(list).values).map(show).join(", ");
   if (value.arrayValue) return `[${inner(value.arrayValue, (item) => valueText(item, depth + 1))}]`;
   if (value.kvlistValue)
@@ -70,11 +71,11 @@ function valueText(given: unknown, depth = 0): string {
 const textAt = (pairs: unknown, key: string): string =>
   valueText(listOf(pairs).find((pair) => pair.key === key)?.value);
 
-/** Shown elsewhere on the item's rows. */
-const SHOWN_APART = /^(message\.template|exception\.(type|message|stacktrace))$/;
+/** These attributes are left out of the list, because the message and the stack already show them. */
+const SHOWN_ELSEWHERE = /^(message\.template|exception\.(type|message|stacktrace))$/;
 
 function attributesOf(pairs: unknown): Map<string, string> {
-  const all = listOf(pairs).filter(({ key }) => !SHOWN_APART.test(rawText(key)));
+  const all = listOf(pairs).filter(({ key }) => !SHOWN_ELSEWHERE.test(rawText(key)));
   const kept = all.slice(0, MAX.attributes);
   const attributes = new Map(kept.map(({ key, value }) => [safe(key, MAX.name), safe(valueText(value), MAX.value)]));
   if (all.length > kept.length) attributes.set("…", `${all.length - kept.length} more`);
@@ -82,10 +83,12 @@ function attributesOf(pairs: unknown): Map<string, string> {
 }
 
 /** Frames in the working folder are shown by their relative path. */
-const HERE = [`${pathToFileURL(process.cwd()).href}/`, process.cwd() + sep];
-const shortened = (line: string): string => HERE.reduce((text, prefix) => text.replace(prefix, ""), line);
+const CWD_PREFIXES = [`${pathToFileURL(process.cwd()).href}/`, process.cwd() + sep];
+const shortened = (line: string): string => CWD_PREFIXES.reduce((text, prefix) => text.replace(prefix, ""), line);
 
-/** The error, its causes and the first frames of each, without Node's own. */
+/**
+ * Returns the lines of the error and its causes, with the first few frames of each. Node's internal frames are omitted.
+ */
 function stackOf(pairs: unknown): string[] {
   const title = [textAt(pairs, "exception.type"), textAt(pairs, "exception.message")].filter(Boolean).join(": ");
   let frames = 0;
@@ -94,14 +97,14 @@ function stackOf(pairs: unknown): string[] {
     frames = /^\s+at /.test(line) ? frames + 1 : 0;
     return line !== "" && frames <= MAX.framesInARow;
   });
-  // The copy lets go of the whole stack, which a line split from it would keep alive.
+  // Each line is copied, because V8 would keep the whole stack in memory for the sake of a substring.
   const kept = lines
     .slice(0, MAX.stackLines)
     .map((line) => Buffer.from(safe(shortened(line), 2 * MAX.value)).toString());
   return lines.length > kept.length ? [...kept, "…"] : kept;
 }
 
-function logOf(record: Json, service: string, logger: string): LogItem {
+function logOf(record: ReceivedJsonObject, service: string, logger: string): ReceivedLog {
   const severity = Number(rawText(record.severityNumber));
   return {
     type: "log",
@@ -117,7 +120,7 @@ function logOf(record: Json, service: string, logger: string): LogItem {
   };
 }
 
-function spanOf(span: Json, service: string): SpanItem {
+function spanOf(span: ReceivedJsonObject, service: string): ReceivedSpan {
   const time = timeOf(span.startTimeUnixNano) ?? Date.now();
   const status = objectOf(span.status);
   const events = listOf(span.events);
@@ -142,7 +145,7 @@ function spanOf(span: Json, service: string): SpanItem {
   };
 }
 
-export function* itemsOf(request: unknown): Generator<Item> {
+export function* itemsOf(request: unknown): Generator<ReceivedItem> {
   const { resourceLogs, resourceSpans } = objectOf(request);
   for (const group of listOf(resourceLogs ?? resourceSpans)) {
     const service = safe(textAt(objectOf(group.resource).attributes, "service.name"), 40) || "unknown_service";

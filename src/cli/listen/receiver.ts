@@ -9,12 +9,12 @@ import { Scopes } from "../../logger/scope.js";
 import { systemClock } from "../../util/clock.js";
 import { cleanText, reasonOf } from "../../util/inspect.js";
 import { writeStderr } from "../../util/stdio.js";
-import { type Item, itemsOf } from "./items.js";
+import { itemsOf, type ReceivedItem } from "./items.js";
 
-/** Before and after decompression. */
+/** The size limit of a request body, both before and after decompression. */
 const MAX_BODY = 16 * 1024 * 1024;
-/** For all the bodies that are still arriving. */
-const MAX_ARRIVING = 4 * MAX_BODY;
+/** The size limit of all request bodies that are being read at one time. */
+const MAX_IN_FLIGHT_BYTES = 4 * MAX_BODY;
 const TOO_LARGE = "the body is larger than 16 MiB";
 
 const JSON_TYPE = "application/json";
@@ -25,7 +25,7 @@ const PATHS = new Map([
   ["/v1/metrics", undefined],
 ] as const);
 
-class Refusal extends Error {
+class ListenHttpError extends Error {
   readonly status: number;
 
   constructor(status: number, message: string) {
@@ -34,19 +34,19 @@ class Refusal extends Error {
   }
 }
 
-export interface Consumer {
-  take(item: Item): void;
+export interface ReceivedItemConsumer {
+  take(item: ReceivedItem): void;
   /** Whether the output has fallen behind. */
   busy(): boolean;
 }
 
 interface ReceiverState {
   errors: ErrorReporter;
-  /** The bytes of all the bodies that are being read. */
-  arriving: number;
+  /** The total size of the request bodies that are being read. */
+  inFlightBytes: number;
 }
 
-/** A body that is refused is still read to its end, and dropped: a client that is cut off never sees the reason. */
+/** A refused body is still read to its end and discarded, since a client that is cut off never sees the response. */
 async function readBody(request: IncomingMessage, state: ReceiverState): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let held = 0;
@@ -55,50 +55,51 @@ async function readBody(request: IncomingMessage, state: ReceiverState): Promise
     for await (const chunk of request as AsyncIterable<Buffer>) {
       const intact = held === size;
       size += chunk.length;
-      if (!intact || size > MAX_BODY || state.arriving > MAX_ARRIVING) continue;
+      if (!intact || size > MAX_BODY || state.inFlightBytes > MAX_IN_FLIGHT_BYTES) continue;
       chunks.push(chunk);
       held = size;
-      state.arriving += chunk.length;
+      state.inFlightBytes += chunk.length;
     }
   } finally {
-    state.arriving -= held;
+    state.inFlightBytes -= held;
   }
-  if (size > MAX_BODY) throw new Refusal(413, TOO_LARGE);
-  if (held < size) throw new Refusal(503, "too much is arriving at once");
+  if (size > MAX_BODY) throw new ListenHttpError(413, TOO_LARGE);
+  if (held < size)
+    throw new ListenHttpError(503, "too much is arriving at once: more than 64 MiB of request bodies; retry later");
   return Buffer.concat(chunks);
 }
 
 function inflate(body: Buffer, encoding = "identity"): Buffer {
   if (/^identity$/i.test(encoding)) return body;
-  if (!/^gzip$/i.test(encoding)) throw new Refusal(415, "the content encoding must be gzip, or none");
+  if (!/^gzip$/i.test(encoding)) throw new ListenHttpError(415, "the content encoding must be gzip, or none");
   try {
     return gunzipSync(body, { maxOutputLength: MAX_BODY });
   } catch (thrown) {
-    throw (thrown as { code?: string }).code === "ERR_BUFFER_TOO_LARGE" ? new Refusal(413, TOO_LARGE) : thrown;
+    throw (thrown as { code?: string }).code === "ERR_BUFFER_TOO_LARGE" ? new ListenHttpError(413, TOO_LARGE) : thrown;
   }
 }
 
 async function receive(
   request: IncomingMessage,
   type: string | undefined,
-  consumer: Consumer,
+  consumer: ReceivedItemConsumer,
   state: ReceiverState,
 ): Promise<void> {
   const path = request.url?.split("?")[0] as "/v1/logs";
-  if (!PATHS.has(path)) throw new Refusal(404, "the paths are /v1/logs and /v1/traces");
-  if (request.method !== "POST") throw new Refusal(405, "the method must be POST");
+  if (!PATHS.has(path)) throw new ListenHttpError(404, "the paths are /v1/logs and /v1/traces");
+  if (request.method !== "POST") throw new ListenHttpError(405, "the method must be POST");
   if (type !== JSON_TYPE && type !== PROTOBUF_TYPE)
-    throw new Refusal(415, `the content type must be ${PROTOBUF_TYPE} or ${JSON_TYPE}`);
+    throw new ListenHttpError(415, `the content type must be ${PROTOBUF_TYPE} or ${JSON_TYPE}`);
   const body = inflate(await readBody(request, state), request.headers["content-encoding"]);
   const message = PATHS.get(path);
   if (!message) return state.errors.warnOnce("metrics are accepted, but not shown");
-  if (consumer.busy()) throw new Refusal(503, "the output is not being read");
+  if (consumer.busy()) throw new ListenHttpError(503, "the output is not being read");
   const json: unknown = type === JSON_TYPE ? JSON.parse(body.toString()) : decode(message, body);
   if (typeof json !== "object" || json === null || Array.isArray(json)) throw new Error("the body is not an object");
   for (const item of itemsOf(json)) consumer.take(item);
 }
 
-/** A `google.rpc.Status` with a message short enough for a length of one byte. */
+/** Encodes a `google.rpc.Status`. The message is truncated so that its length fits in one byte. */
 function statusBytes(message: string): Buffer {
   const text = Buffer.from(message.replace(/[^ -~]/g, "?").slice(0, 127));
   return Buffer.concat([Buffer.from([0x12, text.length]), text]);
@@ -107,7 +108,7 @@ function statusBytes(message: string): Buffer {
 async function serve(
   request: IncomingMessage,
   response: ServerResponse,
-  consumer: Consumer,
+  consumer: ReceivedItemConsumer,
   state: ReceiverState,
 ): Promise<void> {
   const type = request.headers["content-type"]?.split(";")[0]?.trim().toLowerCase();
@@ -118,7 +119,7 @@ async function serve(
     response.end(binary ? "" : "{}");
   } catch (thrown) {
     const message = cleanText(reasonOf(thrown), 200);
-    response.statusCode = thrown instanceof Refusal ? thrown.status : 400;
+    response.statusCode = thrown instanceof ListenHttpError ? thrown.status : 400;
     if (response.statusCode === 405) response.setHeader("allow", "POST");
     response.end(binary ? statusBytes(message) : JSON.stringify({ message }));
     state.errors.print(`refused a request with ${response.statusCode}: ${message}`);
@@ -126,10 +127,10 @@ async function serve(
 }
 
 /** Listens on loopback only. */
-export async function startReceiver(port: number, consumer: Consumer): Promise<Server> {
-  const state = { errors: new ErrorReporter(systemClock, new Scopes(), writeStderr), arriving: 0 };
+export async function startReceiver(port: number, consumer: ReceivedItemConsumer): Promise<Server> {
+  const state = { errors: new ErrorReporter(systemClock, new Scopes(), writeStderr), inFlightBytes: 0 };
   const server = createServer((request, response) => void serve(request, response, consumer, state));
-  // Goes past any HTTP instrumentation from NODE_OPTIONS, whose spans would come back here without end.
+  // This bypasses any HTTP instrumentation from NODE_OPTIONS, whose spans would be sent here in an endless loop.
   server.emit = EventEmitter.prototype.emit;
   server.maxConnections = 512;
   try {

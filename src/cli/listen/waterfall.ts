@@ -1,6 +1,6 @@
-// Draws a trace. The timeline stands left of the names, so that text of any length or script leaves it aligned.
+// Draws a trace. The timeline is to the left of the names, so that it stays aligned whatever their length or script.
 import type { Level } from "../../model/levels.js";
-import type { Item, LogItem, SpanItem } from "./items.js";
+import type { ReceivedItem, ReceivedLog, ReceivedSpan } from "./items.js";
 
 const STYLE = { plain: "", bold: "1", dim: "90", red: "31", alarm: "1;31" };
 const LEVEL_STYLE: Record<Level, string> = {
@@ -14,14 +14,14 @@ const LEVEL_STYLE: Record<Level, string> = {
 const SERVICE_STYLES = ["34", "35", "36", "33", "32"];
 /** Deeper spans are drawn at this depth. */
 const MAX_DEPTH = 24;
-/** Attributes that the name and the status of an HTTP span or line sum up. */
+/** These attributes are hidden, because the name and status of an HTTP span or request line summarize them. */
 const HTTP_DETAIL = /^(http|url|network|server|client|user_agent)\.|^error\.type$/;
 
 /** A piece of text and its style. */
-type Word = readonly [text: string, style: string];
+type WaterfallWord = readonly [text: string, style: string];
 
-/** What a row of the tree stands for. */
-type Node = Item | { type: "event"; time: number; name: string };
+/** One row of the tree. */
+type WaterfallNode = ReceivedItem | { type: "event"; time: number; name: string };
 
 function duration(ms: number): string {
   if (ms < 1000) return `${ms.toFixed(ms < 10 ? 2 : 1)} ms`;
@@ -33,8 +33,8 @@ function clock(time: number): string {
   return `${date.toTimeString().slice(0, 8)}.${String(date.getMilliseconds()).padStart(3, "0")}`;
 }
 
-/** `above` is what the enclosing spans have shown already. */
-function attributeWords({ attributes }: Item, above: ReadonlySet<string>): Word[] {
+/** `above` holds the `key=value` pairs that enclosing spans already show, which are not repeated. */
+function attributeWords({ attributes }: ReceivedItem, above: ReadonlySet<string>): WaterfallWord[] {
   const http = attributes.has("http.request.method");
   return [...attributes]
     .filter(([key]) => !(http && HTTP_DETAIL.test(key)))
@@ -46,12 +46,12 @@ function attributeWords({ attributes }: Item, above: ReadonlySet<string>): Word[
     .map((pair) => [pair, STYLE.dim]);
 }
 
-function logWords(log: LogItem, above: ReadonlySet<string>): Word[] {
-  const message = log.message.split(" ").map((word): Word => [word, STYLE.plain]);
+function logWords(log: ReceivedLog, above: ReadonlySet<string>): WaterfallWord[] {
+  const message = log.message.split(" ").map((word): WaterfallWord => [word, STYLE.plain]);
   return [[log.level, LEVEL_STYLE[log.level]], ...message, ...attributeWords(log, above)];
 }
 
-function spanWords(span: SpanItem, above: ReadonlySet<string>): Word[] {
+function spanWords(span: ReceivedSpan, above: ReadonlySet<string>): WaterfallWord[] {
   const failed = span.failure !== undefined;
   const { attributes } = span;
   // An HTTP span without a route is named by its method alone.
@@ -66,11 +66,11 @@ function spanWords(span: SpanItem, above: ReadonlySet<string>): Word[] {
   return [...words.filter((word): word is [string, string] => word[0] !== undefined), ...own];
 }
 
-/** The children of each span in order of time, and under `undefined` those whose parent is not here. */
-function treeOf(items: readonly Item[]): Map<SpanItem | undefined, Node[]> {
+/** Maps each span to its children, sorted by time. Items whose parent has not arrived are under `undefined`. */
+function treeOf(items: readonly ReceivedItem[]): Map<ReceivedSpan | undefined, WaterfallNode[]> {
   const spans = new Map(items.flatMap((item) => (item.type === "span" ? [[item.spanId, item] as const] : [])));
   spans.delete("");
-  const tree = new Map<SpanItem | undefined, Node[]>([[undefined, []]]);
+  const tree = new Map<ReceivedSpan | undefined, WaterfallNode[]>([[undefined, []]]);
   for (const item of items) {
     if (item.type === "span")
       tree.set(
@@ -83,7 +83,7 @@ function treeOf(items: readonly Item[]): Map<SpanItem | undefined, Node[]> {
   return tree;
 }
 
-export class Painter {
+export class WaterfallRenderer {
   readonly #color: boolean;
   readonly #columns: () => number;
   readonly #services = new Map<string, string>();
@@ -93,9 +93,9 @@ export class Painter {
     this.#columns = columns;
   }
 
-  /** A record outside any trace. */
-  line(log: LogItem): string {
-    const head: Word[] = [
+  /** Formats a record that belongs to no trace. */
+  line(log: ReceivedLog): string {
+    const head: WaterfallWord[] = [
       [clock(log.time), STYLE.dim],
       [log.service, this.#serviceStyle(log.service)],
     ];
@@ -104,10 +104,10 @@ export class Painter {
     return `${this.#join([...head, ...logWords(log, new Set())])}\n${stack.join("")}`;
   }
 
-  /** `items` are in order of time, and at least one. */
-  trace(items: readonly Item[]): string {
+  /** Formats a trace. `items` must be sorted by time, and must not be empty. */
+  trace(items: readonly ReceivedItem[]): string {
     const spans = items.filter((item) => item.type === "span");
-    const { time: start, traceId } = items[0] as Item;
+    const { time: start, traceId } = items[0] as ReceivedItem;
     const end = items.reduce((last, item) => Math.max(last, item.type === "span" ? item.end : item.time), start);
     const columns = this.#columns();
     const cells = Math.max(12, Math.min(40, Math.floor(columns / 5)));
@@ -122,13 +122,14 @@ export class Painter {
 
     const rows: string[] = [];
     const tree = treeOf(items);
-    const drawn = new Set<Node>();
-    /** The service of the row above, which is not repeated. */
+    const drawn = new Set<WaterfallNode>();
+    /** The service of the previous row. A row shows its service only if that differs. */
     let named = "";
-    // An error that fails a span is often logged too, and passes through the spans above.
+    // Each stack is shown once, although an error that fails a span is often also logged and also fails the parent
+    // spans.
     const stacks = new Set(items.flatMap((item) => (item.type === "log" ? [item.stack.join()] : [])));
-    const draw = (root: Node): void => {
-      // A list in place of recursion, since a trace may be deeper than the call stack.
+    const draw = (root: WaterfallNode): void => {
+      // The loop avoids recursion, since a trace may be deeper than the call stack.
       const pending = [{ node: root, branch: "", trunk: "", service: "", above: new Set<string>() }];
       for (let next = pending.pop(); next; next = pending.pop()) {
         const { node, branch, trunk, above } = next;
@@ -139,7 +140,7 @@ export class Painter {
         const children = (node.type === "span" && tree.get(node)) || [];
         let left = this.#paint((service === named ? "" : service).padEnd(serviceWidth), style) + "  ";
         named = service;
-        let words: Word[];
+        let words: WaterfallWord[];
         let stack: string[] = [];
         if (node.type === "span") {
           left += timeline(node.time, node.end, "━", node.failure === undefined ? style : STYLE.red);
@@ -170,12 +171,12 @@ export class Painter {
         }
       }
     };
-    // The second list reaches spans that name each other as parents.
+    // Going through `spans` as well draws the spans whose parent ids form a cycle.
     for (const node of [...(tree.get(undefined) ?? []), ...spans]) draw(node);
 
     const root = spans.find(({ parentId }) => parentId === "");
     const failed = spans.some(({ failure }) => failure !== undefined);
-    const title: Word[] = [
+    const title: WaterfallWord[] = [
       [failed ? "✗" : "●", failed ? STYLE.alarm : LEVEL_STYLE.info],
       [(root ?? spans[0])?.name ?? "records", STYLE.bold],
       [` ${duration(end - start)}`, STYLE.plain],
@@ -188,12 +189,12 @@ export class Painter {
     return this.#color && style && text.trim() ? `\x1b[${style}m${text}\x1b[0m` : text;
   }
 
-  #join(words: readonly Word[]): string {
+  #join(words: readonly WaterfallWord[]): string {
     return words.map(([text, style]) => this.#paint(text, style)).join(" ");
   }
 
-  #wrap(words: readonly Word[], width: number): string[] {
-    const lines: Word[][] = [[]];
+  #wrap(words: readonly WaterfallWord[], width: number): string[] {
+    const lines: WaterfallWord[][] = [[]];
     let used = 0;
     for (const word of words) {
       if (used > 0 && used + word[0].length > Math.max(30, width)) {

@@ -1,15 +1,15 @@
-// From the bytes of a file or a pipe to text. The first bytes tell the compression and the encoding.
+// Converts the bytes of a file or a pipe to text. The compression and the encoding are detected from the first bytes.
 
 import { pipeline } from "node:stream";
 import { TextDecoder } from "node:util";
 import { createGunzip } from "node:zlib";
 
-type Bytes = AsyncIterable<Buffer>;
+type ViewByteStream = AsyncIterable<Buffer>;
 
 const NEWLINE = 0x0a;
 
-/** Reads the first two bytes, and returns them with all of the input. An empty first line is not kept waiting. */
-async function peek(input: Bytes): Promise<[start: Buffer, all: Bytes]> {
+/** Returns the first two bytes or more, and the whole input. It does not wait for a second byte after an empty line. */
+async function peek(input: ViewByteStream): Promise<[start: Buffer, all: ViewByteStream]> {
   const iterator = input[Symbol.asyncIterator]();
   let start: Buffer = Buffer.alloc(0);
   while (start.length < 2 && start[0] !== NEWLINE) {
@@ -17,28 +17,28 @@ async function peek(input: Bytes): Promise<[start: Buffer, all: Bytes]> {
     if (next.done) break;
     start = Buffer.concat([start, next.value]);
   }
-  async function* all(): Bytes {
+  async function* all(): ViewByteStream {
     yield start;
     yield* { [Symbol.asyncIterator]: () => iterator };
   }
   return [start, all()];
 }
 
-/** Decompresses gzip, and passes anything else on. A fault is thrown after the data that came before it. */
-export async function* decompress(input: Bytes): Bytes {
+/** Decompresses gzip, and passes other data through. An error is thrown only after the data before it is yielded. */
+export async function* decompress(input: ViewByteStream): ViewByteStream {
   const [start, all] = await peek(input);
   if (start[0] !== 0x1f || start[1] !== 0x8b) return yield* all;
   const gunzip = pipeline(all, createGunzip(), () => {});
   try {
     yield* gunzip;
   } catch (thrown) {
-    // A stream's iterator leaves the buffered data behind when it fails.
+    // A stream's iterator does not yield the buffered data when the stream fails.
     for (let rest: Buffer | null = gunzip.read(); rest !== null; rest = gunzip.read()) yield rest;
     throw thrown;
   }
 }
 
-/** Without a byte-order mark, UTF-16 shows in the zero half of the first character. */
+/** Without a byte-order mark, a zero byte in the first character reveals UTF-16. */
 function encodingOf(start: Buffer): string {
   const hex = start.toString("hex", 0, 4);
   if (hex === "fffe0000" || hex === "0000feff") throw new Error("the text is UTF-32: save it as UTF-8");
@@ -46,12 +46,12 @@ function encodingOf(start: Buffer): string {
   return hex.startsWith("feff") || (start[0] === 0 && start[1]) ? "utf-16be" : "utf-8";
 }
 
-/** Decodes UTF-8 or UTF-16. Invalid bytes become U+FFFD, and `warn` is told once. */
-export async function* decode(input: Bytes, warn: (text: string) => void): AsyncIterable<string> {
+/** Decodes UTF-8 or UTF-16. Invalid bytes become U+FFFD, and `warn` is called once. */
+export async function* decode(input: ViewByteStream, warn: (text: string) => void): AsyncIterable<string> {
   const [start, all] = await peek(input);
   const encoding = encodingOf(start);
   const decoder = new TextDecoder(encoding);
-  // A strict decoder cannot continue after a fault, so it only checks.
+  // A fatal decoder cannot continue after an error, so it is used only to detect invalid bytes.
   let checker: TextDecoder | undefined = new TextDecoder(encoding, { fatal: true });
   const textOf = (chunk?: Buffer): string => {
     const options = { stream: chunk !== undefined };

@@ -1,4 +1,4 @@
-// Reads the parts of a record from JSON values. Each function returns `undefined` for a value that it does not know.
+// Reads the parts of a record from JSON values. Each function returns `undefined` for a value that it cannot read.
 
 import { LEVELS, type Level, levelNamed } from "../../model/levels.js";
 import type { ErrorInfo, Source } from "../../model/record.js";
@@ -15,7 +15,7 @@ const OTHER_LEVELS = new Map<string, Level>([
   ["emergency", "critical"],
 ]);
 
-/** A name, or one of pino's numbers, which run from 10 to 60. A custom number counts as the level below it. */
+/** Reads a level name, or one of pino's numbers from 10 to 60. A custom number counts as the next lower level. */
 export function asLevel(value: unknown): Level | undefined {
   if (typeof value === "string") return levelNamed(value) ?? OTHER_LEVELS.get(value.toLowerCase());
   if (typeof value !== "number" || value < 10) return undefined;
@@ -25,13 +25,13 @@ export function asLevel(value: unknown): Level | undefined {
 /** The end of the year 9999. */
 const LAST_TIME = 253_402_300_800_000;
 
-/** The size of the number tells seconds, milliseconds, microseconds and nanoseconds apart, from 1973 on. */
+/** Detects seconds, milliseconds, microseconds or nanoseconds from the number's magnitude, for times from 1973 on. */
 function epochMilliseconds(count: number): number {
   if (count < 1e11) return count * 1000;
   return count < 1e14 ? count : count < 1e17 ? count / 1e3 : count / 1e6;
 }
 
-/** ISO 8601 text, a count since the epoch, or Google's `{ seconds, nanos }`. */
+/** Reads ISO 8601 text, a count since the epoch, or Google's `{ seconds, nanos }`. */
 export function asTime(value: unknown): number | undefined {
   let time = Number.NaN;
   if (typeof value === "string" && /^\d{4}-\d\d-\d\d[T ]\d\d:/.test(value)) time = Date.parse(value);
@@ -47,7 +47,7 @@ export function asSource(value: unknown): Source | undefined {
   return Number.isInteger(line) ? { file: value.file, line: line as number } : undefined;
 }
 
-/** An object with a message, and with its type and stack under these keys. Its other keys are the error's own fields. */
+/** Reads an object that has `message`, `typeKey` and optionally `stackKey`. Other keys become fields of the error. */
 export function asError(value: unknown, typeKey = "type", stackKey = "stack"): ErrorInfo | undefined {
   if (!isPlainObject(value)) return undefined;
   const { [typeKey]: type, [stackKey]: stack = "", message, ...own } = value;
@@ -55,7 +55,9 @@ export function asError(value: unknown, typeKey = "type", stackKey = "stack"): E
   return "type" in own || "stack" in own ? undefined : { type, message, stack, ...own };
 }
 
-/** Removes a key and returns what `read` makes of its value. A value that it cannot read stays, as an attribute. */
+/**
+ * Removes a key and returns its value as parsed by `read`. If `read` rejects the value, the key stays as an attribute.
+ */
 export function take<T>(fields: Attributes, key: string, read: (value: unknown) => T | undefined): T | undefined {
   const value = read(fields[key]);
   if (value !== undefined) delete fields[key];

@@ -1,12 +1,12 @@
 // The options that choose which records are shown.
 
-import { lineage } from "../../config/names.js";
+import { matchingKeys } from "../../config/logger-keys.js";
 import { BIT, parseFilter } from "../../model/levels.js";
 import type { LogRecord } from "../../model/record.js";
 import { splitList } from "../../model/value-types.js";
 import { badOption } from "../../util/checks.js";
 
-export interface FilterOptions {
+export interface ViewFilterOptions {
   level?: string | undefined;
   logger?: string[] | undefined;
   trace?: string[] | undefined;
@@ -18,7 +18,7 @@ function parseLoggers(text: string): string[] {
   return names;
 }
 
-/** It also takes `trace=4bf92f35`, as copied from a line. */
+/** Also accepts `trace=4bf92f35`, as copied from a printed line. */
 function parseTrace(text: string): string {
   const digits = /^(?:trace=)?([0-9a-f]{1,32})$/i.exec(text.trim())?.[1];
   if (!digits) throw badOption("--trace", "a trace id of 32 hex digits, or its first digits", text);
@@ -28,13 +28,13 @@ function parseTrace(text: string): string {
 /** Names match as in `SPANLOG_LEVEL`, except that `default` stands for the default logger alone. */
 function matchesLogger(names: readonly string[], logger: string): boolean {
   if (logger === "") return names.includes("default") || names.includes("*");
-  return lineage(logger.toLowerCase(), false, names)
+  return matchingKeys(logger.toLowerCase(), false, names)
     .slice(0, -1)
     .some((key) => names.includes(key));
 }
 
-/** Throws for a bad option. A record has to pass all options that are given. */
-export function createFilter({ level = "all", logger, trace }: FilterOptions): (record: LogRecord) => boolean {
+/** Throws if an option is invalid. A record must match all options that are given. */
+export function createFilter({ level = "all", logger, trace }: ViewFilterOptions): (record: LogRecord) => boolean {
   const levels = parseFilter("--level", level);
   const names = logger?.flatMap(parseLoggers);
   const traces = trace?.map(parseTrace);

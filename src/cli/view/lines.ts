@@ -4,30 +4,30 @@
 export const MAX_LINE_LENGTH = 8 * 1024 * 1024;
 
 /** A line without its ending, or a part of a line that is too long. */
-export interface Line {
+export interface ViewLine {
   text: string;
   isWhole: boolean;
   /** Whether the line ends after this text. */
   isEnd: boolean;
 }
 
-/** CRLF that was converted twice has two CRs. A CR alone ends a JSON object, and is a control character elsewhere. */
+/** A CRLF that was converted twice has two CRs. A lone CR ends a line only after a JSON object. */
 const LINE_ENDING = /\r{0,2}\n|(?<=\})\r(?=[^\r\n])/;
 /** The end of a chunk that may turn out to be part of a line ending. */
 const UNDECIDED = /\}?\r{0,2}$/;
 
-/** Gives the lines that each chunk completes. If the input fails, the unfinished line comes before the error. */
-export async function* splitLines(input: AsyncIterable<string>): AsyncIterable<Line[]> {
+/** Yields the lines that each chunk completes. If the input fails, the unfinished line is yielded before the error. */
+export async function* splitLines(input: AsyncIterable<string>): AsyncIterable<ViewLine[]> {
   let pending = "";
   let undecided = "";
   let isWhole = true;
-  const endLine = (rest: string): Line => {
-    // Joined files have a byte-order mark at the start of each.
+  const endLine = (rest: string): ViewLine => {
+    // Concatenated files may each start with a byte-order mark.
     const line = { text: (pending + rest).replace(/^\ufeff+/, ""), isWhole, isEnd: true };
     [pending, isWhole] = ["", true];
     return line;
   };
-  const lastLine = (): Line[] =>
+  const lastLine = (): ViewLine[] =>
     pending + undecided === "" && isWhole ? [] : [endLine(undecided.replaceAll("\r", ""))];
   try {
     for await (const chunk of input) {

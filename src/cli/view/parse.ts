@@ -1,10 +1,10 @@
-// From a line of text to the record that it holds.
+// Parses a line of text into a log record.
 
 import type { Level } from "../../model/levels.js";
 import type { LogRecord } from "../../model/record.js";
 import type { Attributes } from "../../util/inspect.js";
 import { asLevel, asText, asTime, take } from "./fields.js";
-import { SHAPES, type Shape } from "./shapes.js";
+import { type JsonLineLayout, LAYOUTS } from "./layouts.js";
 
 export interface ParsedLine {
   record: LogRecord;
@@ -13,7 +13,7 @@ export interface ParsedLine {
   hasTime: boolean;
 }
 
-/** The label of `kubectl logs --prefix` or `docker compose logs`, and then the time of their `--timestamps`. */
+/** Matches the label from `kubectl logs --prefix` or `docker compose logs`, and the time from their `--timestamps`. */
 const PREFIX = /^(\[[^\]\s]+\] |[\w.-]+ +\| )?(\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-][\d:]+) )?\s*(?=\{)/;
 
 /** The pretty formatter is recursive, and its work grows quickly with depth. spanlog itself writes 24 levels. */
@@ -40,23 +40,23 @@ function parseObject(json: string): Attributes | undefined {
 }
 
 /**
- * A line needs a level, and a time or a message. Attributes can make it fit several shapes. Then the shape with more of
- * those three parts is chosen, and among equals the one whose keys come first, since attributes follow them.
+ * A line needs a level, and a time or a message. Its attributes can make it match several layouts. The layout with more
+ * of those three parts wins, and then the one whose keys come first, since loggers write attributes last.
  */
-function shapeOf(fields: Attributes): Shape | undefined {
+function layoutOf(fields: Attributes): JsonLineLayout | undefined {
   const keys = Object.keys(fields);
-  const candidates = SHAPES.flatMap((shape) => {
-    // In the other shapes a number is not pino's level, but something like an HTTP status.
-    const level = fields[shape.level];
-    if (asLevel(level) === undefined || (typeof level === "number" && shape.level !== "level")) return [];
-    const found = [shape.level];
-    if (asTime(fields[shape.time]) !== undefined) found.push(shape.time);
-    if (asText(fields[shape.message]) !== undefined) found.push(shape.message);
-    // `{"status":"error","message":"…"}` is a common response body, and no record.
-    if (found.length < (shape.level === "status" ? 3 : 2)) return [];
-    return { shape, count: found.length, position: found.reduce((sum, key) => sum + keys.indexOf(key), 0) };
+  const candidates = LAYOUTS.flatMap((layout) => {
+    // A number is a pino level only under the key `level`. Under other keys it is something like an HTTP status.
+    const level = fields[layout.level];
+    if (asLevel(level) === undefined || (typeof level === "number" && layout.level !== "level")) return [];
+    const found = [layout.level];
+    if (asTime(fields[layout.time]) !== undefined) found.push(layout.time);
+    if (asText(fields[layout.message]) !== undefined) found.push(layout.message);
+    // `{"status":"error","message":"…"}` is a common response body, so Datadog's layout needs all three parts.
+    if (found.length < (layout.level === "status" ? 3 : 2)) return [];
+    return { layout, count: found.length, position: found.reduce((sum, key) => sum + keys.indexOf(key), 0) };
   });
-  return candidates.sort((a, b) => b.count - a.count || a.position - b.position)[0]?.shape;
+  return candidates.sort((a, b) => b.count - a.count || a.position - b.position)[0]?.layout;
 }
 
 /** JSON does not mark a hex dump, but its lines start with their offsets. */
@@ -65,19 +65,19 @@ function hexDumpLines(message: string): string[] | undefined {
   return lines.length > 1 && lines.slice(1).every((line) => /^[0-9A-F]{4,}: /.test(line)) ? lines : undefined;
 }
 
-/** Returns `undefined` if the line is not a record in one of the known shapes. */
+/** Returns `undefined` if the line is not a record in one of the known layouts. */
 export function parseLine(text: string): ParsedLine | undefined {
   const [before, label = "", timestamp = ""] = PREFIX.exec(text) ?? [];
   const fields = before === undefined ? undefined : parseObject(text.slice(before.length));
-  const shape = fields && shapeOf(fields);
-  if (!fields || !shape) return undefined;
-  const level = take(fields, shape.level, asLevel) as Level;
-  const time = take(fields, shape.time, asTime) ?? asTime(timestamp.trim());
-  const message = take(fields, shape.message, asText) ?? "";
-  const { logger = "", ...details } = shape.takeDetails(fields);
+  const layout = fields && layoutOf(fields);
+  if (!fields || !layout) return undefined;
+  const level = take(fields, layout.level, asLevel) as Level;
+  const time = take(fields, layout.time, asTime) ?? asTime(timestamp.trim());
+  const message = take(fields, layout.message, asText) ?? "";
+  const { logger = "", ...details } = layout.takeDetails(fields);
   const record: LogRecord = { time: time ?? 0, level, logger, message, attributes: fields, ...details };
   record.lines = hexDumpLines(message);
-  // JSON does not mark a stopwatch's last line either, but that has a span and a duration.
+  // JSON does not mark a stopwatch's last line, but such a line has a span id and a duration.
   if (details.spanId && typeof fields.duration_ms === "number" && fields.duration_ms >= 0) record.stopwatch = "end";
   return { record, prefix: label, hasTime: time !== undefined };
 }

@@ -1,41 +1,41 @@
-// One version of a config file, read and checked. Nothing here opens a sink.
+// One version of a config file, parsed and validated. Nothing here opens a sink.
 
 import { escapeText } from "../../util/escape.js";
 import { reasonOf } from "../../util/inspect.js";
 import type { Config } from "../model.js";
 import type { Variables } from "../variables.js";
-import type { ComponentSpec } from "./catalogue.js";
+import type { ComponentSpec } from "./component-names.js";
 import { grammar } from "./grammar.js";
-import { KeyFault, type KeyPath, type Notes, pathText, type Table } from "./shape.js";
+import { ConfigKeyError, type ConfigReadInfo, type ConfigTable, type KeyPath, pathText } from "./shape.js";
 import { checkLimits, lineOf, parserFor } from "./syntax.js";
-import { TextFault, textOf } from "./text.js";
+import { ConfigTextError, textOf } from "./text.js";
 
-export type FileLogger = Table & { sinks?: ComponentSpec[] };
+export type FileLogger = ConfigTable & { sinks?: ComponentSpec[] };
 
-/** A fault, as `file:line: words`. */
+/** Wraps an error in one whose message is `file:line: reason`. */
 export function fileError(file: string, thrown: unknown): Error {
-  const line = thrown instanceof TextFault && thrown.line ? `:${thrown.line}` : "";
+  const line = thrown instanceof ConfigTextError && thrown.line ? `:${thrown.line}` : "";
   const { code } = thrown as NodeJS.ErrnoException;
   return new Error(escapeText(`${file}${line}: ${code === "ENOENT" ? "there is no such file" : reasonOf(thrown)}`));
 }
 
 export class ConfigDocument {
   readonly file: string;
-  readonly notes: Notes;
-  /** What `configure` takes, but for the loggers. */
+  readonly readInfo: ConfigReadInfo;
+  /** The options that `configure` takes, except `loggers`. */
   readonly settings: Omit<Config, "loggers">;
   readonly loggers: Record<string, FileLogger>;
   readonly isBlank: boolean;
   readonly #text: string;
   readonly #variables: Variables;
-  /** The values that the variables had when the file was read. */
+  /** The values that the substituted environment variables had when the file was read. */
   readonly #usedVariables = new Map<string, string | undefined>();
 
   /** Throws an error that names the file, the key and the line. */
   constructor(file: string, bytes: Buffer, variables: Variables) {
     const readVariable = (name: string): string | undefined =>
       this.#usedVariables.set(name, variables.raw(name)).get(name);
-    this.notes = { origins: new Map(), variables: new Map(), readVariable };
+    this.readInfo = { origins: new Map(), variables: new Map(), readVariable };
     this.#variables = variables;
     this.file = file;
     this.#text = "";
@@ -48,11 +48,13 @@ export class ConfigDocument {
         $schema: _,
         loggers = {},
         ...settings
-      } = grammar.read(data, { path: [], key: "", notes: this.notes }) as Table;
+      } = grammar.read(data, { path: [], key: "", readInfo: this.readInfo }) as ConfigTable;
       this.settings = settings;
       this.loggers = loggers as Record<string, FileLogger>;
     } catch (thrown) {
-      throw thrown instanceof KeyFault ? this.#at(thrown.path, thrown.message) : this.#located(thrown);
+      throw thrown instanceof ConfigKeyError
+        ? this.#errorAtPath(thrown.path, thrown.message)
+        : this.#withFileAndLine(thrown);
     }
   }
 
@@ -60,41 +62,50 @@ export class ConfigDocument {
     return [...this.#usedVariables].some(([name, value]) => this.#variables.raw(name) !== value);
   }
 
-  /** A fault at one of the model's dotted keys. */
-  fault(key: string, words: string): Error {
-    return this.#at(this.notes.origins.get(key)?.path ?? [], this.mask(words));
+  /** Creates an error that points to the line of `key`, a dotted key of the model such as `otel.serviceName`. */
+  errorAt(key: string, reason: string): Error {
+    return this.#errorAtPath(this.readInfo.origins.get(key)?.path ?? [], this.mask(reason));
   }
 
-  /** A fault that the model found in its settings, whose message starts with the key. */
-  modelFault(thrown: unknown): Error {
-    const [key = "", ...words] = reasonOf(thrown).split(" ");
-    const origin = this.notes.origins.get(key);
+  /** Adds the file and line to an error from `buildModel`, whose message starts with the key. */
+  modelError(thrown: unknown): Error {
+    const [key = "", ...reason] = reasonOf(thrown).split(" ");
+    const origin = this.readInfo.origins.get(key);
     if (!origin) return new Error(`${this.file}: ${this.mask(reasonOf(thrown))}`);
-    const text = words.join(" ");
-    return this.fault(key, origin.written ? text.replace(/, got .*/s, ", got text that a variable gave") : text);
+    const text = reason.join(" ");
+    return this.errorAt(
+      key,
+      origin.rawText ? text.replace(/, got .*/s, ", got the value of an environment variable") : text,
+    );
   }
 
-  /** `text` with `${NAME}` for the value of each substituted variable. A value too short to be a secret stays. */
+  /**
+   * Replaces the value of each substituted environment variable in `text` with `${NAME}`. Values of fewer than four
+   * characters are too short to be secrets, and are left in.
+   */
   mask(text: string): string {
-    const longestFirst = [...this.notes.variables].sort(([, a], [, b]) => b.length - a.length);
+    const longestFirst = [...this.readInfo.variables].sort(([, a], [, b]) => b.length - a.length);
     return longestFirst.reduce(
       (masked, [name, value]) => (value.length < 4 ? masked : masked.split(value).join(`\${${name}}`)),
       text,
     );
   }
 
-  #at(path: KeyPath, words: string): Error {
+  #errorAtPath(path: KeyPath, reason: string): Error {
     const line = lineOf(this.#text, parserFor(this.file, this.#text), path);
-    return this.#located(new TextFault(`${pathText(path) || "the file"} ${words}`, line));
+    return this.#withFileAndLine(new ConfigTextError(`${pathText(path) || "the file"} ${reason}`, line));
   }
 
-  /** Text copied from a web page brings characters that look like spaces, which nobody finds unaided. */
-  #located(thrown: unknown): Error {
+  /**
+   * Also points out characters that only look like spaces. They come with text copied from a web page, and are
+   * invisible.
+   */
+  #withFileAndLine(thrown: unknown): Error {
     const error = fileError(this.file, thrown);
-    const line = thrown instanceof TextFault && thrown.line ? this.#text.split("\n")[thrown.line - 1] : undefined;
+    const line = thrown instanceof ConfigTextError && thrown.line ? this.#text.split("\n")[thrown.line - 1] : undefined;
     const code = /[\u00a0\u2000-\u200b\u202f\u3000\ufeff]/.exec(line ?? "")?.[0].charCodeAt(0);
     if (code)
-      error.message += ` (the line has U+${code.toString(16).toUpperCase().padStart(4, "0")}, which is no plain space)`;
+      error.message += ` (the line has U+${code.toString(16).toUpperCase().padStart(4, "0")}, which is no plain space: replace it with one)`;
     return error;
   }
 }

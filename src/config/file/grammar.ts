@@ -1,11 +1,12 @@
-// What a config file may say. Its validation and its JSON Schema both come from the option tables.
+// The keys and values that a config file may contain. The validation and the JSON Schema both come from the option
+// tables.
 
 import type { FileSyntax, OptionTable } from "../../model/options.js";
 import { once } from "../../util/attempt.js";
 import { isPlainObject } from "../../util/inspect.js";
 import { CONFIG_OPTIONS, parseTextPattern } from "../model.js";
 import { parseRatio } from "../otel.js";
-import type { KeyPath, Shape, Table, TableField } from "./shape.js";
+import type { ConfigShape, ConfigTable, KeyPath, TableField } from "./shape.js";
 import { choice, either, field, list, map, scalar, table } from "./shape.js";
 import { formatterShape, sinkShape } from "./sink-shapes.js";
 import {
@@ -24,10 +25,10 @@ import {
   timeOfDayShape,
 } from "./value-shapes.js";
 
-const definitions: Record<string, Table> = {};
+const definitions: Record<string, ConfigTable> = {};
 
-/** Gives a shape a name in the schema. It is built on first use, since a sink may hold sinks. */
-function named(name: string, build: () => Shape): Shape {
+/** Gives a shape a name under the schema's `definitions`. The shape is built on first use, since sinks can nest. */
+function named(name: string, build: () => ConfigShape): ConfigShape {
   const shape = once(build);
   return {
     get schema() {
@@ -37,14 +38,14 @@ function named(name: string, build: () => Shape): Shape {
       }
       return { $ref: `#/definitions/${name}` };
     },
-    read: (value, place) => shape().read(value, place),
+    read: (value, location) => shape().read(value, location),
   };
 }
 
 const flag = named("flag", () => flagShape);
 const filter = named("filter", () => filterShape);
 const duration = named("duration", () => durationShape);
-const resource: Shape = named("resource", () => resourceShape(resource));
+const resource: ConfigShape = named("resource", () => resourceShape(resource));
 
 const SHAPES = {
   text: textShape,
@@ -64,7 +65,7 @@ const SHAPES = {
   facility: either((value) => typeof value === "number", countShape(0, 23), textShape),
 };
 
-function shapeOf(syntax: FileSyntax): Shape {
+function shapeOf(syntax: FileSyntax): ConfigShape {
   switch (syntax.kind) {
     case "count":
       return countShape(syntax.least, syntax.most);
@@ -77,7 +78,7 @@ function shapeOf(syntax: FileSyntax): Shape {
     case "loggers":
       return map(table(fieldsOf(syntax.options), { hint: dottedNameHint }));
     case "table": {
-      const build = (): Shape => table(fieldsOf(syntax.options));
+      const build = (): ConfigShape => table(fieldsOf(syntax.options));
       const shape = syntax.name ? named(syntax.name, build) : build();
       return syntax.orFalse ? either(isPlainObject, shape, falseShape("a table")) : shape;
     }
@@ -92,7 +93,7 @@ function dottedNameHint(value: unknown, [, ...names]: KeyPath): string | undefin
     : undefined;
 }
 
-/** The keys of the options that a file can give. */
+/** Converts an option table to the fields of a config file, leaving out the options that only code can set. */
 function fieldsOf(options: OptionTable): Record<string, TableField> {
   const fields: Record<string, TableField> = {};
   for (const [key, { type, description, default: fallback, aliases, required }] of Object.entries(options)) {
@@ -110,13 +111,13 @@ function fieldsOf(options: OptionTable): Record<string, TableField> {
   return fields;
 }
 
-export const grammar: Shape = table({
+export const grammar: ConfigShape = table({
   $schema: field(textShape, "The path of this schema, for editors."),
   ...fieldsOf(CONFIG_OPTIONS),
 });
 
-/** The build writes it to `dist/schema.json`. */
-export function jsonSchema(): Table {
+/** Returns the JSON Schema of a config file. The build writes it to `dist/schema.json`. */
+export function jsonSchema(): ConfigTable {
   return {
     $schema: "http://json-schema.org/draft-07/schema#",
     title: "spanlog config file",

@@ -1,14 +1,14 @@
-// The parts from which the file's grammar is made. Each both reads a value and gives its JSON Schema.
+// The building blocks of the config file's grammar. A shape validates one value, and also supplies its JSON Schema.
 import type { Parse } from "../../model/options.js";
 import { badOption, nearest } from "../../util/checks.js";
 import { isPlainObject, reasonOf } from "../../util/inspect.js";
 
-/** Keys as the file spells them, and indexes. */
+/** The path to a value: keys as the file spells them, and array indexes. */
 export type KeyPath = readonly (string | number)[];
-export type Table = Record<string, unknown>;
+export type ConfigTable = Record<string, unknown>;
 
-/** A fault in a file. Its message goes on from the key's path: `must be …`. */
-export class KeyFault extends Error {
+/** An error at one key of a config file. The message is written to follow the key's path, as in `must be …`. */
+export class ConfigKeyError extends Error {
   readonly path: KeyPath;
 
   constructor(path: KeyPath, message: string) {
@@ -17,35 +17,42 @@ export class KeyFault extends Error {
   }
 }
 
-/** What reading one file gathers beside its values. */
-export interface Notes {
-  /** By the model's dotted key. `written` is the text before substitution, if that took a variable's value. */
-  origins: Map<string, { path: KeyPath; written?: string }>;
-  /** The values of the substituted variables, by name. They may be secrets. */
+/** What is collected while a config file is read, apart from its values. */
+export interface ConfigReadInfo {
+  /**
+   * Where each value is in the file, by its dotted key in the model. `rawText` is the text before substitution, and is
+   * set only if the value of an environment variable was substituted.
+   */
+  origins: Map<string, { path: KeyPath; rawText?: string }>;
+  /** The values of the substituted environment variables, by name. They may be secrets. */
   variables: Map<string, string>;
   readVariable(name: string): string | undefined;
 }
 
-export interface KeyPlace {
+export interface ConfigKeyLocation {
   path: KeyPath;
-  /** The model's dotted key. */
+  /** The dotted key in the model, in camel case. */
   key: string;
-  notes: Notes;
+  readInfo: ConfigReadInfo;
 }
 
-export interface Shape {
-  schema: Table;
-  /** `undefined` for a value that counts as not given. */
-  read(value: unknown, place: KeyPlace): unknown;
+export interface ConfigShape {
+  schema: ConfigTable;
+  /** Validates and converts a value. Returns `undefined` if the value counts as not set. */
+  read(value: unknown, location: ConfigKeyLocation): unknown;
 }
 
-export function below({ path, key, notes }: KeyPlace, typed: string | number, name: string | number = typed): KeyPlace {
-  const place = { path: [...path, typed], key: key ? `${key}.${name}` : String(name), notes };
-  notes.origins.set(place.key, { path: place.path });
-  return place;
+export function childLocation(
+  { path, key, readInfo }: ConfigKeyLocation,
+  keyInFile: string | number,
+  name: string | number = keyInFile,
+): ConfigKeyLocation {
+  const location = { path: [...path, keyInFile], key: key ? `${key}.${name}` : String(name), readInfo };
+  readInfo.origins.set(location.key, { path: location.path });
+  return location;
 }
 
-/** `loggers."a,b".sinks[0]`. */
+/** Formats a path for a message, as in `loggers."a,b".sinks[0]`. */
 export function pathText(path: KeyPath): string {
   const step = (key: string | number): string =>
     typeof key === "number" ? `[${key}]` : `.${/^[\w$-]+$/.test(key) ? key : JSON.stringify(key)}`;
@@ -63,65 +70,75 @@ export function suggest(word: string, candidates: readonly string[], all: string
   return guess ? `did you mean \`${guess}\`?` : all;
 }
 
-/** `${NAME}`, `${env:NAME}` and `${NAME:-fallback}`; `$${` is the text `${`. */
-function substitute(text: string, { path, key, notes }: KeyPlace): string {
+/** Substitutes environment variables for `${NAME}`, `${env:NAME}` and `${NAME:-fallback}`. `$${` is a literal `${`. */
+function substitute(text: string, { path, key, readInfo }: ConfigKeyLocation): string {
   return text.replace(/\$\$\{|\$\{(?:env:)?([A-Za-z_]\w*)(?::-([^}]*))?\}|\$\{/g, (all, name?: string, fallback?) => {
     if (all === "$${") return "${";
     if (!name || fallback?.includes("${"))
-      throw new KeyFault(path, `has a bad substitution: write \${NAME}, \${NAME:-fallback}, or $\${ for the text \${`);
-    const value = notes
+      throw new ConfigKeyError(
+        path,
+        `has a bad substitution: write \${NAME}, \${NAME:-fallback}, or $\${ for the text \${`,
+      );
+    const value = readInfo
       .readVariable(name)
       ?.trim()
       .replace(/^(["'])(.*)\1$/s, "$2");
     if (value) {
-      notes.variables.set(name, value);
-      notes.origins.set(key, { path, written: text });
+      readInfo.variables.set(name, value);
+      readInfo.origins.set(key, { path, rawText: text });
       return value;
     }
     if (fallback !== undefined) return fallback;
-    throw new KeyFault(path, `needs the variable ${name}, which is not set: set it, or write \${${name}:-fallback}`);
+    throw new ConfigKeyError(
+      path,
+      `needs the environment variable ${name}, which is not set: set it, or write \${${name}:-fallback}`,
+    );
   });
 }
 
-/** What text stands for where text will not do: a substitution gives only text, and templates quote all they write. */
-function typed(text: string): unknown {
+/**
+ * Converts "true" and "42" to a boolean and a number. A substitution always gives a string, and templating tools quote
+ * everything that they write.
+ */
+function parseBooleanOrNumber(text: string): unknown {
   if (/^(true|false)$/i.test(text)) return text.toLowerCase() === "true";
   return /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : text;
 }
 
-/** The text that a key takes whatever its type: a substitution, none at all, or what `typed` reads. */
-function asText({ type }: Table): Table {
+/** The schema of the strings that a key of any type accepts: a substitution, "", or a quoted boolean or number. */
+function stringFormSchema({ type }: ConfigTable): ConfigTable {
   const quoted = type === "boolean" ? "true|false" : type === "number" || type === "integer" ? "[0-9.]+" : "";
   return { type: "string", pattern: `\\$\\{|^(${quoted})?$` };
 }
 
-/** One value, which `check` throws for if it is bad. `words` are what a misspelt one is compared with. */
-export function scalar(schema: Table, check: Parse<unknown>, words: readonly string[] = []): Shape {
+/** A single value. `check` throws if the value is invalid, and the closest of `words` is then suggested. */
+export function scalar(schema: ConfigTable, check: Parse<unknown>, words: readonly string[] = []): ConfigShape {
   const isText = schema.type === "string";
   return {
-    schema: isText && !schema.pattern && !schema.enum ? schema : { anyOf: [schema, asText(schema)] },
-    read(given, place) {
-      const text = typeof given === "string" ? substitute(given, place) : undefined;
+    schema: isText && !schema.pattern && !schema.enum ? schema : { anyOf: [schema, stringFormSchema(schema)] },
+    read(given, location) {
+      const text = typeof given === "string" ? substitute(given, location) : undefined;
       if (text === "") return undefined;
-      const value = text === undefined ? given : isText ? text : typed(text);
+      const value = text === undefined ? given : isText ? text : parseBooleanOrNumber(text);
       try {
         check("", value);
         return value;
       } catch (thrown) {
         const message = reasonOf(thrown).trim();
-        const written = place.notes.origins.get(place.key)?.written;
-        if (written) throw new KeyFault(place.path, message.replace(/, got .*/s, `, got the value of ${written}`));
+        const rawText = location.readInfo.origins.get(location.key)?.rawText;
+        if (rawText)
+          throw new ConfigKeyError(location.path, message.replace(/, got .*/s, `, got the value of ${rawText}`));
         const hint = text ? suggest(text, words, "") : "";
-        throw new KeyFault(place.path, hint ? `${message}: ${hint}` : message);
+        throw new ConfigKeyError(location.path, hint ? `${message}: ${hint}` : message);
       }
     },
   };
 }
 
-/** A pattern for `text` in any case, for which JSON Schema has no flag. */
+/** Makes a regular expression case-insensitive letter by letter, since JSON Schema has no flag for that. */
 export const anyCase = (text: string): string => text.replace(/[a-z]/g, (char) => `[${char}${char.toUpperCase()}]`);
 
-export function choice(words: readonly string[]): Shape {
+export function choice(words: readonly string[]): ConfigShape {
   const find = (value: unknown): string | undefined =>
     words.find((word) => typeof value === "string" && word === value.trim().toLowerCase());
   const { schema, read } = scalar(
@@ -131,75 +148,77 @@ export function choice(words: readonly string[]): Shape {
     },
     words,
   );
-  return { schema, read: (value, place) => find(read(value, place)) };
+  return { schema, read: (value, location) => find(read(value, location)) };
 }
 
-export function list(item: Shape): Shape {
+export function list(item: ConfigShape): ConfigShape {
   return {
     schema: { type: "array", items: item.schema },
-    read(value, place) {
-      if (!Array.isArray(value)) throw new KeyFault(place.path, "must be a list");
-      const items = value.map((each, index) => item.read(each, below(place, index))).filter((one) => one !== undefined);
-      // An empty list means something of its own, such as "hide nothing", which an unset variable must not say.
+    read(value, location) {
+      if (!Array.isArray(value)) throw new ConfigKeyError(location.path, "must be a list");
+      const items = value
+        .map((each, index) => item.read(each, childLocation(location, index)))
+        .filter((one) => one !== undefined);
+      // An empty list has its own meaning, such as "redact nothing". Unset environment variables must not produce one.
       return items.length === 0 && value.length > 0 ? undefined : items;
     },
   };
 }
 
-/** The entries that have a value: a YAML key with nothing after it is not given. */
-export function entriesOf(value: unknown, place: KeyPlace): [string, unknown][] {
-  if (!isPlainObject(value)) throw new KeyFault(place.path, "must be a table of keys and values");
+/** Returns the entries that have a value. A YAML key with nothing after it counts as not set. */
+export function entriesOf(value: unknown, location: ConfigKeyLocation): [string, unknown][] {
+  if (!isPlainObject(value)) throw new ConfigKeyError(location.path, "must be a table of keys and values");
   return Object.entries(value).filter(([, each]) => each !== null);
 }
 
-/** A table whose keys are the user's. */
-export function map(item: Shape): Shape {
+/** A table whose keys the user chooses. */
+export function map(item: ConfigShape): ConfigShape {
   return {
     schema: { type: "object", additionalProperties: item.schema },
-    read: (value, place) =>
+    read: (value, location) =>
       Object.fromEntries(
-        entriesOf(value, place)
-          .map(([key, each]) => [key, item.read(each, below(place, key))])
+        entriesOf(value, location)
+          .map(([key, each]) => [key, item.read(each, childLocation(location, key))])
           .filter(([, each]) => each !== undefined),
       ),
   };
 }
 
-/** `first` for the values that `takes` accepts, else `second`. */
-export function either(takes: (value: unknown) => boolean, first: Shape, second: Shape): Shape {
+/** Reads a value with `first` if `takes` accepts the value, and otherwise with `second`. */
+export function either(takes: (value: unknown) => boolean, first: ConfigShape, second: ConfigShape): ConfigShape {
   return {
     schema: { anyOf: [first.schema, second.schema] },
-    read: (value, place) => (takes(value) ? first : second).read(value, place),
+    read: (value, location) => (takes(value) ? first : second).read(value, location),
   };
 }
 
 export interface TableField {
-  shape: Shape;
+  shape: ConfigShape;
   description: string;
   /** Other names of the key, in camel case. */
   aliases?: readonly string[];
   required?: boolean;
 }
 
-export const field = (shape: Shape, description: string, more: Partial<TableField> = {}): TableField => ({
+export const field = (shape: ConfigShape, description: string, more: Partial<TableField> = {}): TableField => ({
   shape,
   description,
   ...more,
 });
 
 export interface TableOptions {
-  /** Reads the keys that are not fields. Without it they are faults. */
-  rest?: Shape;
-  /** Advice on an unknown key that is near no known one. */
+  /** Reads the keys that are not among the fields. By default such keys are errors. */
+  rest?: ConfigShape;
+  /** Returns advice for an unknown key that resembles no known key. */
   hint?: (value: unknown, path: KeyPath) => string | undefined;
 }
 
-/** Known keys, each in kebab, snake or camel case, read into camel case. */
-export function table(fields: Record<string, TableField>, { rest, hint }: TableOptions = {}): Shape {
+/** A table with known keys. The file may spell each in kebab, snake or camel case, and the result is in camel case. */
+export function table(fields: Record<string, TableField>, { rest, hint }: TableOptions = {}): ConfigShape {
   const keysOf = (name: string): string[] => [name, ...(fields[name]?.aliases ?? [])].flatMap(spellings);
   const names = new Map(Object.keys(fields).flatMap((name) => keysOf(name).map((key) => [key, name] as const)));
   const required = Object.keys(fields).filter((name) => fields[name]?.required);
-  const property = ({ shape, description }: TableField): Table => ({ description, allOf: [shape.schema] });
+  const property = ({ shape, description }: TableField): ConfigTable => ({ description, allOf: [shape.schema] });
   return {
     schema: {
       type: "object",
@@ -209,32 +228,33 @@ export function table(fields: Record<string, TableField>, { rest, hint }: TableO
         allOf: required.map((name) => ({ anyOf: keysOf(name).map((key) => ({ required: [key] })) })),
       }),
     },
-    read(value, place) {
+    read(value, location) {
       const given = new Map<string, [key: string, value: unknown]>();
-      for (const [key, each] of entriesOf(value, place)) {
-        const path = [...place.path, key];
+      for (const [key, each] of entriesOf(value, location)) {
+        const path = [...location.path, key];
         const name = names.get(key) ?? camel(key);
         const shape = names.has(key) ? fields[name]?.shape : rest;
         if (!shape) {
           const all = hint?.(each, path) ?? `the keys here are ${Object.keys(fields).map(kebab).join(", ")}`;
-          throw new KeyFault(path, `is not a known key: ${suggest(key, [...names.keys()], all)}`);
+          throw new ConfigKeyError(path, `is not a known key: ${suggest(key, [...names.keys()], all)}`);
         }
-        if (given.has(name)) throw new KeyFault(path, `says the same as \`${given.get(name)?.[0]}\`: keep one of them`);
-        given.set(name, [key, shape.read(each, below(place, key, name))]);
+        if (given.has(name))
+          throw new ConfigKeyError(path, `is the same option as \`${given.get(name)?.[0]}\`: keep one of them`);
+        given.set(name, [key, shape.read(each, childLocation(location, key, name))]);
       }
       const missing = required.find((name) => given.get(name)?.[1] === undefined);
-      if (missing) throw new KeyFault(place.path, `needs the key \`${kebab(missing)}\``);
+      if (missing) throw new ConfigKeyError(location.path, `needs the key \`${kebab(missing)}\``);
       return Object.fromEntries([...given].flatMap(([name, [, each]]) => (each === undefined ? [] : [[name, each]])));
     },
   };
 }
 
-/** Any value, with its text substituted: the arguments of a user's sink. */
-export const anything: Shape = {
+/** Accepts any value, and substitutes environment variables in its strings. The options of custom sinks use it. */
+export const anything: ConfigShape = {
   schema: {},
-  read(value, place) {
-    if (typeof value === "string") return substitute(value, place);
-    if (Array.isArray(value)) return value.map((each, index) => anything.read(each, below(place, index)));
-    return isPlainObject(value) ? map(anything).read(value, place) : value;
+  read(value, location) {
+    if (typeof value === "string") return substitute(value, location);
+    if (Array.isArray(value)) return value.map((each, index) => anything.read(each, childLocation(location, index)));
+    return isPlainObject(value) ? map(anything).read(value, location) : value;
   },
 };

@@ -1,4 +1,4 @@
-// What a file may say of a sink or a formatter.
+// The options that a config file may give each sink and formatter.
 
 import { JSON_FORMATTER_OPTIONS } from "../../format/json/formatter.js";
 import { PATTERN_FORMATTER_OPTIONS } from "../../format/pattern/formatter.js";
@@ -15,19 +15,19 @@ import { RING_BUFFER_SINK_OPTIONS } from "../../sinks/ring-buffer.js";
 import { ROTATING_FILE_SINK_OPTIONS, ROTATION_POLICY_OPTIONS } from "../../sinks/rotating-file.js";
 import { readSyslogOptions, SYSLOG_SINK_OPTIONS } from "../../sinks/syslog.js";
 import { isPlainObject, reasonOf } from "../../util/inspect.js";
-import type { ComponentSpec, FormatterName, SinkName } from "./catalogue.js";
+import type { ComponentSpec, FormatterName, SinkName } from "./component-names.js";
 import {
   anything,
-  below,
+  ConfigKeyError,
+  type ConfigKeyLocation,
+  type ConfigShape,
+  type ConfigTable,
+  childLocation,
   choice,
   either,
   field,
-  KeyFault,
-  type KeyPlace,
   kebab,
-  type Shape,
   suggest,
-  type Table,
   type TableField,
   table,
 } from "./shape.js";
@@ -36,12 +36,15 @@ import { patternShape, textShape } from "./value-shapes.js";
 interface ComponentKind {
   fields: Record<string, TableField>;
   aliases?: readonly string[];
-  /** Checks what concerns several keys, and may rearrange them. */
-  finish?(spec: ComponentSpec, place: KeyPlace): void;
+  /** Checks the rules that involve several keys, and may rearrange the keys of `spec`. */
+  finish?(spec: ComponentSpec, location: ConfigKeyLocation): void;
 }
 
-/** A table whose `name` picks its kind, or the name alone. A `$` name takes the keys of `custom` and any others. */
-function byName(noun: string, kinds: Record<string, ComponentKind>, custom: Record<string, TableField>): Shape {
+/**
+ * A table whose `name` selects one of `kinds`, or that name alone as a string. A name that starts with `$` accepts the
+ * keys of `custom` and any others.
+ */
+function byName(noun: string, kinds: Record<string, ComponentKind>, custom: Record<string, TableField>): ConfigShape {
   const nameField = field(textShape, `A built-in ${noun}, or $ and a registered name.`, { required: true });
   const known = Object.entries(kinds).map(([name, kind]) => ({
     name,
@@ -51,10 +54,12 @@ function byName(noun: string, kinds: Record<string, ComponentKind>, custom: Reco
   }));
   const customShape = table({ name: nameField, ...custom }, { rest: anything });
   const names = known.flatMap((each) => each.names);
-  const nameSchema = (words: string[]): Table => ({ anyOf: [{ enum: words }, { type: "string", pattern: "^\\$." }] });
-  // Ajv and editors then speak of the one kind that was meant.
-  const when = (name: Table, then: Table): Table => ({ if: { properties: { name } }, then });
-  const bare = known.filter(({ kind }) => !Object.values(kind.fields).some((each) => each.required));
+  const nameSchema = (words: string[]): ConfigTable => ({
+    anyOf: [{ enum: words }, { type: "string", pattern: "^\\$." }],
+  });
+  // With `if` and `then`, Ajv and editors report errors only for the kind that `name` selects.
+  const when = (name: ConfigTable, then: ConfigTable): ConfigTable => ({ if: { properties: { name } }, then });
+  const withoutRequiredKeys = known.filter(({ kind }) => !Object.values(kind.fields).some((each) => each.required));
   return {
     schema: {
       anyOf: [
@@ -67,66 +72,71 @@ function byName(noun: string, kinds: Record<string, ComponentKind>, custom: Reco
             when({ type: "string", pattern: "^\\$[^{]" }, customShape.schema),
           ],
         },
-        nameSchema(bare.flatMap((each) => each.names)),
+        nameSchema(withoutRequiredKeys.flatMap((each) => each.names)),
       ],
     },
-    read(given, place) {
+    read(given, location) {
       const value = typeof given === "string" ? { name: given } : given;
-      if (!isPlainObject(value)) throw new KeyFault(place.path, `must be a ${noun}: a table with a \`name\``);
+      if (!isPlainObject(value)) throw new ConfigKeyError(location.path, `must be a ${noun}: a table with a \`name\``);
       if (value.name === undefined || value.name === null) {
         const typo = Object.keys(value).find((key) => key !== "name" && suggest(key, ["name"], ""));
-        if (typo) throw new KeyFault([...place.path, typo], "is not a known key: did you mean `name`?");
-        throw new KeyFault(place.path, "needs the key `name`");
+        if (typo) throw new ConfigKeyError([...location.path, typo], "is not a known key: did you mean `name`?");
+        throw new ConfigKeyError(location.path, "needs the key `name`");
       }
-      const at = typeof given === "string" ? place : below(place, "name");
+      const at = typeof given === "string" ? location : childLocation(location, "name");
       const name = textShape.read(value.name, at) as string | undefined;
-      if (name === undefined) throw new KeyFault(at.path, `is empty, and must name a ${noun}`);
-      if (/^\$./.test(name)) return customShape.read(value, place);
+      if (name === undefined) throw new ConfigKeyError(at.path, `is empty, and must name a ${noun}`);
+      if (/^\$./.test(name)) return customShape.read(value, location);
       const found = known.find((each) => each.names.includes(name));
       if (!found) {
         const all = `the built-in ones are ${Object.keys(kinds).join(", ")}, and a registered name starts with $`;
-        const meant = names.find((each) => each.toLowerCase() === name.toLowerCase() + noun) ?? name;
-        throw new KeyFault(at.path, `names no ${noun}, \`${value.name}\`: ${suggest(meant, names, all)}`);
+        const intendedName = names.find((each) => each.toLowerCase() === name.toLowerCase() + noun) ?? name;
+        throw new ConfigKeyError(at.path, `names no ${noun}, \`${value.name}\`: ${suggest(intendedName, names, all)}`);
       }
-      const spec = { ...(found.shape.read(value, place) as Table), name: found.name };
-      found.kind.finish?.(spec, place);
+      const spec = { ...(found.shape.read(value, location) as ConfigTable), name: found.name };
+      found.kind.finish?.(spec, location);
       return spec;
     },
   };
 }
 
-function finishRotation(spec: ComponentSpec, place: KeyPlace): void {
+function finishRotation(spec: ComponentSpec, location: ConfigKeyLocation): void {
   const { rotationPolicy = {} } = spec;
   delete spec.rotationPolicy;
   for (const [key, value] of Object.entries(
     isPlainObject(rotationPolicy) ? rotationPolicy : { [String(rotationPolicy)]: true },
   )) {
-    if (key in spec) throw new KeyFault(place.path, `has \`${kebab(key)}\` both inside and beside \`rotation-policy\``);
+    if (key in spec)
+      throw new ConfigKeyError(location.path, `has \`${kebab(key)}\` both inside and beside \`rotation-policy\``);
     spec[key] = value;
   }
   const byTime = ["daily", "hourly", "period"].filter((key) => spec[key] !== undefined && spec[key] !== false);
-  if (byTime.length > 1) throw new KeyFault(place.path, `has both \`${byTime[0]}\` and \`${byTime[1]}\`: keep one`);
+  if (byTime.length > 1)
+    throw new ConfigKeyError(location.path, `has both \`${byTime[0]}\` and \`${byTime[1]}\`: keep one`);
   if (byTime.length === 0 && spec.maxSize === undefined && !spec.rotateOnOpen)
-    throw new KeyFault(place.path, "needs a `rotation-policy`, or one of `max-size`, `daily`, `hourly` and `period`");
+    throw new ConfigKeyError(
+      location.path,
+      "needs a `rotation-policy`, or one of `max-size`, `daily`, `hourly` and `period`",
+    );
 }
 
-function finishAsync(spec: ComponentSpec, place: KeyPlace): void {
+function finishAsync(spec: ComponentSpec, location: ConfigKeyLocation): void {
   if (!["ConsoleSink", "FileSink", "RotatingFileSink"].includes((spec.sink as ComponentSpec).name))
-    throw new KeyFault([...place.path, "sink"], "must be a ConsoleSink, a FileSink or a RotatingFileSink");
+    throw new ConfigKeyError([...location.path, "sink"], "must be a ConsoleSink, a FileSink or a RotatingFileSink");
 }
 
-function finishSyslog({ name: _, formatter: __, ...options }: ComponentSpec, place: KeyPlace): void {
+function finishSyslog({ name: _, formatter: __, ...options }: ComponentSpec, location: ConfigKeyLocation): void {
   try {
     readSyslogOptions(options);
   } catch (thrown) {
     const [, key = "", words = ""] = /^SyslogSink\.(\w+) (.*?)(, got .*)?$/s.exec(reasonOf(thrown)) ?? [];
-    throw new KeyFault(place.notes.origins.get(`${place.key}.${key}`)?.path ?? place.path, words);
+    throw new ConfigKeyError(location.readInfo.origins.get(`${location.key}.${key}`)?.path ?? location.path, words);
   }
 }
 
 type FieldsOf = (options: OptionTable) => Record<string, TableField>;
 
-export function formatterShape(fieldsOf: FieldsOf): Shape {
+export function formatterShape(fieldsOf: FieldsOf): ConfigShape {
   const pattern = field(patternShape, "A pattern in spdlog's or spdlog-rs's syntax. Default: %+.", {
     aliases: ["template"],
   });
@@ -138,13 +148,13 @@ export function formatterShape(fieldsOf: FieldsOf): Shape {
   return byName("formatter", kinds, {});
 }
 
-export function sinkShape(fieldsOf: FieldsOf): Shape {
+export function sinkShape(fieldsOf: FieldsOf): ConfigShape {
   const policy = either(isPlainObject, table(fieldsOf(ROTATION_POLICY_OPTIONS)), choice(["daily", "hourly"]));
   const kinds: Record<SinkName, ComponentKind> = {
     ConsoleSink: { fields: fieldsOf(CONSOLE_SINK_OPTIONS), aliases: ["StdStreamSink"] },
     FileSink: { fields: fieldsOf(FILE_SINK_OPTIONS) },
     RotatingFileSink: {
-      fields: { ...fieldsOf(ROTATING_FILE_SINK_OPTIONS), rotationPolicy: field(policy, "When to rotate.") },
+      fields: { ...fieldsOf(ROTATING_FILE_SINK_OPTIONS), rotationPolicy: field(policy, "When to start a new file.") },
       finish: finishRotation,
     },
     OtelSink: { fields: fieldsOf(SINK_OPTIONS) },

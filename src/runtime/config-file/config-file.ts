@@ -1,31 +1,33 @@
-// The way in to config files. Most programs have none, so the code that reads one loads on first use.
+// The runtime's entry point for config files. Most programs have none, so the loader is loaded on first use.
 import type { Configuration } from "../configuration.js";
-import type { LoaderEnvironment } from "./environment.js";
-import { Factories } from "./factories.js";
+import { ConfigFactories } from "./factories.js";
 import load from "./load.cjs";
 import type * as Loader from "./loader.js";
+import type { ConfigLoaderDependencies } from "./loader-dependencies.js";
 
 export class ConfigFile {
-  readonly factories: Factories;
-  readonly #environment: LoaderEnvironment;
+  readonly factories: ConfigFactories;
+  readonly #dependencies: ConfigLoaderDependencies;
   #loader: Loader.ConfigFileLoader | undefined;
 
-  constructor(runtime: LoaderEnvironment["runtime"], configuration: Configuration) {
-    this.factories = new Factories(runtime, configuration);
-    this.#environment = { runtime, configuration, factories: this.factories };
+  constructor(runtime: ConfigLoaderDependencies["runtime"], configuration: Configuration) {
+    this.factories = new ConfigFactories(runtime, configuration);
+    this.#dependencies = { runtime, configuration, factories: this.factories };
   }
 
-  /** Throws, and changes nothing, if the file is bad. */
+  /** Throws, and changes nothing, if the file is invalid. */
   load(path: string, watch: boolean): void {
-    const { configuration } = this.#environment;
+    const { configuration } = this.#dependencies;
     configuration.start();
     configuration.reloadVariables();
     this.#startLoader().loadFromCode(path, watch);
   }
 
-  /** Loads the file of `SPANLOG_CONFIG`, and reads a file again if a variable that it uses has changed. */
+  /**
+   * Loads the file that `SPANLOG_CONFIG` names. Reloads the active file if an environment variable in it has changed.
+   */
   applyVariables(): void {
-    const { runtime, configuration } = this.#environment;
+    const { runtime, configuration } = this.#dependencies;
     const path = configuration.variables.text("SPANLOG_CONFIG");
     try {
       if (path || this.#loader) this.#startLoader().applyVariables(path);
@@ -35,7 +37,7 @@ export class ConfigFile {
   }
 
   #startLoader(): Loader.ConfigFileLoader {
-    this.#loader ??= new (load() as typeof Loader).ConfigFileLoader(this.#environment);
+    this.#loader ??= new (load() as typeof Loader).ConfigFileLoader(this.#dependencies);
     return this.#loader;
   }
 }

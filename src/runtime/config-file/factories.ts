@@ -1,6 +1,6 @@
-// What makes the sinks and formatters that a config file names: the built-in ones, and the users' own, which have a `$`.
+// The factories for the sinks and formatters that a config file names: built-in ones, and custom ones with a `$` name.
 
-import type { FormatterName, SinkName } from "../../config/file/catalogue.js";
+import type { FormatterName, SinkName } from "../../config/file/component-names.js";
 import { JsonFormatter } from "../../format/json/formatter.js";
 import { PatternFormatter } from "../../format/pattern/formatter.js";
 import { PrettyFormatter } from "../../format/pretty/formatter.js";
@@ -26,10 +26,10 @@ import { FilteredSink } from "./filtered-sink.js";
 
 type Factory = (options: never) => unknown;
 
-export class Factories {
+export class ConfigFactories {
   readonly sink: Map<string, Factory>;
   readonly formatter: Map<string, Factory>;
-  /** They are called after each registration. */
+  /** The listeners are called after each registration. */
   readonly listeners = new Set<() => void>();
   readonly #context: SinkContext;
 

@@ -3,10 +3,10 @@ import type { LogRecord } from "../../model/record.js";
 import type { Sink, SinkContext } from "../../model/sink.js";
 import { BaseSink } from "../../sinks/base/base-sink.js";
 
-/** One logger's filter in front of a sink that others may use with another. */
+/** Applies one logger's level filter to a sink that other loggers may use with different filters. */
 export class FilteredSink extends BaseSink {
   readonly sinks: readonly Sink[];
-  /** Set once a new configuration leaves the filter out. The sink is then no longer its to flush or close. */
+  /** Set when a new configuration no longer has this filter, which must then not flush or close the inner sink. */
   released = false;
   readonly #context: SinkContext;
 
@@ -33,7 +33,7 @@ export class FilteredSink extends BaseSink {
   }
 }
 
-/** The sinks themselves, whose life does not end with a filter's. */
+/** Replaces each `FilteredSink` with its inner sink, which can outlive the filter. */
 export const withoutFilters = (sinks: readonly Sink[]): Sink[] => [
   ...new Set(sinks.flatMap((sink) => (sink instanceof FilteredSink ? sink.sinks : [sink]))),
 ];

@@ -1,4 +1,4 @@
-// Puts a config file into effect, and follows its changes. It is loaded through `load.cts`.
+// Applies a config file, and reloads it when it changes. This module is loaded through `load.cts`.
 
 import { resolve } from "node:path";
 import { ConfigDocument, fileError } from "../../config/file/document.js";
@@ -7,30 +7,31 @@ import { readBytes } from "../../config/file/text.js";
 import { repeat } from "../../util/clock.js";
 import { reasonOf } from "../../util/inspect.js";
 import type { Timer } from "../../util/real-timers.js";
-import type { LoaderEnvironment } from "./environment.js";
-import { FileSinks } from "./file-sinks.js";
+import { ConfigFileSinks } from "./config-file-sinks.js";
+import type { ConfigLoaderDependencies } from "./loader-dependencies.js";
 
 /**
- * The file is read, not watched: `fs.watch` misses a swapped link, a bind mount and a network disk, and a time stamp
- * misses two writes in one of its ticks. A change counts once two reads in a row agree, so within twice this time.
+ * The file's contents are polled. `fs.watch` misses a swapped symbolic link, a bind mount and a network disk, and the
+ * modification time misses two writes within one of its ticks. A change is applied once two reads in a row agree, which
+ * takes at most twice this interval.
  */
 const POLL_MS = 500;
 
-/** The file's bytes, or why it has none. */
-type Reading = Buffer | Error;
+/** The file's bytes, or the error from reading them. */
+type ConfigFileContents = Buffer | Error;
 
 interface LoadedFile {
   path: string;
-  /** The working directory at the time of loading, where relative paths start. */
+  /** The working directory when the file was loaded. Relative paths in the file are resolved against it. */
   base: string;
-  /** Whether `SPANLOG_CONFIG` names it. */
-  isOperators: boolean;
-  /** The last version that was handled. */
-  reading: Reading;
+  /** Whether `SPANLOG_CONFIG` names the file. */
+  isFromEnvironment: boolean;
+  /** The contents that were last applied or rejected. */
+  contents: ConfigFileContents;
   watcher?: Timer;
 }
 
-function read(path: string): Reading {
+function read(path: string): ConfigFileContents {
   try {
     return readBytes(path);
   } catch (thrown) {
@@ -38,94 +39,96 @@ function read(path: string): Reading {
   }
 }
 
-const same = (a: Reading, b: Reading): boolean =>
+const isSameContents = (a: ConfigFileContents, b: ConfigFileContents): boolean =>
   a instanceof Error || b instanceof Error ? (a as Error).message === (b as Error).message : a.equals(b);
 
-function open(given: string, isOperators: boolean): LoadedFile {
+function open(given: string, isFromEnvironment: boolean): LoadedFile {
   const path = resolve(given);
-  return { path, base: process.cwd(), isOperators, reading: read(path) };
+  return { path, base: process.cwd(), isFromEnvironment, contents: read(path) };
 }
 
 export class ConfigFileLoader {
-  readonly #environment: LoaderEnvironment;
-  #inForce: { file: LoadedFile; document: ConfigDocument; sinks: FileSinks } | undefined;
-  /** The file of `SPANLOG_CONFIG`. One that is bad or missing is followed too, and takes over once it is good. */
-  #operators: { variable: string; file: LoadedFile } | undefined;
+  readonly #dependencies: ConfigLoaderDependencies;
+  #active: { file: LoadedFile; document: ConfigDocument; sinks: ConfigFileSinks } | undefined;
+  /**
+   * The file that `SPANLOG_CONFIG` names. It is polled even while invalid or missing, and is applied once it is valid.
+   */
+  #environmentFile: { variable: string; file: LoadedFile } | undefined;
 
-  constructor(environment: LoaderEnvironment) {
-    this.#environment = environment;
+  constructor(dependencies: ConfigLoaderDependencies) {
+    this.#dependencies = dependencies;
   }
 
   loadFromCode(path: string, watch: boolean): void {
-    if (this.#inForce?.file.isOperators) return;
+    if (this.#active?.file.isFromEnvironment) return;
     const file = open(path, false);
     this.#apply(file, this.#parse(file), false);
-    this.#environment.configuration.resetOverrides();
+    this.#dependencies.configuration.resetOverrides();
     if (watch) this.#watch(file);
   }
 
-  applyVariables(operatorsPath: string | undefined): void {
-    if (operatorsPath && operatorsPath !== this.#operators?.variable) {
-      this.#operators?.file.watcher?.cancel();
-      this.#operators = { variable: operatorsPath, file: open(operatorsPath, true) };
-      this.#watch(this.#operators.file);
+  applyVariables(environmentPath: string | undefined): void {
+    if (environmentPath && environmentPath !== this.#environmentFile?.variable) {
+      this.#environmentFile?.file.watcher?.cancel();
+      this.#environmentFile = { variable: environmentPath, file: open(environmentPath, true) };
+      this.#watch(this.#environmentFile.file);
     }
-    const { errors } = this.#environment.runtime;
-    const waiting = this.#operators?.file;
+    const { errors } = this.#dependencies.runtime;
+    const waiting = this.#environmentFile?.file;
     try {
-      if (waiting && waiting !== this.#inForce?.file) this.#apply(waiting, this.#parse(waiting), true);
+      if (waiting && waiting !== this.#active?.file) this.#apply(waiting, this.#parse(waiting), true);
     } catch (thrown) {
       errors.warnOnce(`SPANLOG_CONFIG is ignored until its file is good: ${reasonOf(thrown)}`);
     }
-    const current = this.#inForce;
+    const current = this.#active;
     if (!current?.document.usesChangedVariables()) return;
     try {
-      this.#apply(current.file, this.#parse(current.file), current.file.isOperators);
+      this.#apply(current.file, this.#parse(current.file), current.file.isFromEnvironment);
     } catch (thrown) {
       errors.report("the config file was not reloaded, and the old settings stay", thrown);
     }
   }
 
-  #parse({ path, reading }: LoadedFile): ConfigDocument {
-    if (reading instanceof Error) throw reading;
-    return new ConfigDocument(path, reading, this.#environment.configuration.variables);
+  #parse({ path, contents }: LoadedFile): ConfigDocument {
+    if (contents instanceof Error) throw contents;
+    return new ConfigDocument(path, contents, this.#dependencies.configuration.variables);
   }
 
-  /** With `mayWait`, a `$` name may be registered later. */
-  #apply(file: LoadedFile, document: ConfigDocument, mayWait: boolean): void {
-    const { configuration } = this.#environment;
+  /** With `allowUnregistered`, the file may use a `$` name that is registered later. */
+  #apply(file: LoadedFile, document: ConfigDocument, allowUnregistered: boolean): void {
+    const { configuration } = this.#dependencies;
     try {
       configuration.checkFileLayer(file.path, configWithStubSinks(document));
     } catch (thrown) {
-      throw document.modelFault(thrown);
+      throw document.modelError(thrown);
     }
     const plan = planSinks(document, file.base);
-    const sinks = new FileSinks(this.#environment, document, plan, this.#inForce?.sinks, mayWait);
+    const sinks = new ConfigFileSinks(this.#dependencies, document, plan, this.#active?.sinks, allowUnregistered);
     const values = configWithStubSinks(document);
     for (const [names, list] of sinks.byLoggers) Object.assign(values.loggers?.[names] ?? {}, { sinks: list });
     configuration.setFileLayer(file.path, values);
-    if (this.#inForce?.file !== file) this.#inForce?.file.watcher?.cancel();
-    this.#inForce = { file, document, sinks };
+    if (this.#active?.file !== file) this.#active?.file.watcher?.cancel();
+    this.#active = { file, document, sinks };
     sinks.start();
   }
 
   #watch(file: LoadedFile): void {
-    let seen = file.reading;
+    let seen = file.contents;
     const poll = (): void => {
       const [before, now] = [seen, read(file.path)];
       seen = now;
-      if (same(now, before) && !same(now, file.reading)) this.#reload(file, now);
+      if (isSameContents(now, before) && !isSameContents(now, file.contents)) this.#reload(file, now);
     };
-    file.watcher = repeat(this.#environment.runtime.clock, poll, POLL_MS);
+    file.watcher = repeat(this.#dependencies.runtime.clock, poll, POLL_MS);
   }
 
-  #reload(file: LoadedFile, reading: Reading): void {
-    const { runtime, configuration } = this.#environment;
-    file.reading = reading;
+  #reload(file: LoadedFile, contents: ConfigFileContents): void {
+    const { runtime, configuration } = this.#dependencies;
+    file.contents = contents;
     try {
       configuration.variables.reload();
       const document = this.#parse(file);
-      // A writer that has truncated the file, and got no further, leaves it like this.
+      // An empty file usually means that a writer has truncated it and not yet written the new contents.
       if (document.isBlank) throw new Error(`${file.path}: the file is empty`);
       this.#apply(file, document, false);
       configuration.resetOverrides();

@@ -1,24 +1,24 @@
-// The settings that a service started here would have, worked out without opening any of its sinks.
+// Works out the settings that a service started in this folder would have, without opening any of its sinks.
 
 import { resolve } from "node:path";
 import { ConfigDocument, fileError } from "../../config/file/document.js";
 import { configWithStubSinks, planSinks } from "../../config/file/plan.js";
 import { readBytes } from "../../config/file/text.js";
-import { buildModel, type Model } from "../../config/model.js";
+import { buildModel, type ConfigModel } from "../../config/model.js";
 import { Variables } from "../../config/variables.js";
 import { reasonOf } from "../../util/inspect.js";
 import { writeStderr } from "../../util/stdio.js";
-import { type Finding, fault } from "./finding.js";
+import { type DoctorFinding, fault } from "./finding.js";
 
-export interface Situation {
-  model: Model;
-  /** `undefined` without a config file, or if a service would ignore it. */
+export interface DoctorServiceSetup {
+  model: ConfigModel;
+  /** `undefined` if there is no config file, or if a service would ignore the file as invalid. */
   document: ConfigDocument | undefined;
   variables: Variables;
-  findings: Finding[];
+  findings: DoctorFinding[];
 }
 
-function readFile(file: string, variables: Variables): Omit<Situation, "findings" | "variables"> {
+function readFile(file: string, variables: Variables): Omit<DoctorServiceSetup, "findings" | "variables"> {
   let bytes: Buffer;
   try {
     bytes = readBytes(file);
@@ -26,23 +26,23 @@ function readFile(file: string, variables: Variables): Omit<Situation, "findings
     throw fileError(file, thrown);
   }
   const document = new ConfigDocument(file, bytes, variables);
-  let model: Model;
+  let model: ConfigModel;
   try {
     model = buildModel([{ name: file, values: configWithStubSinks(document) }], variables, false);
   } catch (thrown) {
-    throw document.modelFault(thrown);
+    throw document.modelError(thrown);
   }
   planSinks(document, process.cwd());
   return { document, model };
 }
 
-export const operatorConfigPath = (): string | undefined => new Variables(writeStderr).text("SPANLOG_CONFIG");
+export const configPathFromEnvironment = (): string | undefined => new Variables(writeStderr).text("SPANLOG_CONFIG");
 
-export function readSituation(path: string | undefined): Situation {
+export function readServiceSetup(path: string | undefined): DoctorServiceSetup {
   const warnings = new Set<string>();
   const variables = new Variables((text) => void warnings.add(text));
-  const findings: Finding[] = [];
-  let read: Omit<Situation, "findings" | "variables"> | undefined;
+  const findings: DoctorFinding[] = [];
+  let read: Omit<DoctorServiceSetup, "findings" | "variables"> | undefined;
   try {
     if (path) read = readFile(resolve(path), variables);
   } catch (thrown) {

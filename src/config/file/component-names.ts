@@ -1,4 +1,4 @@
-// The names that a config file gives to sinks and formatters.
+// The names by which a config file refers to sinks and formatters.
 
 export type SinkName =
   | "ConsoleSink"
@@ -16,8 +16,8 @@ export type SinkName =
 
 export type FormatterName = "JsonFormatter" | "PrettyFormatter" | "PatternFormatter";
 
-/** A sink or formatter as a file describes it: its name, and its options in camel case. */
+/** A sink or formatter as a config file describes it: a name, and options in camel case. */
 export type ComponentSpec = Record<string, unknown> & { name: string };
 
 export const isCustom = ({ name }: ComponentSpec): boolean => name.startsWith("$");
-export const isFile = ({ name }: ComponentSpec): boolean => name === "FileSink" || name === "RotatingFileSink";
+export const isFileSink = ({ name }: ComponentSpec): boolean => name === "FileSink" || name === "RotatingFileSink";

@@ -1,24 +1,24 @@
-// Changes to a file's text that keep its grammar, and every line on its number.
+// Edits a file's source text. Each edit keeps the syntax valid, and keeps every line at its line number.
 import type * as t from "@babel/types";
-import type { Module } from "./module.js";
-import { bare, type Call, endOf, isTypeScript, type Member, startOf } from "./syntax.js";
+import type { ParsedModule } from "./module.js";
+import { type CallNode, endOf, isTypeScript, type MemberNode, startOf, unwrap } from "./syntax.js";
 import { MagicString } from "./vendor.js";
 
-export interface Output {
+export interface TransformOutput {
   code: string;
   map: ReturnType<MagicString["generateMap"]>;
 }
 
-/** Edit a call before the calls inside it. */
-export class Edits {
-  readonly #module: Module;
+/** Callers must edit a call before they edit the calls nested inside it. */
+export class SourceEditor {
+  readonly #module: ParsedModule;
   readonly #text: MagicString;
-  /** Where a bracket would join the line before, in code without semicolons. */
+  /** The offsets where an inserted `(` needs a `;` first, or code without semicolons would join the previous line. */
   readonly #statementStarts = new Set<number>();
   readonly #removed: [start: number, end: number][] = [];
   #temporary: string | undefined;
 
-  constructor(module: Module) {
+  constructor(module: ParsedModule) {
     this.#module = module;
     this.#text = new MagicString(module.code);
     for (const node of module.nodes) {
@@ -33,34 +33,34 @@ export class Edits {
   }
 
   /** `log.debug(…)` → `(void 0)` */
-  remove(call: Call): void {
-    this.#replace(startOf(call), endOf(call), `${this.#bracket(call)}void 0`, ")");
+  remove(call: CallNode): void {
+    this.#replace(startOf(call), endOf(call), `${this.#openingParenthesis(call)}void 0`, ")");
   }
 
   /** `next().debug(…)` → `(void next())` */
-  removeKeeping(call: Call, receiver: t.Node): void {
-    const opening = `${this.#bracket(call)}void `;
+  removeKeeping(call: CallNode, receiver: t.Node): void {
+    const opening = `${this.#openingParenthesis(call)}void `;
     if (startOf(call) === startOf(receiver)) this.#text.appendRight(startOf(call), opening);
     else this.#replace(startOf(call), startOf(receiver), opening, "");
     this.#replace(endOf(receiver), endOf(call), "", ")");
   }
 
   /** `log.debug(…)` → `(log.isRecorded("debug") ? log.debug(…) : void 0)`. Other receivers are evaluated once. */
-  guard(call: Call, callee: Member, level: string): void {
-    const receiver = bare(callee.object);
+  guard(call: CallNode, callee: MemberNode, level: string): void {
+    const receiver = unwrap(callee.object);
     const test = `${callee.type === "OptionalMemberExpression" ? "?." : "."}isRecorded("${level}") ? `;
     if (receiver.type === "Identifier") {
-      this.#text.appendRight(startOf(call), this.#bracket(call) + receiver.name + test);
+      this.#text.appendRight(startOf(call), this.#openingParenthesis(call) + receiver.name + test);
     } else {
-      // One variable serves the file: none of the user's code runs between its assignment and its last use.
+      // One temporary variable is enough for the file, since no user code runs between its assignment and its last use.
       this.#temporary ??= this.#freeName();
-      this.#text.appendRight(startOf(call), `${this.#bracket(call)}(${this.#temporary} = `);
+      this.#text.appendRight(startOf(call), `${this.#openingParenthesis(call)}(${this.#temporary} = `);
       this.#text.prependLeft(endOf(callee.object), `)${test}${this.#temporary}`);
     }
     this.#text.prependLeft(endOf(call), " : void 0)");
   }
 
-  addFirstArgument(call: Call, text: string): void {
+  addFirstArgument(call: CallNode, text: string): void {
     const [first] = call.arguments;
     this.#text.appendLeft(first ? startOf(first) : endOf(call) - 1, first ? `${text}, ` : text);
   }
@@ -69,19 +69,19 @@ export class Edits {
     this.#replace(startOf(first), endOf(last), text, "");
   }
 
-  finish(): Output | undefined {
+  finish(): TransformOutput | undefined {
     if (!this.#text.hasChanged()) return undefined;
-    // TypeScript drops an import that nothing uses, and with it what that module does when it loads.
+    // TypeScript drops an unused import, and with it the module's side effects, so removed names get a dummy use.
     const imports = isTypeScript(this.#module.file) ? this.#removedImports() : [];
     let tail = imports.length > 0 ? `false && [${imports.join(", ")}];` : "";
     if (this.#temporary) tail += `var ${this.#temporary};`;
-    // After the last statement, since a source map comment has to stay last.
+    // The text goes right after the last statement, since a source map comment has to stay at the end of the file.
     if (tail) this.#text.appendLeft(endOf(this.#module.tree.program.body.at(-1) as t.Node), `;${tail}`);
     const map = this.#text.generateMap({ source: this.#module.file, includeContent: true, hires: "boundary" });
     return { code: this.#text.toString(), map };
   }
 
-  #bracket(node: t.Node): string {
+  #openingParenthesis(node: t.Node): string {
     return this.#statementStarts.delete(startOf(node)) ? ";(" : "(";
   }
 

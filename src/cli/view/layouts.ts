@@ -1,25 +1,29 @@
-// Where each shape of JSON line has the parts of a record.
+// The JSON layouts that `spanlog view` reads, with the keys under which each stores the parts of a record.
 
 import type { LogRecord, Source } from "../../model/record.js";
 import type { Attributes } from "../../util/inspect.js";
 import { isPlainObject } from "../../util/inspect.js";
 import { asError, asSource, asText, take } from "./fields.js";
 
-type Details = Pick<LogRecord, "error" | "traceId" | "spanId" | "source"> & { logger: string | undefined };
+type JsonLineDetails = Pick<LogRecord, "error" | "traceId" | "spanId" | "source"> & { logger: string | undefined };
 
-export interface Shape {
+export interface JsonLineLayout {
   level: string;
   time: string;
   message: string;
-  /** Takes the other parts out of `fields`, and removes those that the pretty formatter does not show. */
-  takeDetails(fields: Attributes): Details;
+  /** Removes the remaining parts from `fields` and returns them. Also removes keys that the pretty format omits. */
+  takeDetails(fields: Attributes): JsonLineDetails;
 }
 
 function remove(fields: Attributes, ...keys: string[]): void {
   for (const key of keys) delete fields[key];
 }
 
-function takeIds(fields: Attributes, trace = "trace_id", span = "span_id"): Pick<Details, "traceId" | "spanId"> {
+function takeIds(
+  fields: Attributes,
+  trace = "trace_id",
+  span = "span_id",
+): Pick<JsonLineDetails, "traceId" | "spanId"> {
   return { traceId: take(fields, trace, asText), spanId: take(fields, span, asText) };
 }
 
@@ -29,14 +33,14 @@ function takeSource(fields: Attributes, file: string, line: string, name: string
   return source;
 }
 
-/** Takes the keys that pino adds to each line, and returns the logger's name. */
+/** Removes the keys that pino adds to each line, and returns the logger's name. */
 function takePinoName(fields: Attributes): string | undefined {
   remove(fields, "pid", "hostname", "trace_flags");
   return take(fields, "name", asText);
 }
 
-/** spanlog's default line and pino's. They differ in that ours always has `logger`. */
-const plain: Shape = {
+/** spanlog's default layout, and pino's. Only spanlog's always has `logger`. */
+const plain: JsonLineLayout = {
   level: "level",
   time: "time",
   message: "msg",
@@ -50,7 +54,7 @@ const plain: Shape = {
 
 const google = (name: string): string => `logging.googleapis.com/${name}`;
 
-const gcp: Shape = {
+const gcp: JsonLineLayout = {
   level: "severity",
   time: "timestamp",
   message: "message",
@@ -71,7 +75,7 @@ const gcp: Shape = {
   },
 };
 
-const ecs: Shape = {
+const ecs: JsonLineLayout = {
   level: "log.level",
   time: "@timestamp",
   message: "message",
@@ -87,7 +91,7 @@ const ecs: Shape = {
   },
 };
 
-const datadog: Shape = {
+const datadog: JsonLineLayout = {
   level: "status",
   time: "timestamp",
   message: "message",
@@ -102,7 +106,7 @@ const datadog: Shape = {
   },
 };
 
-function takeLambdaError(fields: Attributes): Details["error"] {
+function takeLambdaError(fields: Attributes): JsonLineDetails["error"] {
   const { errorType: type, errorMessage: message, stackTrace = [], errorFields = {} } = fields;
   if (!Array.isArray(stackTrace) || !stackTrace.every((line) => typeof line === "string")) return undefined;
   const error = isPlainObject(errorFields) && asError({ ...errorFields, type, message, stack: stackTrace.join("\n") });
@@ -110,7 +114,7 @@ function takeLambdaError(fields: Attributes): Details["error"] {
   return error || undefined;
 }
 
-const lambda: Shape = {
+const lambda: JsonLineLayout = {
   level: "level",
   time: "timestamp",
   message: "message",
@@ -126,6 +130,6 @@ const lambda: Shape = {
 };
 
 /** pino with `messageKey: "message"`. */
-const pinoWithMessage: Shape = { ...plain, message: "message" };
+const pinoWithMessage: JsonLineLayout = { ...plain, message: "message" };
 
-export const SHAPES: readonly Shape[] = [plain, pinoWithMessage, gcp, ecs, datadog, lambda];
+export const LAYOUTS: readonly JsonLineLayout[] = [plain, pinoWithMessage, gcp, ecs, datadog, lambda];
