@@ -20,7 +20,8 @@ import { readEnvironment } from "./environment.js";
 import type { Layer } from "./layers.js";
 import { Layers } from "./layers.js";
 import type { OtelConfig } from "./otel.js";
-import { OTEL_OPTIONS, resolveOtel } from "./otel.js";
+import { OTEL_OPTIONS } from "./otel.js";
+import { resolveOtel } from "./resolve-otel.js";
 import type { Variables } from "./variables.js";
 
 /** What spanlog does when the process ends. */

@@ -9,7 +9,6 @@ import { option } from "../model/options.js";
 import { Redactor } from "../model/redact.js";
 import {
   choiceType,
-  countType,
   FILTER,
   FLAG,
   fromNumberText,
@@ -20,24 +19,14 @@ import {
   TEXT_LIST,
 } from "../model/value-types.js";
 import { copyAttributes } from "../model/values.js";
-import type { OtelSettings, SignalSettings } from "../otel/settings.js";
-import {
-  DEFAULT_ATTRIBUTE_COUNT,
-  DELIVERIES,
-  DIAGNOSTIC_LEVELS,
-  EXPORTERS,
-  PROPAGATORS,
-  SAMPLERS,
-} from "../otel/settings.js";
+import type { OtelSettings } from "../otel/settings.js";
+import { DELIVERIES, EXPORTERS, PROPAGATORS, SAMPLERS } from "../otel/settings.js";
 import { badOption, checkStrings, oneOf } from "../util/checks.js";
 import { isPlainObject } from "../util/inspect.js";
 import type { DestinationConfig } from "./destination.js";
-import { destinationOptions, parsePairs, resolveDestination } from "./destination.js";
-import type { Layers } from "./layers.js";
-import { resolveMetrics } from "./metrics.js";
+import { destinationOptions, parsePairs } from "./destination.js";
 import type { QueueConfig } from "./queue.js";
-import { batchOptions, QUEUE_OPTIONS, resolveQueue } from "./queue.js";
-import type { Variables } from "./variables.js";
+import { QUEUE_OPTIONS } from "./queue.js";
 
 type ExporterName = (typeof EXPORTERS)[number];
 
@@ -250,128 +239,3 @@ export const OTEL_OPTIONS = {
   }),
   ...QUEUE_OPTIONS,
 } satisfies OptionTable<OtelConfig>;
-
-/** @internal The SDK's limits on attributes, events and links. */
-export function limitOptions(signal: Signal): OptionTable<Record<string, unknown>> {
-  const limit = (least: number, ...names: string[]) =>
-    option(countType(least), "A limit of the SDK.", { variables: names.map((name) => `OTEL_${name}_LIMIT`) });
-  const prefix = signal === "logs" ? "LOGRECORD" : "SPAN";
-  return {
-    attributeCountLimit: limit(0, `${prefix}_ATTRIBUTE_COUNT`, "ATTRIBUTE_COUNT"),
-    attributeValueLengthLimit: limit(1, `${prefix}_ATTRIBUTE_VALUE_LENGTH`, "ATTRIBUTE_VALUE_LENGTH"),
-    ...(signal === "traces" && {
-      eventCountLimit: limit(0, "SPAN_EVENT_COUNT"),
-      linkCountLimit: limit(0, "SPAN_LINK_COUNT"),
-      attributePerEventCountLimit: limit(0, "EVENT_ATTRIBUTE_COUNT", "ATTRIBUTE_COUNT"),
-      attributePerLinkCountLimit: limit(0, "LINK_ATTRIBUTE_COUNT", "ATTRIBUTE_COUNT"),
-    }),
-  };
-}
-
-/** @internal */
-export const DIAGNOSTICS_OPTION = option(choiceType(DIAGNOSTIC_LEVELS), "The level of the SDK's own diagnostics.", {
-  variables: ["OTEL_LOG_LEVEL"],
-});
-
-/** @internal */
-export const HTTP_OPTIONS = {
-  knownMethods: option(TEXT_LIST, "The request methods that are not reported as _OTHER.", {
-    default: "CONNECT DELETE GET HEAD OPTIONS PATCH POST PUT QUERY TRACE".split(" "),
-    variables: ["OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS"],
-  }),
-};
-
-const INSTRUMENTATION_NAMES: ValueType<readonly string[]> = {
-  ...TEXT_LIST,
-  parseText: (_, text) =>
-    splitList(text.toLowerCase()).map((name) => name.replace(/^(@opentelemetry\/)?instrumentation-/, "")),
-};
-
-/** @internal */
-export const INSTRUMENTATION_OPTIONS = {
-  enabled: option(INSTRUMENTATION_NAMES, "The only instrumentations to enable.", {
-    variables: ["OTEL_NODE_ENABLED_INSTRUMENTATIONS"],
-  }),
-  disabled: option(INSTRUMENTATION_NAMES, "Instrumentations to leave off.", {
-    default: [],
-    variables: ["OTEL_NODE_DISABLED_INSTRUMENTATIONS"],
-  }),
-};
-
-/** @internal These environment variables name a config file that only the official SDK can read. */
-export const SDK_CONFIG_VARIABLES = ["OTEL_CONFIG_FILE", "OTEL_EXPERIMENTAL_CONFIG_FILE"];
-
-function resolveResource(layers: Layers): Record<string, unknown> {
-  const resource = layers.merge(OTEL_OPTIONS.resource, "otel.resource");
-  const inResource = layers
-    .all(OTEL_OPTIONS.resource, "otel.resource")
-    .flatMap((found) =>
-      found.value["service.name"] ? [{ ...found, value: String(found.value["service.name"]) }] : [],
-    );
-  const all = [...layers.all(OTEL_OPTIONS.serviceName, "otel.serviceName"), ...inResource];
-  const name = all.find(({ sourceKey }) => !sourceKey.startsWith("OTEL_")) ?? all[0];
-  layers.recordEffective("otel.serviceName", name?.value, name?.from);
-  return name ? { ...resource, "service.name": name.value } : resource;
-}
-
-/** @internal `hasSink` says whether an `OtelSink` is configured, which turns export on even without an endpoint. */
-export function resolveOtel(layers: Layers, hasSink: boolean): OtelSettings {
-  const simple = layers.pickAll(SIMPLE_OTEL_OPTIONS, "otel");
-  const hasProcessors = simple.logProcessors.length + simple.spanProcessors.length > 0;
-
-  const read = (signal: Signal) => {
-    layers.all(OTEL_OPTIONS[signal], `otel.${signal}`);
-    const [listed] = layers.all(SIGNAL_OPTIONS[signal].exporters, `otel.${signal}.exporters`);
-    return { signal, listed, ...resolveDestination(layers, "otel", signal) };
-  };
-  const signals = [read("logs"), read("traces")] as const;
-  // The default endpoint is used only if the user asked for OTLP and set no endpoint for either signal.
-  const wantsOtlp = (hasSink && !hasProcessors) || signals.some(({ listed }) => listed?.value.includes("otlp"));
-  const useDefault = wantsOtlp && !signals.some(({ hasEndpoint }) => hasEndpoint);
-  const [logs, traces] = signals.map(({ signal, listed, destination, hasEndpoint }): SignalSettings => {
-    const chosen = listed?.value ?? (hasEndpoint || useDefault ? ["otlp"] : ["none"]);
-    const exporters = simple.disabled || chosen.includes("none") ? ["none"] : chosen;
-    layers.recordEffective(`otel.${signal}.exporters`, exporters, listed?.from);
-    const batch = layers.pickAll(batchOptions(signal));
-    const limits = layers.pickAll(limitOptions(signal)) as SignalSettings["limits"];
-    limits.attributeCountLimit ??= DEFAULT_ATTRIBUTE_COUNT;
-    return {
-      destination: exporters.includes("otlp") ? destination : undefined,
-      console: exporters.includes("console"),
-      batch,
-      limits,
-    };
-  }) as [SignalSettings, SignalSettings];
-
-  // `OTEL_TRACES_SAMPLER_ARG` means something else to the other samplers, so only the ratio samplers read it.
-  const byRatio = typeof simple.sampler === "string" && simple.sampler.endsWith("ratio");
-  const samplerArg = byRatio ? OTEL_OPTIONS.samplerArg : { ...OTEL_OPTIONS.samplerArg, variables: [] };
-  const metrics = simple.disabled ? undefined : resolveMetrics(layers);
-  return {
-    ...simple,
-    metrics,
-    knownMethods: new Set(layers.pick(HTTP_OPTIONS.knownMethods)),
-    instrumentations: layers.pickAll(INSTRUMENTATION_OPTIONS),
-    wanted:
-      metrics !== undefined ||
-      hasSink ||
-      hasProcessors ||
-      signals.some(({ hasEndpoint, listed }) => hasEndpoint || listed?.value.some((name) => name !== "none")),
-    resource: resolveResource(layers),
-    queue: resolveQueue(layers, "otel"),
-    logs,
-    traces,
-    samplerArg: layers.pick(samplerArg, "otel.samplerArg"),
-    diagnostics: layers.pick(DIAGNOSTICS_OPTION),
-  };
-}
-
-/** @internal Returns a warning if one of `SDK_CONFIG_VARIABLES` is set. */
-export function configFileNotice(variables: Variables): string | undefined {
-  const name = SDK_CONFIG_VARIABLES.find((variable) => variables.text(variable));
-  return (
-    name &&
-    `${name} is read by the official SDK, not by spanlog: call startNodeSdk() from @opentelemetry/sdk-node, ` +
-      "and spanlog sends its records and spans to that SDK's providers"
-  );
-}

@@ -4,7 +4,7 @@ import type { LevelsByName } from "../config/environment.js";
 import type { Layer } from "../config/layers.js";
 import type { ConfigModel } from "../config/model.js";
 import { buildModel } from "../config/model.js";
-import { configFileNotice } from "../config/otel.js";
+import { configFileNotice } from "../config/otel-variables.js";
 import type { Variables } from "../config/variables.js";
 import type { Dispatcher } from "../logger/dispatcher.js";
 import type { Logger } from "../logger/logger.js";

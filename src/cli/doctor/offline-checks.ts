@@ -2,7 +2,7 @@
 
 import { basename, dirname, resolve } from "node:path";
 import { configWithStubSinks, writablePath } from "../../config/file/plan.js";
-import { configFileNotice } from "../../config/otel.js";
+import { configFileNotice } from "../../config/otel-variables.js";
 import type { Signal } from "../../delivery/destination.js";
 import { spoolPlace } from "../../delivery/spool/folders.js";
 import { countIn, surveySpool } from "../../delivery/spool/survey.js";

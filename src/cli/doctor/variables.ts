@@ -10,7 +10,7 @@ import {
   INSTRUMENTATION_OPTIONS,
   limitOptions,
   SDK_CONFIG_VARIABLES,
-} from "../../config/otel.js";
+} from "../../config/otel-variables.js";
 import { batchOptions } from "../../config/queue.js";
 import type { OptionTable } from "../../model/options.js";
 import { nearest } from "../../util/checks.js";
