@@ -1,101 +1,35 @@
 // Patches the methods of `console`, and decides which calls become records.
 
-import { format, stripVTControlCharacters } from "node:util";
 import { SUPPRESS_TRACING } from "../compat/otel-context.js";
-import { literally, printf, wordsOf } from "../format/message/printf.js";
-import { inheritedAttributes, newRecord, readArguments, submit } from "../logger/call.js";
-import { Logger } from "../logger/logger.js";
-import type { LoggerRuntime } from "../logger/logger-runtime.js";
-import type { LoggerSettings } from "../logger/settings.js";
-import type { Level } from "../model/levels.js";
-import { BIT, parseFilter } from "../model/levels.js";
-import type { LogRecord } from "../model/record.js";
-import type { Redactor } from "../model/redact.js";
-import type { Sink } from "../model/sink.js";
-import { sinksWithOutput } from "../model/sink.js";
-import { printableValue } from "../model/values.js";
 import { isIgnoredContext } from "../otel/ignored-requests.js";
-import { isError, isPlainObject } from "../util/inspect.js";
-import { withMutedStdio } from "../util/stdio.js";
-import type { Configuration } from "./configuration.js";
-import { type JsonLine, readJsonLine } from "./console-json.js";
+import { isPlainObject } from "../util/inspect.js";
+import {
+  type ConsoleForwarding,
+  type ConsoleMethod,
+  ConsoleRecorder,
+  type ConsoleRuntime,
+  METHOD_LEVELS,
+  type PrintFunction,
+} from "./console-recorder.js";
 import type { Registry } from "./registry.js";
-
-// `assert`, `count`, `group` and the timer methods need no patch, because they print through these methods.
-const METHOD_LEVELS = {
-  debug: "debug",
-  log: "info",
-  info: "info",
-  dir: "info",
-  dirxml: "info",
-  table: "info",
-  warn: "warn",
-  error: "error",
-  trace: "debug",
-} as const satisfies Partial<Record<keyof Console, Level>>;
-type ConsoleMethod = keyof typeof METHOD_LEVELS;
-type PrintFunction = (...args: unknown[]) => void;
-
-/** A log line would spoil the layout of these methods' output, so the console always prints that output itself. */
-const PREFORMATTED_METHODS: readonly ConsoleMethod[] = ["dir", "table", "trace"];
-
-interface ConsoleForwarding {
-  /** The logger that gets the records. Default: `getLogger("console")`. */
-  logger?: Logger | undefined;
-  /** If true, the console prints each call as usual, and the record goes only to the sinks that are not consoles. */
-  printAsIs: boolean;
-  isOn?(): boolean;
-}
-
-/**
- * Redacts the arguments that the console will print. The formatted text is checked too, since a secret may be split
- * between a format string and its values.
- */
-function printableArguments(method: ConsoleMethod, args: readonly unknown[], redactor: Redactor): unknown[] {
-  const safe = args.map((value) => printableValue(value, redactor));
-  if (method === "dir" || method === "table" || args.length < 2 || typeof args[0] !== "string") return safe;
-  const text = format(args[0], ...safe.slice(1));
-  const redacted = redactor.redactText(text);
-  return redacted === text ? [args[0], ...safe.slice(1)] : [redacted];
-}
-
-/** Converts the arguments of a console call to those of a log call. */
-function callArguments(args: readonly unknown[], redactor: Redactor): unknown[] {
-  const { text, rest } = printf(args, redactor);
-  const last = rest.at(-1);
-  const attributes = isPlainObject(last) && Object.keys(last).length > 0 ? (rest.pop() as object) : undefined;
-  const error = args.find(isError);
-  const words = wordsOf(rest, error, redactor);
-  return literally(stripVTControlCharacters([text, ...words].join(" ")), [attributes], error);
-}
-
-/** Converts a parsed JSON line to the arguments of a log call, without the ids that the record already has. */
-function jsonArguments({ message, fields, error }: JsonLine, { traceId, spanId }: LogRecord): unknown[] {
-  if (fields.trace_id === traceId) delete fields.trace_id;
-  if (fields.span_id === spanId) delete fields.span_id;
-  return literally(message, [fields], error);
-}
 
 /** Whether another library has wrapped the method. The original methods are native functions with the method's name. */
 const isWrapper = (method: ConsoleMethod, fn: PrintFunction): boolean =>
   fn.name !== method || !Function.prototype.toString.call(fn).includes("[native code]");
 
 export class ConsoleForwarder {
-  readonly #runtime: LoggerRuntime & { readonly configuration: Configuration };
-  readonly #registry: Registry;
+  readonly #runtime: ConsoleRuntime;
+  readonly #recorder: ConsoleRecorder;
   /**
    * Several may be active, as when an application under `spanlog/register` calls `captureConsole`. The last one wins.
    */
   readonly #forwardings: ConsoleForwarding[] = [];
   readonly #patches = new Map<ConsoleMethod, { original: PrintFunction; patched: PrintFunction }>();
-  readonly #settingsWithoutConsoles = new WeakMap<LoggerSettings, LoggerSettings>();
   #isForwarding = false;
-  /** Counts the console calls made while another call is being forwarded, except those from an error handler. */
-  #nestedCalls = 0;
 
-  constructor(runtime: LoggerRuntime & { readonly configuration: Configuration }, registry: Registry) {
+  constructor(runtime: ConsoleRuntime, registry: Registry) {
     this.#runtime = runtime;
-    this.#registry = registry;
+    this.#recorder = new ConsoleRecorder(runtime, registry);
   }
 
   /** Starts forwarding, and returns a function that stops it. */
@@ -125,13 +59,14 @@ export class ConsoleForwarder {
     const wrapper = isWrapper(method, original) ? original : undefined;
     const patched: PrintFunction = (...args) => {
       const forwarding = this.#forwardings.at(-1);
-      if (this.#isForwarding && !this.#runtime.scopes.current()?.inErrorHandler) this.#nestedCalls++;
+      if (this.#isForwarding && !this.#runtime.scopes.current()?.inErrorHandler) this.#recorder.nestedCalls++;
       if (this.#isForwarding || !forwarding || forwarding.isOn?.() === false) return original.apply(console, args);
       this.#isForwarding = true;
       try {
         let toPrint: unknown[] | undefined = args;
         try {
-          if (!this.#isRecordOutput(method, args[0])) toPrint = this.#handle(forwarding, method, args, wrapper);
+          if (!this.#isRecordOutput(method, args[0]))
+            toPrint = this.#recorder.handle(forwarding, method, args, wrapper);
         } catch (thrown) {
           this.#runtime.errors.report("could not forward a console call", thrown);
         }
@@ -163,64 +98,5 @@ export class ConsoleForwarder {
     if (scope?.nesting || scope?.inErrorHandler) return true;
     if (context.getValue(SUPPRESS_TRACING) && !isIgnoredContext(context)) return true;
     return (method === "dir" && isPlainObject(first) && "instrumentationScope" in first) || dispatcher.isInsideSink;
-  }
-
-  /** Logs the call as a record. Returns the arguments for the console to print, or `undefined` if a sink printed it. */
-  #handle(
-    { logger = this.#registry.get("console"), printAsIs }: ConsoleForwarding,
-    method: ConsoleMethod,
-    args: unknown[],
-    earlierWrapper: PrintFunction | undefined,
-  ): unknown[] | undefined {
-    const { configuration, dispatcher } = this.#runtime;
-    if (configuration.isBeforeFirstRecord) configuration.noteFirstRecord();
-    const settings = Logger.settingsOf(logger);
-    const line = PREFORMATTED_METHODS.includes(method) ? undefined : readJsonLine(args, this.#runtime.clock.wallTime());
-    const level = line?.level ?? METHOD_LEVELS[method];
-    const consoles = sinksWithOutput(settings.sinks, "console");
-    const asIs = printAsIs || PREFORMATTED_METHODS.includes(method);
-    const passes = (sink: Sink): number => parseFilter("level", sink.level ?? "all") & BIT[level];
-    const bySink = !asIs && logger.isEnabled(level) && consoles.some(passes);
-    const values = method === "dir" || method === "table" ? args.slice(0, 1) : args;
-    const echoed =
-      logger.isRecorded(level) &&
-      this.#record(bySink ? settings : this.#withoutConsoles(settings), level, values, line);
-    // Console sinks are flushed at once, because programs expect `console` output in order with their own stdout
-    // writes.
-    dispatcher.startFlush(consoles);
-    const isPrinted = bySink || (echoed && !asIs);
-    if (isPrinted && !earlierWrapper) return undefined;
-    const safeArgs = printableArguments(method, args, settings.redactor);
-    if (!isPrinted) return safeArgs;
-    // A wrapper such as Sentry's must still see the call. Its output is muted, because a sink has printed the record.
-    this.#runtime.scopes.withoutEcho({ logs: false }, () =>
-      withMutedStdio(() => earlierWrapper?.apply(console, safeArgs)),
-    );
-    return undefined;
-  }
-
-  #withoutConsoles(settings: LoggerSettings): LoggerSettings {
-    let result = this.#settingsWithoutConsoles.get(settings);
-    if (!result) {
-      result = { ...settings, sinks: settings.sinks.filter((sink) => sinksWithOutput([sink], "console").length === 0) };
-      this.#settingsWithoutConsoles.set(settings, result);
-    }
-    return result;
-  }
-
-  /** Submits the record. Returns whether a custom sink printed it by calling the console. */
-  #record(settings: LoggerSettings, level: Level, args: readonly unknown[], line: JsonLine | undefined): boolean {
-    const runtime = this.#runtime;
-    const scope = runtime.scopes.current();
-    const context = runtime.scopes.activeContext(scope);
-    const attributes = inheritedAttributes(settings, context, scope, undefined);
-    const record = newRecord(runtime, settings, level, attributes, context, undefined);
-    const call = line ? jsonArguments(line, record) : callArguments(args, settings.redactor);
-    readArguments(record, call, 0, settings, runtime.errors);
-    record.time = line?.time ?? record.time;
-    const before = this.#nestedCalls;
-    // The scope marks what a sink prints later, from a timer or a promise, so that it is not logged as a new record.
-    runtime.scopes.run({ nesting: 1 }, () => submit(runtime, record, settings, context, scope));
-    return this.#nestedCalls > before;
   }
 }
