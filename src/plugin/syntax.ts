@@ -93,9 +93,7 @@ export function textOf(node: t.Node): string | undefined {
   return node.quasis[0]?.value.cooked ?? undefined;
 }
 
-/**
-/** Returns the fixed name in `a.name`, `a["name"]`, `{ name: … }` or a class member. Private names keep their `#`. */
- */
+/** The fixed name in `a.name`, `a["name"]`, `{ name: … }` or a class member. Private names keep their `#`. */
 export function keyOf(node: t.Node): string | undefined {
   const key = isMember(node) ? node.property : "key" in node ? node.key : undefined;
   if (!key) return undefined;
