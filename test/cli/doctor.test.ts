@@ -147,7 +147,7 @@ test("finds misspelt variables, clashing copies of the API, and an endpoint with
   writeFileSync(join(copy, "package.json"), '{ "version": "1.4.1" }');
   const typos = { OTEL_EXPORTER_OLTP_HEADERS: "a=b", OTLP_ENDPOINT: "x", spanlog_level: "x", SPANLOG_LEVLE: "x" };
   const others = { OTEL_METRICS_EXPORTER: "none", OTEL_EXPORTER_OTLP_METRICS_ENDPOINT: "x", APP_LOG_LEVEL: "x" };
-  const { checks, words, stdout } = await doctor(
+  const { checks, words, findings, setting } = await doctor(
     { ...receiver.env, ...typos, ...others, SPANLOG_CONFIG: "c.yaml" },
     { cwd },
   );
@@ -159,7 +159,8 @@ test("finds misspelt variables, clashing copies of the API, and an endpoint with
     "SPANLOG_LEVEL",
   ]);
   expect(words).toMatch(/1\.4\.1 in node_modules.@old/);
-  for (const name of Object.keys(others)) expect(stdout).not.toContain(name);
+  for (const name of Object.keys(others)) expect(JSON.stringify(findings)).not.toContain(name);
+  expect(setting("OTEL_METRICS_EXPORTER")).toMatchObject({ value: ["none"], from: "OTEL_METRICS_EXPORTER" });
 });
 
 test("reports a backlog in the spool, and leaves it there", async () => {
