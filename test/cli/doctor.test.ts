@@ -163,6 +163,30 @@ test("finds misspelt variables, clashing copies of the API, and an endpoint with
   expect(setting("OTEL_METRICS_EXPORTER")).toMatchObject({ value: ["none"], from: "OTEL_METRICS_EXPORTER" });
 });
 
+test("finds misspelt variables for metrics and instrumentations, and accepts those of other tools", async () => {
+  const typos = {
+    OTEL_EXPORTER_OTLP_METRICS_ENDPONT: "OTEL_EXPORTER_OTLP_METRICS_ENDPOINT",
+    OTEL_EXPORTER_OTLP_METRICS_TEMPORALITY: "OTEL_EXPORTER_OTLP_METRICS_TEMPORALITY_PREFERENCE",
+    OTEL_EXPORTER_OTLP_METRIC_HEADERS: "OTEL_EXPORTER_OTLP_METRICS_HEADERS",
+    OTEL_METRICS_EXPORT_INTERVAL: "OTEL_METRIC_EXPORT_INTERVAL",
+    OTEL_METRIC_EXPORTER: "OTEL_METRICS_EXPORTER",
+    OTEL_NODE_DISABLE_INSTRUMENTATIONS: "OTEL_NODE_DISABLED_INSTRUMENTATIONS",
+  };
+  const others = [
+    "OTEL_METRICS_EXEMPLAR_FILTER",
+    "OTEL_EXPORTER_OTLP_PROFILES_ENDPOINT",
+    "OTEL_NODE_RESOURCE_DETECTORS",
+  ];
+  const { findings } = await doctor(Object.fromEntries([...Object.keys(typos), ...others].map((name) => [name, "x"])));
+  expect(findings.filter(({ check }) => check.endsWith("-variable"))).toEqual(
+    Object.entries(typos).map(([typo, name]) => ({
+      status: "fault",
+      check: "misspelt-variable",
+      message: `${typo} is not read: did you mean ${name}?`,
+    })),
+  );
+});
+
 test("reports a backlog in the spool, and leaves it there", async () => {
   const receiver = await startReceiver({ respond: () => ({ status: 503 }) });
   const spool = tempDir();

@@ -45,9 +45,9 @@ export const VARIABLES: readonly string[] = [
   ]),
 ];
 
-/** Correctly spelt environment variables for other signals, exporters, languages and instrumentations. */
+/** Correctly spelt environment variables that only other SDKs, exporters and instrumentations read. */
 const FOR_OTHER_TOOLS =
-  /^OTEL_((.*_)?(METRICS?|PROFILES)_|EXPORTER_(ZIPKIN|JAEGER|PROMETHEUS)_|RESOURCE_ATTRIBUTES_|ENTITIES$|(NODE|SEMCONV|INSTRUMENTATION|JAVA|PYTHON|DOTNET|GO)_)/;
+  /^OTEL_((.*_)?PROFILES_|METRICS_EXEMPLAR_FILTER$|EXPERIMENTAL_METRICS_|EXPORTER_(ZIPKIN|JAEGER|PROMETHEUS)_|RESOURCE_ATTRIBUTES_|ENTITIES$|NODE_(?!ENABLE|DISABLE)|(SEMCONV|INSTRUMENTATION|JAVA|PYTHON|DOTNET|GO)_)/;
 
 function intendedName(name: string): string | undefined {
   const words = name.toUpperCase().split("_");
