@@ -233,6 +233,32 @@ test.each([[[]], [["--json"]]])("with %j it prints no secret, even one that the 
   for (const secret of ["SECRET", "Z9z", btoa("me:SECRET5"), "\x1b"]) expect(stdout).not.toContain(secret);
 });
 
+test.each([[[]], [["--json"]]])("with %j it prints no secret of the metrics export", async (args) => {
+  const receiver = await startReceiver({ respond: () => ({ status: 401, message: "SECRET1 SECRET2 SECRET3" }) });
+  const cwd = projectWith({ "key.pem": "-----BEGIN PRIVATE KEY-----\nSECRET4\n-----END PRIVATE KEY-----\n" });
+  const env = {
+    ...receiver.env,
+    OTEL_METRICS_EXPORTER: "otlp",
+    OTEL_EXPORTER_OTLP_METRICS_HEADERS: "x-tenant=SECRET1",
+    OTEL_EXPORTER_OTLP_METRICS_ENDPOINT: `${receiver.url.replace("//", "//me:SECRET2@")}/v1/metrics?key=SECRET3`,
+    OTEL_EXPORTER_OTLP_METRICS_CLIENT_KEY: "key.pem",
+  };
+  const { stdout, stderr } = await command(env, { cwd, args });
+  expect(stderr).toBe("");
+  for (const shown of ["x-tenant", `${receiver.url}/v1/metrics?***`, "(a PEM file)", "HTTP 401"])
+    expect(stdout).toContain(shown);
+  for (const secret of ["SECRET", btoa("me:SECRET2")]) expect(stdout).not.toContain(secret);
+});
+
+test("shows a substituted endpoint as the file has it, for metrics too", async () => {
+  const receiver = await startReceiver();
+  const cwd = projectWith({ "c.yaml": 'otel: { endpoint: "${COLLECTOR}" }' });
+  const env = { SPANLOG_CONFIG: "c.yaml", OTEL_METRICS_EXPORTER: "otlp", COLLECTOR: `${receiver.url}/SECRET?a=b` };
+  const { setting, stdout } = await doctor(env, { cwd });
+  expect(setting("otel.metrics.endpoint").value).toBe("${COLLECTOR}");
+  expect(stdout).not.toContain("SECRET");
+});
+
 test("bad usage exits with 2", async () => {
   expect(await command({}, { args: ["--jsno"] })).toMatchObject({ code: 2, stderr: expect.stringContaining("--jsno") });
 });

@@ -21,7 +21,7 @@ const hideUrls = (text: string): string => text.replace(/[a-z]+:\/\/\S+/gi, show
 export function settingRows({ model, document }: DoctorServiceSetup): DoctorSettingRow[] {
   /** Returns a key's text in the config file before substitution, if an environment variable was substituted there. */
   const rawText = (key: string): string | undefined => {
-    const general = key.replace(/^otel\.(logs|traces)\./, "otel.");
+    const general = key.replace(/^otel\.(logs|traces|metrics)\./, "otel.");
     const { origins } = document?.readInfo ?? {};
     const fallback = key === "otel.serviceName" ? "otel.resource.service.name" : general;
     return (origins?.get(key) ?? origins?.get(fallback))?.rawText;
@@ -42,7 +42,7 @@ export function settingRows({ model, document }: DoctorServiceSetup): DoctorSett
         Object.entries(value).map(([name, each]) => [name, hides(name) ? MASK : show(`${key}.${name}`, each, inFile)]),
       );
     }
-    if (/^otel\.(logs|traces)\.(certificate|clientCertificate|clientKey)$/.test(key)) return "(a PEM file)";
+    if (/^otel\.(logs|traces|metrics)\.(certificate|clientCertificate|clientKey)$/.test(key)) return "(a PEM file)";
     const text = (inFile && rawText(key)) || value;
     if (typeof text !== "string") return key === "otel.spanEvents" ? filterText(text as number) : text;
     if (key.endsWith(".endpoint")) return shownUrl(text);
@@ -69,8 +69,8 @@ export function settingRows({ model, document }: DoctorServiceSetup): DoctorSett
 
 /** Returns a function that removes the configured secrets from a server's message, which may echo the request. */
 export function scrubber({ model, document }: DoctorServiceSetup): (text: string) => string {
-  const secrets = [model.otel.logs, model.otel.traces].flatMap(({ destination }) =>
-    destination ? secretsOf(destination) : [],
+  const secrets = [model.otel.logs, model.otel.traces, model.otel.metrics].flatMap((signal) =>
+    signal?.destination ? secretsOf(signal.destination) : [],
   );
   // If an environment variable supplied a whole URL, the secret may be in the host or the path.
   for (const value of document?.readInfo.variables.values() ?? []) {
