@@ -44,7 +44,8 @@ export function settingRows({ model, document }: DoctorServiceSetup): DoctorSett
     }
     if (/^otel\.(logs|traces|metrics)\.(certificate|clientCertificate|clientKey)$/.test(key)) return "(a PEM file)";
     const text = (inFile && rawText(key)) || value;
-    if (typeof text !== "string") return key === "otel.spanEvents" ? filterText(text as number) : text;
+    if (typeof text !== "string")
+      return /^otel\.(spanEvents|unsampledLevel)$/.test(key) ? filterText(text as number) : text;
     if (key.endsWith(".endpoint")) return shownUrl(text);
     return hideUrls(inFile && text === value ? (document?.mask(text) ?? text) : text);
   };
