@@ -26,6 +26,31 @@ test("lazy arguments are evaluated for a level that passes, and for a backtrace"
   expect(jsonLines(stdout).flatMap(({ msg }) => msg.match(/^call.*/) ?? [])).toEqual(["call 1", "call 2"]);
 });
 
+test("lazy arguments are evaluated inside withLevel, and not outside it", async () => {
+  const stdout = await outputOf(
+    `const evaluated = [];
+    const note = (place) => (evaluated.push(place), place);
+    const debug = (place) => log.debug("{}", note(place));
+    debug("before");
+    const running = spanlog.withLevel("debug", async () => {
+      debug("inside");
+      log.trace("{}", note("below the level"));
+      await new Promise((resolve) => setTimeout(resolve, 5));
+      debug("after an await");
+    });
+    debug("meanwhile");
+    await running;
+    debug("after");
+    log.info("evaluated: {}", evaluated.join(", "));`,
+    { lazy: true },
+  );
+  expect(jsonLines(stdout).map(({ msg }) => msg)).toEqual([
+    "inside",
+    "after an await",
+    "evaluated: inside, after an await",
+  ]);
+});
+
 test("a removed stopwatch is a clock whatever the level at run time", async () => {
   const stdout = await outputOf(
     `{
