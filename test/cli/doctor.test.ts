@@ -56,7 +56,7 @@ test("prints each setting with its source, and touches none of the service's fil
     /levels +warn +\[SPANLOG_LEVEL\]/,
     /otel\.timeout +5s +\[c\.toml\]/,
     /otel\.delivery +durable +\[default\]/,
-    /otel\.unsampledLevel +all +\[default\]/,
+    /otel\.unsampledLevel +trace +\[default\]/,
     /FileSink\(path=old\.log/,
     /No faults\.\n$/,
   ])

@@ -16,7 +16,7 @@ function read(name, content) {
   return { ...settings, loggers };
 }
 
-function faultOf(name, content) {
+function errorOf(name, content) {
   const dir = tempDir();
   writeFileSync(join(dir, name), content);
   try {
@@ -46,7 +46,7 @@ test.each(Object.entries(SAMPLES))("%s means the same however it was saved or na
     for (const name of [`c.${extension}`, `C.${extension.toUpperCase()}`, "config"])
       expect(read(name, form)).toEqual(MEANING);
   }
-  expect(faultOf(`c.${extension}`, Buffer.from(text, "latin1"))).toMatch(/^c\.\w+:\d: .*save it as UTF-8$/);
+  expect(errorOf(`c.${extension}`, Buffer.from(text, "latin1"))).toMatch(/^c\.\w+:\d: .*save it as UTF-8$/);
 });
 
 test("numbers and booleans may be quoted, and an empty value is not given", () => {
@@ -91,7 +91,7 @@ test.each([
     "c.yaml:5: loggers.a.sinks[1] needs the key `path`",
   ],
   ["c.toml", '[loggers.db.pool]\nlevel = "info"', /^c\.toml:1: .*as in \[loggers\."db\.pool"\]$/],
-  ["c.toml", '[loggers.a]\nlevel = "info"\nlevel_filter = "warn"', /^c\.toml:3: .*says the same as `level`/],
+  ["c.toml", '[loggers.a]\nlevel = "info"\nlevel_filter = "warn"', /^c\.toml:3: .*is the same option as `level`/],
   ["c.toml", '[otel]\nprotocol = "grcp"', /^c\.toml:2: otel\.protocol must be one of .*did you mean `grpc`\?$/],
   [
     "c.toml",
@@ -101,7 +101,7 @@ test.each([
   [
     "c.toml",
     '[otel]\nendpoint = "${SPANLOG_TEST_UNSET}"',
-    /^c\.toml:2: otel\.endpoint needs the variable SPANLOG_TEST_UNSET/,
+    /^c\.toml:2: otel\.endpoint needs the environment variable SPANLOG_TEST_UNSET/,
   ],
   ["c.toml", '[otel]\nendpoint = "${A B}"', /^c\.toml:2: otel\.endpoint has a bad substitution/],
   ["c.toml", '[otel]\n\nendpoint = "http://', /^c\.toml:3: bad TOML/],
@@ -117,7 +117,7 @@ test.each([
   ["c.json", '{"exit": false,\n"exit": {}}', 'c.json:2: bad JSON: the key "exit" is given twice'],
   ["c.json", '{"__proto__": {}}', /__proto__ is not a known key/],
 ])("the error for %s %j says where and what", (name, content, expected) => {
-  expect(faultOf(name, content)).toEqual(typeof expected === "string" ? expected : expect.stringMatching(expected));
+  expect(errorOf(name, content)).toEqual(typeof expected === "string" ? expected : expect.stringMatching(expected));
 });
 
 test("a missing file and a folder are named", () => {
@@ -140,7 +140,7 @@ test.each([
   ["c.yaml", "otel: {client-key: hunter2}"],
 ])("the error for %s %j holds no secret", (name, content) => {
   vi.stubEnv("TOKEN", "hunter2");
-  expect(faultOf(name, content)).toMatch(/^c\.(?!.*hunter2)/s);
+  expect(errorOf(name, content)).toMatch(/^c\.(?!.*hunter2)/s);
 });
 
 describe("limits", () => {
@@ -154,7 +154,7 @@ describe("limits", () => {
     ["depth", "c.yaml", "a: &a [*a]", /nested more than 32 deep/],
     ["depth", "c.json", nested(100_000), /nested more than 32 deep/],
     ["values", "c.yaml", `a0: &a0 x\n${aliases.join("\n")}`, /more than 100000 values/],
-  ])("of %s hold for %s", (_, name, content, fault) => expect(faultOf(name, content)).toMatch(fault));
+  ])("of %s hold for %s", (_, name, content, expectedError) => expect(errorOf(name, content)).toMatch(expectedError));
 });
 
 test("a substitution is one value, of its key's type", () => {

@@ -129,7 +129,7 @@ test.each([
   ["two sinks on one file", { name: "RotatingFileSink", path: "old.log", hourly: true }, /one file has one sink/],
   ["a period that is too short", { name: "RotatingFileSink", path: "r.log", period: 0 }, /period/],
   ["a bad endpoint", "NullSink", /otel\.endpoint must be a URL/, { endpoint: "localhost" }],
-])("a file with %s creates, truncates and leaves open nothing", async (_, last, fault, otel) => {
+])("a file with %s creates, truncates and leaves open nothing", async (_, last, expectedError, otel) => {
   const sinks = [
     { name: "FileSink", path: "old.log", truncate: true },
     { name: "FileSink", path: "new/a.log" },
@@ -151,7 +151,7 @@ test.each([
     getLogger().info("open: {}", open);`,
     { dir },
   );
-  expect(stderr).toMatch(fault);
+  expect(stderr).toMatch(expectedError);
   expect(messages(stdout)).toEqual(["open: 0"]);
   expect(namesIn(dir)).toEqual(["c.json", "folder", "old.log"]);
   expect(textIn(dir, "old.log")).toBe("kept\n");

@@ -68,8 +68,8 @@ test("a half-written, empty or missing file is reported once, and the old settin
   write(dir, { level: "debug" });
   await app.holds('log.level === "debug"');
   expect(await app.ask("faults")).toEqual(
-    [/old settings stay: .*c\.json:1: bad JSON/, /is empty/, /no such file/].map((fault) =>
-      expect.stringMatching(fault),
+    [/old settings stay: .*c\.json:1: bad JSON/, /is empty/, /no such file/].map((expectedError) =>
+      expect.stringMatching(expectedError),
     ),
   );
 });

@@ -230,7 +230,7 @@ const quiet = { level: "debug" }; Object.assign(quiet, given); log.time("a", {},
     "  main.js:3:5: log[level] (the level is computed)",
     "  main.js:4:18: log.debug (the method is not called directly)",
     "  main.js:5:6: log?.debug (the call cannot be changed safely)",
-    "  main.js:6:5: log.stopwatch (a spread hides which argument is which)",
+    "  main.js:6:5: log.stopwatch (a spread argument hides the positions of the arguments)",
     "  main.js:7:7: given.time (not known to be a spanlog logger)",
     "  main.js:10:68: log.time (its options could be changed elsewhere)",
   ]);
