@@ -15,6 +15,7 @@ import type { Redactor } from "../model/redact.js";
 import type { OtelBridge } from "../otel/bridge.js";
 import type { SinkRuntime } from "../sinks/base/base-sink.js";
 import { BoundedMap } from "../util/cache.js";
+import { exportNotice } from "./export-notice.js";
 import type { RuntimeOverrides } from "./inheritance.js";
 import { inheritSettings } from "./inheritance.js";
 import { SinkLists } from "./sink-lists.js";
@@ -99,8 +100,11 @@ export class Configuration implements SettingsSource {
   setCodeLayer(values: object): void {
     this.start();
     this.reloadVariables();
+    const previous = this.#model;
     this.#apply({ name: "code", values }, this.#file);
     this.resetOverrides();
+    const notice = exportNotice(values, this.model, previous, this.#sinks.hasStandaloneOtelSink);
+    if (notice) this.#runtime.errors.warnOnce(notice);
   }
 
   /** Throws the error that `setFileLayer` would throw, and changes nothing. */

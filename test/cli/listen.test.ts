@@ -2,7 +2,7 @@ import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { itemsOf } from "../../src/cli/listen/items.ts";
-import { ListenTraceBuffer } from "../../src/cli/listen/trace-buffer.ts";
+import { ListenTraceBuffer, looksComplete } from "../../src/cli/listen/trace-buffer.ts";
 import { WaterfallRenderer } from "../../src/cli/listen/waterfall.ts";
 import { cli, startCommand, until } from "../support/process.ts";
 
@@ -134,6 +134,15 @@ test("nothing received, of any shape, fails the drawing or reaches the terminal 
     }),
     { seed: 1, numRuns: 200 },
   );
+});
+
+test.each([
+  [{ "http.request.method": "GET" }, false],
+  [{ "rpc.system.name": "grpc" }, false],
+  [{ "db.system.name": "postgresql" }, true],
+])("a trace that ends in a client span with %j looks complete: %s", (attributes, isComplete) => {
+  const spans = [span(1, 0, "root", 0, 9), span(2, 1, "call", 1, 8, { kind: 3, attributes: pairs(attributes) })];
+  expect(looksComplete(itemsOf(spansOf("a", spans)))).toBe(isComplete);
 });
 
 test("a flood is printed early and whole, not held, even as one very deep trace", () => {

@@ -165,7 +165,7 @@ test("a bad endpoint for one signal is reported, and does not fall back to the g
   const { requests, stderr } = await wire(otlp({ LOGS_ENDPOINT: "me:hunter2/x@127.0.0.1:1" }));
   expect(requests.map(({ signal }) => signal)).toEqual(["traces"]);
   expect(stderr).toMatch(
-    /^spanlog: OTEL_EXPORTER_OTLP_LOGS_ENDPOINT must be a URL.*"\*\*\*@127.0.0.1:1"; nothing is sent in its place\n$/,
+    /^spanlog: OTEL_EXPORTER_OTLP_LOGS_ENDPOINT must be a URL.*"\*\*\*@127.0.0.1:1"; nothing is sent to this endpoint or to localhost until you correct it\n$/,
   );
 });
 

@@ -261,8 +261,9 @@ describe("spanlog doctor", () => {
   test("gives the install command of the project's package manager", async () => {
     const dir = writeFiles(tempDir(), {
       "pnpm-lock.yaml": "",
+      "package.json": { dependencies: { winston: "*" } },
       ...Object.fromEntries(
-        ["kafkajs", "@grpc/grpc-js", "winston"].map((name) => [
+        ["kafkajs", "@grpc/grpc-js", "winston", "pino"].map((name) => [
           `node_modules/${name}/package.json`,
           { version: "3.0.0" },
         ]),

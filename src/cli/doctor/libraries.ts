@@ -6,6 +6,7 @@ import { supportsVersion } from "../../compat/otel-instrumentations.js";
 import type { FoundInstrumentation } from "../../integrations/instrumentations/find.js";
 import {
   applicationFolders,
+  declaredIn,
   findFrom,
   findInstrumentations,
   findPackage,
@@ -35,6 +36,8 @@ const LIBRARIES = {
 
 /** Without this package, winston's instrumentation only adds trace ids to winston's own output. */
 const WINSTON_TRANSPORT = "@opentelemetry/winston-transport";
+
+const LOGGERS = ["pino", "winston"];
 
 const LOCK_FILES = {
   "package-lock.json": "npm install",
@@ -67,11 +70,13 @@ function problemOf(found: FoundInstrumentation, library: string, folder: string)
 
 export function checkLibraries(choice: InstrumentationChoice): DoctorFinding[] {
   const folders = applicationFolders(undefined);
+  const isDeclared = declaredIn(folders);
   const installed = findInstrumentations(folders);
   return Object.entries(LIBRARIES).flatMap(([library, name]) => {
     const { version, folder } = findPackage(library, folders) ?? {};
-    if (!folder) return [];
     const found = installed.find((each) => each.name === name);
+    // A framework may depend on a logger that the application never uses, as Fastify does on pino.
+    if (!folder || (LOGGERS.includes(library) && !found && !isDeclared(library))) return [];
     const turnedOff = reasonToSkip({ name, wantedBy: "application" }, choice);
     if (turnedOff) return [note("not-instrumented", `${library} ${version} is not instrumented: ${turnedOff}`)];
     const missing = missingPackages(name, found, found !== undefined && !reasonToSkip(found, choice));

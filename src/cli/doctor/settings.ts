@@ -107,7 +107,7 @@ export function tableRows(rows: readonly DoctorSettingRow[]): [name: string, val
     );
     const agrees = otherSignalRow?.from === from && valueText(otherSignalRow.value) === valueText(value);
     if (value === null || (agrees && name.includes(".traces."))) return [];
-    let text = valueText(value);
+    let text = name === "redact" && from === "default" ? "the built-in rules" : valueText(value);
     if (typeof value === "number" && SIZES.test(name)) text = withUnit(value, { K: 2 ** 10, M: 2 ** 20, G: 2 ** 30 });
     if (typeof value === "number" && DURATIONS.test(name))
       text = withUnit(value, { ms: 1, s: 1e3, m: 6e4, h: 36e5, d: 864e5 });

@@ -30,7 +30,8 @@ export interface ReceivedSpan extends ReceivedItemBase {
   parentId: string;
   name: string;
   end: number;
-  client: boolean;
+  /** Whether it is a call to another service, which may send a span of its own. A database sends none. */
+  callsService: boolean;
   /** The status message of a failed span, which may be empty. `undefined` if the span did not fail. */
   failure: string | undefined;
   events: { time: number; name: string }[];
@@ -120,10 +121,13 @@ function logOf(record: ReceivedJsonObject, service: string, logger: string): Rec
   };
 }
 
+const SERVICE_CALL_KEYS = ["http.request.method", "http.method", "rpc.system", "rpc.system.name"];
+
 function spanOf(span: ReceivedJsonObject, service: string): ReceivedSpan {
   const time = timeOf(span.startTimeUnixNano) ?? Date.now();
   const status = objectOf(span.status);
   const events = listOf(span.events);
+  const isClient = span.kind === 3 || span.kind === "SPAN_KIND_CLIENT";
   // An event with a severity is the copy of a log record, which has a row already.
   const own = events.filter((event) => event.name !== "exception" && !textAt(event.attributes, "log.severity"));
   return {
@@ -137,7 +141,7 @@ function spanOf(span: ReceivedJsonObject, service: string): ReceivedSpan {
     parentId: idOf(span.parentSpanId),
     name: safe(span.name, MAX.name),
     end: Math.max(time, timeOf(span.endTimeUnixNano) ?? time),
-    client: span.kind === 3 || span.kind === "SPAN_KIND_CLIENT",
+    callsService: isClient && SERVICE_CALL_KEYS.some((key) => textAt(span.attributes, key)),
     failure: status.code === 2 || status.code === "STATUS_CODE_ERROR" ? safe(status.message, MAX.value) : undefined,
     events: own
       .slice(0, MAX.events)

@@ -23,13 +23,15 @@ function sizeOf(item: ReceivedItem): number {
   return texts.reduce((size, text) => size + 2 * text.length + 48, 800);
 }
 
-/** Whether every item's parent span has arrived, and every client span has a child from the service that it called. */
-function looksComplete(items: readonly ReceivedItem[]): boolean {
+/** Whether every item's parent span has arrived, and every call to another service has a span from that service. */
+export function looksComplete(items: readonly ReceivedItem[]): boolean {
   const spans = items.filter((item) => item.type === "span");
   const ids = new Set(["", ...spans.map(({ spanId }) => spanId)]);
   const parents = new Set(spans.map(({ parentId }) => parentId));
   return items.every((item) =>
-    item.type === "log" ? ids.has(item.spanId) : ids.has(item.parentId) && (!item.client || parents.has(item.spanId)),
+    item.type === "log"
+      ? ids.has(item.spanId)
+      : ids.has(item.parentId) && (!item.callsService || parents.has(item.spanId)),
   );
 }
 
