@@ -1,4 +1,4 @@
-// Compiles src/ into build/, a file for a file, and bundles that into dist/, which is what ships.
+// Compiles each file of src/ into build/, and bundles build/ into dist/, which is the code that users run.
 import { spawnSync } from "node:child_process";
 import { chmodSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";

@@ -1,7 +1,7 @@
-// A step of the build: puts the packages that src/plugin/vendor.ts names into dist/plugin, with their licences.
+// Bundles the packages that src/plugin/vendor.ts imports into dist/plugin, with their licences.
 //
-// They cannot be dependencies, or optional peers. unplugin names every bundler as an optional peer, and npm then keeps
-// an application's own bundlers in `npm ci --omit=dev`: 44 MB with esbuild and webpack, against under 1 MB this way.
+// These packages cannot be dependencies or optional peers. unplugin lists every bundler as an optional peer, so
+// `npm ci --omit=dev` would keep an application's own bundlers: 44 MB with esbuild and webpack, against under 1 MB.
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -9,7 +9,7 @@ import { build } from "esbuild";
 
 const unplugin = fileURLToPath(import.meta.resolve("unplugin"));
 
-/** unplugin requires this at run time, out of a bundler's sight, for a `resolveId` hook. The plugin has none. */
+/** unplugin requires webpack-virtual-modules dynamically, but only for a `resolveId` hook, which our plugin lacks. */
 const withoutVirtualModules = {
   name: "without-virtual-modules",
   setup({ onLoad }) {
@@ -28,7 +28,7 @@ function licenceOf(folder) {
   return `${name} ${version}\n\n${readFileSync(join(folder, file), "utf8").trim()}\n`;
 }
 
-/** `outdir` holds the compiled plugin. */
+/** `outdir` is the folder of the compiled plugin. */
 export async function bundleVendor(outdir) {
   const shared = { bundle: true, platform: "node", format: "esm", target: "node20", metafile: true };
   const results = await Promise.all([
