@@ -1,8 +1,12 @@
-// The public names, each of which is a promise for good. The package's types are the declarations of this file.
-// `index.ts` gives the classes their runtime, and is what programs load.
+// The public API. A released name can never be removed or renamed. The package's types are this file's declarations,
+// but programs load `index.ts`, which binds the classes to the runtime.
 
-export type { Config } from "./config/model.js";
-export type { Stats } from "./delivery/accounts.js";
+export type { Config, ExitConfig } from "./config/model.js";
+export type { OtelConfig, SignalConfig } from "./config/otel.js";
+export type { SpoolConfig } from "./config/queue.js";
+export type { SignalStats, Stats } from "./delivery/accounts.js";
+export type { Counts as DeliveryCounts } from "./delivery/counts.js";
+export type { Protocol as OtlpProtocol } from "./delivery/destination.js";
 export { JsonFormatter, type JsonFormatterOptions } from "./format/json/formatter.js";
 export { type HexDump, toHex } from "./format/message/hex.js";
 export type { PatternFormatterOptions } from "./format/pattern/formatter.js";
@@ -13,11 +17,14 @@ export { type CaptureConsoleOptions, captureConsole } from "./integrations/conso
 export { type NestLogger, nestLogger } from "./integrations/nest.js";
 export { type PinoLogger, type PinoLoggerOptions, pinoLogger } from "./integrations/pino.js";
 export { type LogRequestsOptions, logRequests, type RequestMiddleware } from "./integrations/requests.js";
-export { Logger, type LoggerOptions, type SpanStopwatch } from "./logger/logger.js";
-export type { StopwatchOptions } from "./logger/span-stopwatch.js";
+export type { BacktraceOptions } from "./logger/backtrace.js";
+export type { LogArguments } from "./logger/log-arguments.js";
+export { Logger, type LoggerOptions } from "./logger/logger.js";
+export type { LoggerConfig } from "./logger/settings.js";
+export type { SpanStopwatch, StopwatchOptions } from "./logger/span-stopwatch.js";
 export { Stopwatch } from "./logger/stopwatch.js";
 export { type Level, LevelFilter } from "./model/levels.js";
-export type { ErrorInfo, Formatter, LogRecord } from "./model/record.js";
+export type { ErrorHandler, ErrorInfo, Formatter, LogRecord, Source as SourceLocation } from "./model/record.js";
 export type { Sink, SinkContext, SinkTraits, WrapperSink } from "./model/sink.js";
 export { DurableLogRecordProcessor, type DurableOptions, DurableSpanProcessor } from "./runtime/durable-processors.js";
 export {
@@ -28,6 +35,8 @@ export {
   flush,
   getLogger,
   getSinkContext,
+  type LoadConfigOptions,
+  type LoadLevelsOptions,
   listLoggers,
   loadConfig,
   loadLevels,
@@ -43,6 +52,7 @@ export {
   withLevel,
 } from "./runtime/functions.js";
 export { AsyncSink, type AsyncSinkOptions } from "./sinks/async.js";
+export type { SinkOptions, TextSinkOptions } from "./sinks/base/base-sink.js";
 export { CallbackSink, type CallbackSinkOptions } from "./sinks/callback.js";
 export { ConsoleSink, type ConsoleSinkOptions } from "./sinks/console.js";
 export { DebuggerSink } from "./sinks/debugger.js";
@@ -56,3 +66,5 @@ export { RingBufferSink, type RingBufferSinkOptions } from "./sinks/ring-buffer.
 export { RotatingFileSink, type RotatingFileSinkOptions } from "./sinks/rotating-file.js";
 export { StreamSink, type StreamSinkOptions } from "./sinks/stream.js";
 export { SyslogSink, type SyslogSinkOptions } from "./sinks/syslog.js";
+export type { Duration, Size } from "./util/checks.js";
+export type { Attributes } from "./util/inspect.js";

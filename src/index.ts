@@ -1,4 +1,4 @@
-// The entry point. It hands out the names of `api.ts`, from whichever copy of the package was loaded first.
+// The entry point. It exports the names in `api.ts`, taken from the copy of the package that was loaded first.
 import * as api from "./api.js";
 import { sharedExports, withRuntime } from "./runtime/installation.js";
 

@@ -19,18 +19,18 @@ import { badOption, checkFunction, wholeNumber } from "../util/checks.js";
 import { cleanText } from "../util/inspect.js";
 import { Backtrace } from "./backtrace.js";
 import { inheritedAttributes, newRecord, readArguments, submit } from "./call.js";
+import type { LogArguments } from "./log-arguments.js";
 import type { LoggerRuntime, SettingsSource } from "./logger-runtime.js";
 import type { LoggerConfig, LoggerEntry, LoggerSettings } from "./settings.js";
 import { LOGGER_OPTIONS } from "./settings.js";
 import { callerOf, givenSource } from "./source.js";
-import { CLOCK_ONLY, SpanWatch, type StopwatchOptions, type StopwatchOwner } from "./span-stopwatch.js";
+import { CLOCK_ONLY, SpanStopwatch, type StopwatchOptions, type StopwatchOwner } from "./span-stopwatch.js";
 
 export interface LoggerOptions extends LoggerConfig {
   name?: string | undefined;
 }
 
-/** The stopwatch of `log.time` and `log.stopwatch`. */
-export type SpanStopwatch = SpanWatch<Logger>;
+export type { SpanStopwatch };
 
 const NAME: ValueType<string> = {
   parse(option, name) {
@@ -73,7 +73,7 @@ export class Logger {
   #bound: BoundAttributes | undefined;
   /** Set on `sw.log` and its children. */
   #context: Context | undefined;
-  #owner: StopwatchOwner<Logger> | undefined;
+  #owner: StopwatchOwner | undefined;
   /** The version of the settings that `#resolved` has. */
   #resolvedAt = -1;
   /** The same, but -1 during start-up, when each call checks for new environment variables. */
@@ -148,27 +148,107 @@ export class Logger {
     return this.#makes(BIT[level] ?? BIT[parseLevel("level", level)]);
   }
 
-  // The bits are spelt out so that a filtered-out call compiles to two comparisons.
+  // The first overload of each method shows the call forms. `Parameters` and `bind` use the last one, which therefore
+  // takes `unknown[]`. The level bits are literals, so that a filtered-out call compiles to two comparisons.
+
+  /**
+   * Logs at `trace`, the level for step-by-step detail. The default filter leaves it out. Never throws.
+   *
+   * @example
+   * log.trace("read {bytes} bytes", { bytes: 512 }); // a message and attributes
+   * log.trace("upload failed", error, { file: "a.png" }); // a message, an error and attributes
+   * log.trace("retry {} of {}", 2, 5); // a template and its values
+   * log.trace(() => JSON.stringify(cart)); // called only if the record is used
+   * log.trace({ userId: 7 }, "signed in"); // attributes or an error first, as in pino
+   */
+  trace(...args: LogArguments): void;
+  /** Logs a list of arguments at `trace`, for code that forwards them: `log.trace(...args)`. */
+  trace(...args: unknown[]): void;
   trace(...args: unknown[]): void {
     if (this.#makes(1)) this.#log("trace", args, this.trace);
   }
 
+  /**
+   * Logs at `debug`, the level for detail that helps developers. The default filter leaves it out. Never throws.
+   *
+   * @example
+   * log.debug("cache miss for {key}", { key: "user:7" }); // a message and attributes
+   * log.debug("upload failed", error, { file: "a.png" }); // a message, an error and attributes
+   * log.debug("retry {} of {}", 2, 5); // a template and its values
+   * log.debug(() => JSON.stringify(cart)); // called only if the record is used
+   * log.debug({ userId: 7 }, "signed in"); // attributes or an error first, as in pino
+   */
+  debug(...args: LogArguments): void;
+  /** Logs a list of arguments at `debug`, for code that forwards them: `log.debug(...args)`. */
+  debug(...args: unknown[]): void;
   debug(...args: unknown[]): void {
     if (this.#makes(2)) this.#log("debug", args, this.debug);
   }
 
+  /**
+   * Logs at `info`, the level for normal events. Never throws.
+   *
+   * @example
+   * log.info("order {orderId} placed", { orderId: 42 }); // a message and attributes
+   * log.info("upload failed", error, { file: "a.png" }); // a message, an error and attributes
+   * log.info("retry {} of {}", 2, 5); // a template and its values
+   * log.info(() => JSON.stringify(cart)); // called only if the record is used
+   * log.info({ userId: 7 }, "signed in"); // attributes or an error first, as in pino
+   */
+  info(...args: LogArguments): void;
+  /** Logs a list of arguments at `info`, for code that forwards them: `log.info(...args)`. */
+  info(...args: unknown[]): void;
   info(...args: unknown[]): void {
     if (this.#makes(4)) this.#log("info", args, this.info);
   }
 
+  /**
+   * Logs at `warn`, the level for problems that the program can work around. Never throws.
+   *
+   * @example
+   * log.warn("slow query on {table}", { table: "orders" }); // a message and attributes
+   * log.warn("upload failed", error, { file: "a.png" }); // a message, an error and attributes
+   * log.warn("retry {} of {}", 2, 5); // a template and its values
+   * log.warn(() => JSON.stringify(cart)); // called only if the record is used
+   * log.warn({ userId: 7 }, "signed in"); // attributes or an error first, as in pino
+   */
+  warn(...args: LogArguments): void;
+  /** Logs a list of arguments at `warn`, for code that forwards them: `log.warn(...args)`. */
+  warn(...args: unknown[]): void;
   warn(...args: unknown[]): void {
     if (this.#makes(8)) this.#log("warn", args, this.warn);
   }
 
+  /**
+   * Logs at `error`, the level for operations that failed. Never throws.
+   *
+   * @example
+   * log.error("order {orderId} was lost", { orderId: 42 }); // a message and attributes
+   * log.error("upload failed", error, { file: "a.png" }); // a message, an error and attributes
+   * log.error("retry {} of {}", 2, 5); // a template and its values
+   * log.error(() => JSON.stringify(cart)); // called only if the record is used
+   * log.error({ userId: 7 }, "signed in"); // attributes or an error first, as in pino
+   */
+  error(...args: LogArguments): void;
+  /** Logs a list of arguments at `error`, for code that forwards them: `log.error(...args)`. */
+  error(...args: unknown[]): void;
   error(...args: unknown[]): void {
     if (this.#makes(16)) this.#log("error", args, this.error);
   }
 
+  /**
+   * Logs at `critical`, the level for failures that stop the program from working. Never throws.
+   *
+   * @example
+   * log.critical("cannot reach {host}", { host: "db-1" }); // a message and attributes
+   * log.critical("upload failed", error, { file: "a.png" }); // a message, an error and attributes
+   * log.critical("retry {} of {}", 2, 5); // a template and its values
+   * log.critical(() => JSON.stringify(cart)); // called only if the record is used
+   * log.critical({ userId: 7 }, "signed in"); // attributes or an error first, as in pino
+   */
+  critical(...args: LogArguments): void;
+  /** Logs a list of arguments at `critical`, for code that forwards them: `log.critical(...args)`. */
+  critical(...args: unknown[]): void;
   critical(...args: unknown[]): void {
     if (this.#makes(32)) this.#log("critical", args, this.critical);
   }
@@ -353,7 +433,7 @@ export class Logger {
       context: this.#context,
       tiedTo: (context) => this.#derive(this.#bound, context),
     };
-    return new SpanWatch(this.#runtime, this.#owner, args[0], args[1], options, source);
+    return new SpanStopwatch(this.#runtime, this.#owner, args[0], args[1], options, source);
   }
 }
 

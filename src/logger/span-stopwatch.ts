@@ -26,6 +26,7 @@ import { withSpan } from "./context-with-span.js";
 import { codeAttributes, eventAttributes, exceptionAttributes } from "./conventions.js";
 import { followGenerator, isGenerator, isLazyThenable } from "./lazy-results.js";
 import { localSpan } from "./local-span.js";
+import type { Logger } from "./logger.js";
 import type { LoggerRuntime } from "./logger-runtime.js";
 import type { RunningStopwatch } from "./running-stopwatches.js";
 import type { Scope } from "./scope.js";
@@ -51,23 +52,23 @@ export const CLOCK_ONLY: StopwatchOptions = Object.freeze({});
 export const REQUEST_SPAN: StopwatchOptions = Object.freeze({ kind: "server" });
 
 /** @internal What a stopwatch needs of the logger that starts it. */
-export interface StopwatchOwner<Log> {
+export interface StopwatchOwner {
   settings(): LoggerSettings;
   bound: BoundAttributes | undefined;
   /** The context that the logger is tied to, if it is. */
   context: Context | undefined;
-  tiedTo(context: Context): Log;
+  tiedTo(context: Context): Logger;
 }
 
 const nameText = (name: unknown, redactor: Redactor): string =>
   safeText(typeof name === "string" ? name : valueText(name, redactor), redactor);
 
-export class SpanWatch<Log> extends Stopwatch {
+export class SpanStopwatch extends Stopwatch {
   /** The OpenTelemetry span. It does not record if the stopwatch is only a clock, or nothing takes spans. */
   readonly span: Span;
   readonly #runtime: LoggerRuntime;
   readonly #name: string;
-  readonly #owner: StopwatchOwner<Log>;
+  readonly #owner: StopwatchOwner;
   readonly #scope: Scope | undefined;
   readonly #context: Context;
   readonly #source: Source | undefined;
@@ -82,12 +83,12 @@ export class SpanWatch<Log> extends Stopwatch {
   #place: Place<RunningStopwatch> | undefined;
   #target: AnnotationTarget | undefined;
   #error: ErrorInfo | undefined;
-  #log: Log | undefined;
+  #log: Logger | undefined;
 
   /** @internal */
   constructor(
     runtime: LoggerRuntime,
-    owner: StopwatchOwner<Log>,
+    owner: StopwatchOwner,
     name: unknown,
     attributes: unknown,
     options: StopwatchOptions | undefined,
@@ -127,7 +128,7 @@ export class SpanWatch<Log> extends Stopwatch {
   }
 
   /** The logger whose records and stopwatches nest under this span. */
-  get log(): Log {
+  get log(): Logger {
     this.#log ??= this.#owner.tiedTo(this.#context);
     return this.#log;
   }

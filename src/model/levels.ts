@@ -1,14 +1,32 @@
 import { BoundedMap } from "../util/cache.js";
 import { badOption } from "../util/checks.js";
 
-export const LEVELS = ["trace", "debug", "info", "warn", "error", "critical"] as const;
-export type Level = (typeof LEVELS)[number];
+/** The severity of a record, from the least to the most severe. */
+export type Level = "trace" | "debug" | "info" | "warn" | "error" | "critical";
+
+export const LEVELS = ["trace", "debug", "info", "warn", "error", "critical"] as const satisfies readonly Level[];
 
 /**
- * A set of levels, as text: `"info"` (and more severe), `">info"`, `"=info"`, `"!=info"`, `"<=info"`, `"<info"`,
- * `"debug..warn"`, `"all"` or `"off"`.
+ * A set of levels, written as text: `"info"` (info and more severe), `">info"`, `"=info"`, `"!=info"`, `"<=info"`,
+ * `"<info"`, `"debug..warn"` (both included), `"all"` or `"off"`. Any string compiles, so a filter can come from an
+ * environment variable. An invalid filter throws when it is set.
+ *
+ * @example
+ * log.level = "debug";
+ * log.level = process.env.LOG_LEVEL ?? "info";
  */
-export type LevelFilter = Level | "all" | "off" | (string & {});
+export type LevelFilter =
+  | Level
+  | "all"
+  | "off"
+  | `${">=" | ">" | "=" | "!=" | "<=" | "<"}${Level}`
+  | `trace..${"debug" | "info" | "warn" | "error" | "critical"}`
+  | `debug..${"info" | "warn" | "error" | "critical"}`
+  | `info..${"warn" | "error" | "critical"}`
+  | `warn..${"error" | "critical"}`
+  | "error..critical"
+  // A plain `string` would absorb the literals above, and editors would no longer suggest them.
+  | (string & {});
 
 /** A filter as one bit a level, `trace` lowest. */
 export type Mask = number;
@@ -84,20 +102,34 @@ export function filterText(mask: Mask): LevelFilter {
   return `${first}..${last}`;
 }
 
-const builder =
+const filterBuilder =
   (operator: string) =>
   (level: Level): LevelFilter =>
     operator + parseLevel("level", level);
 
-/** Builds filter text by spdlog-rs's names. */
+/**
+ * Builds level filters, under the names that spdlog-rs uses. Each result is ordinary filter text.
+ *
+ * @example
+ * log.level = LevelFilter.between("debug", "warn"); // "debug..warn"
+ */
 export const LevelFilter = Object.freeze({
+  /** Passes every level. */
   all: "all" as LevelFilter,
+  /** Passes no level. */
   off: "off" as LevelFilter,
-  moreSevereEqual: builder(""),
-  moreSevere: builder(">"),
-  equal: builder("="),
-  notEqual: builder("!="),
-  moreVerboseEqual: builder("<="),
-  moreVerbose: builder("<"),
+  /** Passes `level` and the more severe levels, like `"info"`. */
+  moreSevereEqual: filterBuilder(""),
+  /** Passes the levels that are more severe than `level`, like `">info"`. */
+  moreSevere: filterBuilder(">"),
+  /** Passes only `level`, like `"=info"`. */
+  equal: filterBuilder("="),
+  /** Passes every level except `level`, like `"!=info"`. */
+  notEqual: filterBuilder("!="),
+  /** Passes `level` and the less severe levels, like `"<=info"`. */
+  moreVerboseEqual: filterBuilder("<="),
+  /** Passes the levels that are less severe than `level`, like `"<info"`. */
+  moreVerbose: filterBuilder("<"),
+  /** Passes `from`, `to` and the levels between them, like `"debug..warn"`. */
   between: (from: Level, to: Level): LevelFilter => `${parseLevel("from", from)}..${parseLevel("to", to)}`,
 });
