@@ -14,6 +14,11 @@ const files = readdirSync(join(root, "src"), { recursive: true })
 
 const matching = (pattern, among = files) => among.filter(({ text }) => pattern.test(text)).map(({ path }) => path);
 
+/** Fails with one line for each problem. */
+function expectNone(problems) {
+  if (problems.length > 0) expect.fail(`\n${problems.join("\n")}`);
+}
+
 test("every folder has its place in the order, and in the docs", () => {
   const folders = [...new Set(files.flatMap(({ path, folder }) => (path.includes("/") ? folder : [])))];
   expect(folders.sort()).toEqual([...LAYERS, ...ENTRY_FOLDERS].sort());
@@ -34,6 +39,32 @@ test("folders import one way, types included", () => {
   );
   // These two are entry points themselves, and load the main one first.
   expect(upward).toEqual(["integrations/register.ts imports index.js", "integrations/testing.ts imports index.js"]);
+});
+
+test("no two types share a name", () => {
+  const declaration = /^\s*(?:export |declare |abstract )*(?:(?:interface|class|enum) (\w+)|type (\w+)(?= =|<))/gm;
+  const types = files.flatMap(({ path, text }) =>
+    [...text.matchAll(declaration)].map(([, name, alias]) => ({ name: name ?? alias, path })),
+  );
+  const shared = [...Map.groupBy(types, ({ name }) => name)]
+    .filter(([, same]) => same.length > 1)
+    .map(([name, same]) => `${name}: ${same.map(({ path }) => path).join(", ")}`);
+  expect(types.length).toBeGreaterThan(100);
+  expectNone(shared);
+});
+
+test("no two files in a folder differ only by a plural", () => {
+  const stems = new Set(files.map(({ path }) => path.replace(/\.c?ts$/, "")));
+  // Any word of the name may be the plural one, as in `file-sink` and `files-sink`.
+  const plurals = (stem) =>
+    [...stem.matchAll(/[a-z]+(?=[^/]*$)/g)].flatMap(({ 0: word, index }) =>
+      [`${word}s`, `${word}es`, word.replace(/y$/, "ies")]
+        .filter((plural) => plural !== word)
+        .map((plural) => stem.slice(0, index) + plural + stem.slice(index + word.length)),
+    );
+  expectNone(
+    [...stems].flatMap((stem) => plurals(stem).flatMap((each) => (stems.has(each) ? `${stem}, ${each}` : []))),
+  );
 });
 
 test("no module has a variable of its own", () => {
