@@ -4,9 +4,9 @@ export interface Annotatable {
   set(attributes: object): unknown;
 }
 
-/** One request or `log.time` call in the chain of those around a piece of work. */
+/** One link in the chain of requests and `log.time` calls that enclose the running code. */
 export class AnnotationTarget {
-  /** It is `undefined` once the work has ended, so that what the work left running does not keep it in memory. */
+  /** The request or stopwatch. It is cleared at its end, so that timers it left behind do not keep it in memory. */
   #owner: Annotatable | undefined;
   #outer: AnnotationTarget | undefined;
   readonly #isRequest: boolean;
@@ -14,7 +14,7 @@ export class AnnotationTarget {
   constructor(owner: Annotatable, outer: AnnotationTarget | undefined, isRequest: boolean) {
     this.#owner = owner;
     this.#isRequest = isRequest;
-    // Ended targets are left out, since a job that schedules its own next run would make the chain grow for ever.
+    // Ended targets are skipped. Otherwise a job that schedules its own next run would grow the chain without limit.
     const open = AnnotationTarget.#firstOpen(outer);
     if (open) open.#outer = AnnotationTarget.#firstOpen(open.#outer);
     this.#outer = open;

@@ -1,4 +1,4 @@
-// Keeps filtered-out records, to be written if they turn out to matter.
+// Keeps filtered-out records in memory, so that they can be written later, for example after an error.
 
 import type { LevelFilter, Mask } from "../model/levels.js";
 import type { OptionTable } from "../model/options.js";
@@ -7,43 +7,49 @@ import type { LogRecord } from "../model/record.js";
 import type { Sink } from "../model/sink.js";
 import { countType, FILTER } from "../model/value-types.js";
 
+/**
+ * The `backtrace` option of a logger, which keeps filtered-out records in memory so that they can be written later.
+ *
+ * @example
+ * configure({ loggers: { default: { backtrace: { size: 50, dumpOn: "error" } } } });
+ */
 export interface BacktraceOptions {
-  /** How many records to keep: of each trace with `dumpOn`, else of the logger. */
+  /** How many records to keep: for each trace if `dumpOn` is set, and otherwise in total. Required. */
   size: number;
-  /** A record at one of these levels first brings out what was kept of its trace. */
+  /** Before a record at one of these levels, the kept records of the same trace are written. Default: `"off"`. */
   dumpOn?: LevelFilter | undefined;
 }
 
 /** @internal */
 export const BACKTRACE_OPTIONS = {
   size: option(countType(1), "How many records to keep.", { required: true }),
-  dumpOn: option(FILTER, "A record at these levels brings out what was kept of its trace.", { default: "off" }),
+  dumpOn: option(FILTER, "A record at these levels first writes the kept records of its trace.", { default: "off" }),
 } satisfies OptionTable<BacktraceOptions>;
 
-interface Kept {
+interface BacktraceEntry {
   record: LogRecord;
   sinks: readonly Sink[];
-  weight: number;
+  bytes: number;
 }
 
-/** Roughly the bytes that one backtrace may hold. Past it, the traces that logged longest ago are forgotten. */
-const CAPACITY = 16 * 1024 * 1024;
+/** The approximate memory limit of one backtrace. Above it, records of the least recently used traces are dropped. */
+const MAX_BYTES = 16 * 1024 * 1024;
 
-function weigh(value: unknown): number {
+function estimateBytes(value: unknown): number {
   if (typeof value === "string" || value instanceof Uint8Array) return 16 + value.length;
   if (typeof value !== "object" || value === null) return 16;
-  let weight = 64;
-  for (const key in value) weight += key.length + weigh((value as Record<string, unknown>)[key]);
-  return weight;
+  let bytes = 64;
+  for (const key in value) bytes += key.length + estimateBytes((value as Record<string, unknown>)[key]);
+  return bytes;
 }
 
 /** @internal */
 export class Backtrace {
   readonly size: number;
   readonly dumpOn: Mask;
-  /** By trace id, least recently used first. Records outside any trace share the empty id. */
-  readonly #rings = new Map<string, Kept[]>();
-  #weight = 0;
+  /** The kept records by trace id, least recently used first. Records outside any trace share the empty id. */
+  readonly #buffers = new Map<string, BacktraceEntry[]>();
+  #bytes = 0;
 
   constructor(size: number, dumpOn: Mask) {
     this.size = size;
@@ -57,31 +63,32 @@ export class Backtrace {
 
   keep(record: LogRecord, sinks: readonly Sink[]): void {
     const id = this.dumpOn ? (record.traceId ?? "") : "";
-    const ring = this.#rings.get(id) ?? [];
-    this.#rings.delete(id);
-    this.#rings.set(id, ring);
-    const weight = weigh(record);
-    ring.push({ record, sinks, weight });
-    this.#weight += weight;
-    if (ring.length > this.size) this.#weight -= (ring.shift() as Kept).weight;
-    if (this.#weight > CAPACITY) this.#shrink();
+    const buffer = this.#buffers.get(id) ?? [];
+    this.#buffers.delete(id);
+    this.#buffers.set(id, buffer);
+    const bytes = estimateBytes(record);
+    buffer.push({ record, sinks, bytes });
+    this.#bytes += bytes;
+    if (buffer.length > this.size) this.#bytes -= (buffer.shift() as BacktraceEntry).bytes;
+    if (this.#bytes > MAX_BYTES) this.#shrink();
   }
 
-  /** Frees a tenth at a time: finding a Map's oldest key gets slow after many deletions. */
+  /** Frees 10% at a time, because finding a Map's oldest key becomes slow after many deletions. */
   #shrink(): void {
-    for (const [id, ring] of this.#rings) {
-      while (ring.length > 0 && this.#weight > CAPACITY * 0.9) this.#weight -= (ring.shift() as Kept).weight;
-      if (ring.length > 0) return;
-      this.#rings.delete(id);
+    for (const [id, buffer] of this.#buffers) {
+      while (buffer.length > 0 && this.#bytes > MAX_BYTES * 0.9)
+        this.#bytes -= (buffer.shift() as BacktraceEntry).bytes;
+      if (buffer.length > 0) return;
+      this.#buffers.delete(id);
     }
   }
 
-  /** Removes what was kept of one trace, or of all, and returns it oldest first. */
-  take(traceId?: string): Kept[] {
-    const ids = traceId === undefined || !this.dumpOn ? [...this.#rings.keys()] : [traceId];
-    const kept = ids.flatMap((id) => this.#rings.get(id) ?? []);
-    for (const id of ids) this.#rings.delete(id);
-    for (const { weight } of kept) this.#weight -= weight;
+  /** Removes the kept records of one trace, or of all traces, and returns them oldest first. */
+  take(traceId?: string): BacktraceEntry[] {
+    const ids = traceId === undefined || !this.dumpOn ? [...this.#buffers.keys()] : [traceId];
+    const kept = ids.flatMap((id) => this.#buffers.get(id) ?? []);
+    for (const id of ids) this.#buffers.delete(id);
+    for (const { bytes } of kept) this.#bytes -= bytes;
     return ids.length > 1 ? kept.sort((a, b) => a.record.time - b.record.time) : kept;
   }
 }

@@ -1,4 +1,4 @@
-// The rules of a log call: from arguments to a record, and from there to the sinks.
+// Turns the arguments of a log call into a record, and passes the record to the sinks.
 
 import { type Context, propagation } from "@opentelemetry/api";
 import { Message } from "../format/message/message.js";
@@ -20,7 +20,9 @@ import type { LoggerSettings } from "./settings.js";
 
 const NO_ARGUMENTS: readonly unknown[] = [];
 
-/** Baggage, then `withContext`, then `child`: the later wins. */
+/**
+ * Merges the attributes from baggage, `withContext` and `child`, in that order. A later value overrides an earlier one.
+ */
 export function inheritedAttributes(
   settings: LoggerSettings,
   context: Context,
@@ -85,22 +87,22 @@ export function readArguments(
 ): void {
   const { redactor } = settings;
   const first = args[start];
-  // The commonest calls, a plain message with attributes or with nothing, need none of the sorting below.
+  // Fast path for the most common calls: a plain message, alone or with attributes.
   if (typeof first === "string" && args.length - start <= 2) {
     const second = args[start + 1];
     const alone = args.length - start === 1;
     if (alone || (!hasBraces(first) && isPlainObject(second))) {
       record.message = safeText(first, redactor);
-      if (!alone) takeAttributes(record, second as Attributes, redactor);
+      if (!alone) addAttributes(record, second as Attributes, redactor);
       return;
     }
-    if (fillNamed(record, first, second, settings, errors)) return;
+    if (tryNamedTemplate(record, first, second, settings, errors)) return;
   }
-  sortArguments(record, args, start, settings, errors);
+  classifyArguments(record, args, start, settings, errors);
 }
 
-/** Serves a template whose placeholders all name attributes, which is the next commonest call. */
-function fillNamed(
+/** Fast path for a template whose placeholders all name attributes. Returns `false` if the call has another form. */
+function tryNamedTemplate(
   record: LogRecord,
   text: string,
   given: unknown,
@@ -117,17 +119,17 @@ function fillNamed(
   message.fill(template, NO_ARGUMENTS, 0, given as Attributes);
   message.finish();
   record.template = text;
-  if (message.fault) reportTemplate(text, message.fault, settings, errors);
-  if (typeof record.attributes.err === "object") promoteError(record, given as Attributes);
+  if (message.fault) reportBadTemplate(text, message.fault, settings, errors);
+  if (typeof record.attributes.err === "object") moveErrToRecord(record, given as Attributes);
   record.error ??= message.error;
   return true;
 }
 
-function takeAttributes(record: LogRecord, given: Attributes, redactor: Redactor): void {
-  if (typeof copyAttributes(record.attributes, given, redactor).err === "object") promoteError(record, given);
+function addAttributes(record: LogRecord, given: Attributes, redactor: Redactor): void {
+  if (typeof copyAttributes(record.attributes, given, redactor).err === "object") moveErrToRecord(record, given);
 }
 
-function sortArguments(
+function classifyArguments(
   record: LogRecord,
   args: readonly unknown[],
   start: number,
@@ -135,12 +137,12 @@ function sortArguments(
   errors: ErrorReporter,
 ): void {
   const { redactor } = settings;
-  // Attributes and an error may stand before the message.
+  // Attributes and an error may come before the message.
   let at = start;
   while (at < args.length && typeof args[at] === "object" && (isPlainObject(args[at]) || isError(args[at]))) at++;
   let head = args[at];
   if (typeof head === "function") head = lazyMessage(head as () => unknown, settings, errors);
-  // A template is searched once it is filled in, since its values may complete the shape of a secret.
+  // A template is searched for secrets after it is filled in, because a value may complete a secret's pattern.
   const text =
     typeof head !== "string" ? undefined : head.length > LIMITS.length ? safeText(head, redactor) : cleanText(head);
   const template = text !== undefined && args.length - start > 1 ? templateOf(text) : undefined;
@@ -167,23 +169,23 @@ function sortArguments(
     message.finish();
     if (template?.placeholders.length) record.template = redactor.redactText(text as string);
     placeholderError = message.error;
-    if (message.fault) reportTemplate(text as string, message.fault, settings, errors);
+    if (message.fault) reportBadTemplate(text as string, message.fault, settings, errors);
   } else record.message = redactor.redactText(text ?? "");
 
-  if (given && record.error === undefined && typeof record.attributes.err === "object") promoteError(record, given);
+  if (given && record.error === undefined && typeof record.attributes.err === "object") moveErrToRecord(record, given);
   record.error ??= placeholderError;
   if (text === undefined && !rest && record.error) record.message = record.error.message;
 }
 
-/** pino's `{ err }`. */
-function promoteError(record: LogRecord, given: Attributes): void {
+/** Makes an `Error` in the `err` attribute the record's error, as pino does. */
+function moveErrToRecord(record: LogRecord, given: Attributes): void {
   if (!isError(Object.getOwnPropertyDescriptor(given, "err")?.value)) return;
   const { err, ...others } = record.attributes;
   record.error = err as LogRecord["error"];
   record.attributes = others;
 }
 
-function reportTemplate(text: string, fault: string, settings: LoggerSettings, errors: ErrorReporter): void {
+function reportBadTemplate(text: string, fault: string, settings: LoggerSettings, errors: ErrorReporter): void {
   const shown = safeText(text, settings.redactor, 200);
   settings.badTemplates ??= new BoundedMap(1000);
   if (settings.badTemplates.has(shown)) return;

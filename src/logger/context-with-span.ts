@@ -1,32 +1,32 @@
 import type { Context, Span } from "@opentelemetry/api";
 import { SPAN_KEY } from "../compat/otel-context.js";
 
-/** The API's own contexts copy a `Map` and make three closures for each value that is set. */
+/** A cheap context for a span. OpenTelemetry's own contexts copy a `Map` and create three closures for each value. */
 class ContextWithSpan implements Context {
-  readonly others: Context;
+  readonly base: Context;
   readonly #span: unknown;
 
-  constructor(others: Context, span: unknown) {
-    this.others = others;
+  constructor(base: Context, span: unknown) {
+    this.base = base;
     this.#span = span;
   }
 
   getValue(key: symbol): unknown {
-    return key === SPAN_KEY ? this.#span : this.others.getValue(key);
+    return key === SPAN_KEY ? this.#span : this.base.getValue(key);
   }
 
   setValue(key: symbol, value: unknown): Context {
-    if (key === SPAN_KEY) return new ContextWithSpan(this.others, value);
-    return new ContextWithSpan(this.others.setValue(key, value), this.#span);
+    if (key === SPAN_KEY) return new ContextWithSpan(this.base, value);
+    return new ContextWithSpan(this.base.setValue(key, value), this.#span);
   }
 
   deleteValue(key: symbol): Context {
-    if (key === SPAN_KEY) return new ContextWithSpan(this.others, undefined);
-    return new ContextWithSpan(this.others.deleteValue(key), this.#span);
+    if (key === SPAN_KEY) return new ContextWithSpan(this.base, undefined);
+    return new ContextWithSpan(this.base.deleteValue(key), this.#span);
   }
 }
 
-/** Does what `trace.setSpan` does. */
+/** A faster equivalent of `trace.setSpan`. */
 export function withSpan(context: Context, span: Span): Context {
-  return new ContextWithSpan(context instanceof ContextWithSpan ? context.others : context, span);
+  return new ContextWithSpan(context instanceof ContextWithSpan ? context.base : context, span);
 }

@@ -1,11 +1,11 @@
-// Our data under the names, and within the types, that OpenTelemetry has for it.
+// Converts errors, source locations and attributes to the names and types of OpenTelemetry's semantic conventions.
 import { ownFields, stackText } from "../format/error-text.js";
 import { jsonValue } from "../format/json/writer.js";
 import type { ErrorInfo, Source } from "../model/record.js";
 import type { Attributes } from "../util/inspect.js";
 import { put } from "../util/inspect.js";
 
-/** An error's own fields go beside the standard three, as `exception.<field>`. */
+/** Returns the three standard exception attributes, and each of the error's own fields as `exception.<field>`. */
 export function exceptionAttributes(error: ErrorInfo): Attributes {
   const attributes: Attributes = {
     "exception.type": error.type,
@@ -22,7 +22,7 @@ export function codeAttributes(source: Source): Attributes {
   return attributes;
 }
 
-/** The SDK drops nested values from span events, so they go as JSON text. */
+/** Converts nested values to JSON text, because the SDK drops them from span events. */
 export function eventAttributes(attributes: Attributes): Attributes {
   const flat: Attributes = {};
   for (const [key, value] of Object.entries(attributes))

@@ -1,4 +1,4 @@
-// Calls sinks in such a way that none can stop another.
+// Calls sinks, and catches their errors so that a failing sink does not affect the others.
 import { BIT, parseFilter } from "../model/levels.js";
 import type { ErrorHandler, LogRecord } from "../model/record.js";
 import { errorHandlerOf } from "../model/record.js";
@@ -6,17 +6,17 @@ import type { Sink } from "../model/sink.js";
 import type { ErrorReporter } from "./error-reporter.js";
 import type { LoopGuard } from "./loop-guard.js";
 
-/** A sink whose flush logs, under a flush level, would be flushed again without end. */
+/** Limits recursion. With `flushLevel` set, a sink that logs in its `flush` would otherwise be flushed endlessly. */
 const MAX_DEPTH = 32;
 
 export class Dispatcher {
   readonly #errors: ErrorReporter;
   readonly #loopGuard: LoopGuard;
   readonly #exit: { afterRecord(): void };
-  /** The promises that writes have returned, until they settle. */
+  /** The unsettled promises that `write` methods have returned, each with its sink. */
   readonly #pendingWrites = new Map<Promise<unknown>, Sink>();
-  /** For each `retire` under way, the sinks that it has closed or must not close. */
-  readonly #retirements = new Set<Set<Sink>>();
+  /** For each `retire` call in progress, the sinks that it has already closed or must keep open. */
+  readonly #skipLists = new Set<Set<Sink>>();
   /** How many calls into sinks are on the stack. */
   #depth = 0;
 
@@ -41,7 +41,7 @@ export class Dispatcher {
     if (this.#depth === 0) this.#exit.afterRecord();
   }
 
-  /** Never rejects. A sink with no write under way is flushed before this returns. */
+  /** Flushes the sinks, and never rejects. A sink with no pending write has its `flush` called before this returns. */
   flush(sinks: readonly Sink[], handler?: ErrorHandler): Promise<void> {
     return this.#callEach(sinks, "flush", (sink) => sink.flush?.(), handler);
   }
@@ -51,20 +51,20 @@ export class Dispatcher {
     void this.#callEach(sinks, "flush", (sink) => (sink.startFlush ? sink.startFlush() : sink.flush?.()), handler);
   }
 
-  /** Closes the inner sinks of a wrapper, except those that a `retire` under way has closed or must keep open. */
+  /** Closes a wrapper's inner sinks, except those that a `retire` call in progress has closed or must keep open. */
   close(sinks: readonly Sink[]): Promise<void> {
-    const retirements = [...this.#retirements];
-    const open = sinks.filter((sink) => !retirements.some((skipped) => skipped.has(sink)));
-    for (const skipped of retirements) for (const sink of open) skipped.add(sink);
+    const skipLists = [...this.#skipLists];
+    const open = sinks.filter((sink) => !skipLists.some((skipped) => skipped.has(sink)));
+    for (const skipped of skipLists) for (const sink of open) skipped.add(sink);
     return this.#callEach(open, "close", (sink) => sink.close?.());
   }
 
-  /** Closes `sinks` and, through their wrappers, the sinks inside: each once, and none of those in `keepOpen`. */
+  /** Closes `sinks` and the sinks that they wrap. Each sink is closed once, and those in `keepOpen` stay open. */
   async retire(sinks: readonly Sink[], keepOpen: readonly Sink[] = []): Promise<void> {
     const skipped = new Set([...sinks, ...keepOpen]);
-    this.#retirements.add(skipped);
+    this.#skipLists.add(skipped);
     await this.#callEach([...new Set(sinks)], "close", (sink) => sink.close?.());
-    this.#retirements.delete(skipped);
+    this.#skipLists.delete(skipped);
   }
 
   #writeOne(sink: Sink, record: LogRecord): void {

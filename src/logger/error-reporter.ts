@@ -1,4 +1,4 @@
-// Where errors at run time go.
+// Passes spanlog's own run-time errors to the user's error handler, or prints them to stderr with a rate limit.
 
 import { valueText } from "../format/message/printf.js";
 import type { ErrorHandler } from "../model/record.js";
@@ -9,18 +9,18 @@ import type { Clock } from "../util/clock.js";
 import { isError, reasonOf } from "../util/inspect.js";
 import type { Scopes } from "./scope.js";
 
-const BURST = 5;
-const REPEAT_MS = 10_000;
+const BURST_LINES = 5;
+const REPEAT_INTERVAL_MS = 10_000;
 const MAX_WARNINGS = 1000;
 
 export class ErrorReporter {
   /** The handler given to `onError()`. */
   installedHandler: ErrorHandler | undefined;
-  /** The handler given to `configure`, which goes first. */
+  /** The handler given to `configure`, which takes precedence over `installedHandler`. */
   configuredHandler: ErrorHandler | undefined;
-  /** The reason of an error may quote a URL or a header. */
+  /** Redacts error messages, which may quote a URL or a header. */
   redactor: Redactor = Redactor.standard;
-  /** Hears of the lines that console and file sinks lose, so that the backend can be told. */
+  /** Called with the number of lines that a console or file sink lost, so that the loss can be exported too. */
   onLinesLost: ((count: number) => void) | undefined;
   readonly #clock: Clock;
   readonly #scopes: Scopes;
@@ -28,7 +28,7 @@ export class ErrorReporter {
   readonly printAlways: (text: string) => void;
   readonly #warnings = new Set<string>();
   readonly #printedAt = new BoundedMap<string, number>(100);
-  #allowance = BURST;
+  #tokens = BURST_LINES;
   #refilledAt = 0;
   #suppressed = 0;
   #lastSuppressed = "";
@@ -39,19 +39,24 @@ export class ErrorReporter {
     this.printAlways = printLine;
   }
 
-  /** Tells the error handler what went wrong, with the reason that `cause` gives. Never throws. */
+  /** Passes an error to the error handler. Its message is `what`, followed by the message of `cause`. Never throws. */
   report(what: string, cause?: unknown, handler = this.configuredHandler ?? this.installedHandler): void {
-    this.#tell(what, cause, handler, (message) => this.print(message));
+    this.#callHandler(what, cause, handler, (message) => this.print(message));
   }
 
-  /** For a report that counts lost data. The counts have to add up, so stderr never leaves one out. */
+  /** Like `report`, for a count of lost data. It bypasses the rate limit on stderr, so that the counts add up. */
   reportLoss(what: string, cause?: unknown, handler = this.configuredHandler ?? this.installedHandler): void {
-    this.#tell(what, cause, handler, this.printAlways);
+    this.#callHandler(what, cause, handler, this.printAlways);
   }
 
-  #tell(what: string, cause: unknown, handler: ErrorHandler | undefined, print: (message: string) => void): void {
+  #callHandler(
+    what: string,
+    cause: unknown,
+    handler: ErrorHandler | undefined,
+    print: (message: string) => void,
+  ): void {
     const error = cause === undefined ? new Error(what) : new Error(`${what}: ${this.#reasonOf(cause)}`, { cause });
-    // An error that a handler causes, at once or later, must not come back to it.
+    // An error that the handler itself causes, synchronously or later, must not be passed to the handler again.
     if (!handler || this.#scopes.current()?.inErrorHandler) {
       print(error.message);
       return;
@@ -65,25 +70,28 @@ export class ErrorReporter {
     }
   }
 
-  /** Prints a warning about a setting, which is read before any handler can be set. */
+  /** Prints a warning about a setting to stderr, once. Settings are read before any error handler can be set. */
   readonly warnOnce = (text: string): void => {
     if (this.#warnings.has(text) || this.#warnings.size >= MAX_WARNINGS) return;
     this.#warnings.add(text);
     this.printAlways(text);
   };
 
-  /** The default handler: five lines at once and then one a second, and the same text once in ten seconds. */
+  /**
+   * The default error handler. It prints a burst of five lines and then one line a second, and repeats the same message
+   * at most once in ten seconds.
+   */
   print(message: string): void {
     const now = this.#clock.now();
-    this.#allowance = Math.min(BURST, this.#allowance + (now - this.#refilledAt) / 1000);
+    this.#tokens = Math.min(BURST_LINES, this.#tokens + (now - this.#refilledAt) / 1000);
     this.#refilledAt = now;
-    if (this.#allowance < 1 || now - (this.#printedAt.get(message) ?? -REPEAT_MS) < REPEAT_MS) {
+    if (this.#tokens < 1 || now - (this.#printedAt.get(message) ?? -REPEAT_INTERVAL_MS) < REPEAT_INTERVAL_MS) {
       this.#suppressed++;
       this.#lastSuppressed = message;
       return;
     }
     const suppressed = this.#suppressed;
-    this.#allowance--;
+    this.#tokens--;
     this.#suppressed = 0;
     this.#printedAt.set(message, now);
     this.printAlways(suppressed > 0 ? `${message} (and ${suppressed} faults not shown)` : message);
@@ -94,7 +102,7 @@ export class ErrorReporter {
     return safeText(isData ? valueText(cause, this.redactor) : reasonOf(cause), this.redactor, 2000);
   }
 
-  /** Prints how many errors the rate limit has held back. */
+  /** Prints how many errors the rate limit has suppressed. */
   printSuppressed(): void {
     const count = this.#suppressed;
     if (count === 0) return;

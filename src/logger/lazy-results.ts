@@ -1,14 +1,15 @@
-// A generator or a lazy thenable does its work after the function that returned it. These carry a context into it.
+// A generator or a lazy thenable does its work after the function that created it has returned. These functions make
+// that later work run in the creator's async context.
 
 import { AsyncResource } from "node:async_hooks";
 import { types } from "node:util";
 import { read } from "../util/inspect.js";
 
-type Run = <T>(work: () => T) => T;
+type ContextRunner = <T>(work: () => T) => T;
 type AnyMethod = (this: unknown, ...args: unknown[]) => unknown;
 
-/** Gives `target` its own version of a method. The object stays the same, so its type and other methods do too. */
-function override(
+/** Wraps a method by defining an own property on `target`. The object keeps its identity, class and other methods. */
+function wrapMethod(
   target: object,
   name: string,
   around: (callOriginal: (args: unknown[]) => unknown, args: unknown[]) => unknown,
@@ -31,7 +32,11 @@ export interface IterationListener {
 }
 
 /** Runs each step of a generator or an async generator through `run`, and tells the listener how the iteration ends. */
-export function followGenerator(generator: Generator | AsyncGenerator, run: Run, listener?: IterationListener): void {
+export function wrapGenerator(
+  generator: Generator | AsyncGenerator,
+  run: ContextRunner,
+  listener?: IterationListener,
+): void {
   const stepped = (result: unknown): unknown => {
     if ((result as IteratorResult<unknown>).done) listener?.onDone();
     return result;
@@ -41,7 +46,7 @@ export function followGenerator(generator: Generator | AsyncGenerator, run: Run,
     throw thrown;
   };
   for (const name of ["next", "return", "throw"]) {
-    override(generator, name, (step, args) => {
+    wrapMethod(generator, name, (step, args) => {
       let result: unknown;
       try {
         result = run(() => step(args));
@@ -60,20 +65,20 @@ export function isLazyThenable(value: unknown): value is object {
   return typeof then === "function" && then !== Promise.prototype.then;
 }
 
-/** The methods by which a query builder starts. */
-const STARTERS = ["then", "catch", "finally", "exec"];
+/** The methods that start a query builder's query. */
+const START_METHODS = ["then", "catch", "finally", "exec"];
 
-/** Starts the thenable through `run`, the first time. The callbacks stay in the context of the code that gave them. */
-export function followThenable(thenable: object, run: Run): void {
-  const originals = STARTERS.map((name) => [name, Object.getOwnPropertyDescriptor(thenable, name)] as const);
+/** Routes the first call that starts the thenable through `run`. Callbacks keep their caller's context. */
+export function wrapThenable(thenable: object, run: ContextRunner): void {
+  const originals = START_METHODS.map((name) => [name, Object.getOwnPropertyDescriptor(thenable, name)] as const);
   const restore = (): void => {
     for (const [name, original] of originals) {
       if (original) Reflect.defineProperty(thenable, name, original);
       else Reflect.deleteProperty(thenable, name);
     }
   };
-  for (const name of STARTERS) {
-    override(thenable, name, (start, args) => {
+  for (const name of START_METHODS) {
+    wrapMethod(thenable, name, (start, args) => {
       restore();
       const callbacks = args.map((arg) => (typeof arg === "function" ? AsyncResource.bind(arg as AnyMethod) : arg));
       return run(() => start(callbacks));

@@ -16,13 +16,13 @@ export interface SpanStarter {
   startSpan(name: string, options: SpanOptions, parent: Context): Span;
 }
 
-/** What turns stopwatches into spans. */
+/** The OpenTelemetry operations that stopwatches and log calls need. */
 export interface Tracing {
-  /** Returns `undefined` while nothing takes spans. */
+  /** Returns `undefined` while no exporter or provider receives spans. */
   tracer(name: string): SpanStarter | undefined;
-  /** Adapts attributes to what the SDK can take. */
+  /** Converts attributes to the types that the SDK accepts. */
   spanAttributes(attributes: Attributes): Attributes;
-  /** Has the span exported under its logger's own rules. */
+  /** Makes the export of this span use its logger's own redaction rules. */
   setSpanRedactor(span: Span, redactor: Redactor): void;
   /** Copies a record onto the active span of `context`. */
   addEvent(record: LogRecord, context: Context): void;
@@ -31,21 +31,23 @@ export interface Tracing {
 /** Where loggers get their settings. */
 export interface SettingsSource {
   /**
-   * Rises with every change of any setting. A logger compares it with the version that it resolved under, so a change
-   * needs no list of loggers, and any number of short-lived ones can be collected.
+   * Increases whenever any setting changes. A logger compares it with the version of its own cached settings. A change
+   * therefore needs no list of loggers, and short-lived loggers can be garbage-collected.
    */
   version: number;
   /** The version at which `setLevel` last set all levels. */
   readonly allLevelsSetAt: number;
   /** Whether no record or span has been made yet. */
   readonly isBeforeFirstRecord: boolean;
-  /** `own` is what `new Logger` was given. A logger from `getLogger` has none. */
+  /** Computes a logger's settings. `own` holds the options of `new Logger`; a logger from `getLogger` has none. */
   resolve(name: string, own: LoggerEntry | undefined): LoggerSettings;
-  /** Sets the level of a logger from `getLogger`, and so of those below it. */
+  /** Sets the level of a logger from `getLogger`, which the dotted names below it inherit. */
   setLevel(name: string, level: Mask): void;
-  /** Applies environment variables that were set since they were read. Returns whether the next call should too. */
+  /**
+   * Applies environment variables that changed since the last check. Returns whether the next call should check too.
+   */
   checkVariables(): boolean;
-  /** Checks the variables before the first record or span is made. */
+  /** Checks the environment variables before the first record or span is created. */
   noteFirstRecord(): void;
 }
 

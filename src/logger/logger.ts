@@ -26,7 +26,9 @@ import { LOGGER_OPTIONS } from "./settings.js";
 import { callerOf, givenSource } from "./source.js";
 import { CLOCK_ONLY, SpanStopwatch, type StopwatchOptions, type StopwatchOwner } from "./span-stopwatch.js";
 
+/** The options of `new Logger()` and `log.fork()`. */
 export interface LoggerOptions extends LoggerConfig {
+  /** The name in the logger's records, which also selects its entry in the configuration. Default: `""`. */
   name?: string | undefined;
 }
 
@@ -41,63 +43,72 @@ const NAME: ValueType<string> = {
 
 const OPTIONS = { name: option(NAME, "The logger's name."), ...LOGGER_OPTIONS } satisfies OptionTable<LoggerOptions>;
 
-/** A null name counts as none. */
+/** Validates the options. A `null` name is treated as no name. */
 const readLoggerOptions = (owner: string, options: LoggerOptions): LoggerEntry & { name?: string | undefined } =>
   readOptions(owner, options?.name === null ? Object.create(options, { name: {} }) : options, OPTIONS);
 
-/** A chain of children is shortened at this depth, so that it costs neither stack nor memory without bound. */
+/** A chain of children is shortened at this depth, so that its stack and memory use stay bounded. */
 const MAX_DEPTH = 200;
 const KEPT_DEPTH = 100;
 
-/** Tells the constructor that the caller sets the fields. */
-const BLANK: LoggerOptions = Object.freeze({});
+/** Makes the constructor skip the options, because the caller sets the fields itself. */
+const SKIP_OPTIONS: LoggerOptions = Object.freeze({});
 
 /**
- * Each level's method takes a message or a template, then its arguments, attributes and an error:
+ * Writes records to sinks, and times work as OpenTelemetry spans. Most code gets one from `getLogger(name)`. The
+ * methods need the logger as `this`, so pass `(error) => log.error(error)` as a callback, and not `log.error`.
  *
- *     log.info("order {orderId} placed", { orderId: 42 });
- *     log.error("try {} failed", 2, error);
+ * @example
+ * const log = getLogger("checkout");
+ * log.info("order {orderId} placed", { orderId: 42 });
+ * log.child({ cart: "c-17" }).warn("retry {} of {}", 2, 5);
  */
 export class Logger {
   readonly #runtime: LoggerRuntime;
   readonly #configuration: SettingsSource;
   #name = "";
-  /** What the constructor was given. A logger from `getLogger` has none. */
-  #own: LoggerEntry | undefined;
+  /** The options given to the constructor. A logger from `getLogger` has none. */
+  #ownOptions: LoggerEntry | undefined;
   #parent: Logger | undefined;
-  /** How many ancestors it has, at most. */
+  /** An upper bound on the number of ancestors. */
   #depth = 0;
-  /** What was changed at run time. */
-  #changes: Partial<LoggerSettings> | undefined;
+  /** The settings that were changed at run time. */
+  #overrides: Partial<LoggerSettings> | undefined;
   #levelSetAt = 0;
   #bound: BoundAttributes | undefined;
-  /** Set on `sw.log` and its children. */
+  /** The fixed OpenTelemetry context of a stopwatch's logger and of that logger's children. */
   #context: Context | undefined;
-  #owner: StopwatchOwner | undefined;
-  /** The version of the settings that `#resolved` has. */
+  #stopwatchOwner: StopwatchOwner | undefined;
+  /** The configuration version for which `#resolved` was computed. */
   #resolvedAt = -1;
-  /** The same, but -1 during start-up, when each call checks for new environment variables. */
+  /** Equals `#resolvedAt`, but is -1 during start-up, so that each call checks for new environment variables. */
   #validAt = -1;
   #resolved: LoggerSettings | undefined;
-  /** The levels for which a record is always made: those that pass, or all while a backtrace keeps the others. */
-  #recorded: Mask = 0;
-  /** Those levels, and the ones that `withLevel` may have added. */
-  #gate: Mask = 0;
+  /** The levels that always create a record: those that pass the filter, or all levels while a backtrace is on. */
+  #alwaysRecordedLevels: Mask = 0;
+  /** `#alwaysRecordedLevels`, plus the levels that `withLevel` may have added. */
+  #possibleLevels: Mask = 0;
 
-  /** A logger outside the registry. What `options` leaves out comes from the configuration for its name. */
+  /**
+   * Creates a logger that is not in the registry, so `getLogger` does not return it. Options that are left out come
+   * from the configuration for the logger's name.
+   *
+   * @example
+   * const audit = new Logger({ name: "audit", level: "info", sinks: [new FileSink({ path: "audit.log" })] });
+   */
   constructor(runtime: LoggerRuntime, options: LoggerOptions = {}) {
     this.#runtime = runtime;
     this.#configuration = runtime.configuration;
-    if (options === BLANK) return;
+    if (options === SKIP_OPTIONS) return;
     const { name = "", ...own } = readLoggerOptions("Logger", options);
-    this.#own = own;
+    this.#ownOptions = own;
     this.#name = name;
     this.#settings();
   }
 
   /** @internal */
   static named(runtime: LoggerRuntime, name: string): Logger {
-    const logger = new Logger(runtime, BLANK);
+    const logger = new Logger(runtime, SKIP_OPTIONS);
     logger.#name = NAME.parse("getLogger.name", name);
     return logger;
   }
@@ -112,20 +123,28 @@ export class Logger {
     return logger.#settings();
   }
 
-  /** @internal Whether something set at run time would go with this object. */
+  /** @internal Whether the logger has run-time settings that would be lost if it were garbage-collected. */
   static isChanged(logger: Logger): boolean {
-    return logger.#changes !== undefined;
+    return logger.#overrides !== undefined;
   }
 
+  /** The logger's name. The default logger's name is empty. */
   get name(): string {
     return this.#name;
   }
 
+  /** The sinks that this logger writes to. */
   get sinks(): readonly Sink[] {
     return this.#settings().sinks;
   }
 
-  /** Setting it reaches this logger's children and, for a logger from `getLogger`, the names below it. */
+  /**
+   * The filter that selects which levels are written. Default: `"info"`. A new value also applies to this logger's
+   * children and, for a logger from `getLogger`, to the dotted names below it. An invalid filter throws.
+   *
+   * @example
+   * getLogger("db").level = "debug"; // also for "db.pool"
+   */
   get level(): LevelFilter {
     return filterText(this.#settings().level);
   }
@@ -133,19 +152,19 @@ export class Logger {
   set level(filter: LevelFilter) {
     const level = parseFilter("level", filter);
     this.#levelSetAt = this.#configuration.version;
-    if (this.#own || this.#parent) this.#change({ level });
+    if (this.#ownOptions || this.#parent) this.#override({ level });
     else this.#configuration.setLevel(this.#name, level);
   }
 
-  /** Whether records at this level are written. It takes account of `withLevel`. */
+  /** Returns whether records at this level are written, including the effect of `withLevel`. */
   isEnabled(level: Level): boolean {
     const levels = this.#settings().level | this.#runtime.scopes.addedLevels();
     return (levels & (BIT[level] ?? BIT[parseLevel("level", level)])) !== 0;
   }
 
-  /** Whether a call at this level uses its arguments: the record is written, or kept for a backtrace. */
+  /** Returns whether a call at this level creates a record, either to write it or to keep it for a backtrace. */
   isRecorded(level: Level): boolean {
-    return this.#makes(BIT[level] ?? BIT[parseLevel("level", level)]);
+    return this.#shouldRecord(BIT[level] ?? BIT[parseLevel("level", level)]);
   }
 
   // The first overload of each method shows the call forms. `Parameters` and `bind` use the last one, which therefore
@@ -165,7 +184,7 @@ export class Logger {
   /** Logs a list of arguments at `trace`, for code that forwards them: `log.trace(...args)`. */
   trace(...args: unknown[]): void;
   trace(...args: unknown[]): void {
-    if (this.#makes(1)) this.#log("trace", args, this.trace);
+    if (this.#shouldRecord(1)) this.#log("trace", args, this.trace);
   }
 
   /**
@@ -182,7 +201,7 @@ export class Logger {
   /** Logs a list of arguments at `debug`, for code that forwards them: `log.debug(...args)`. */
   debug(...args: unknown[]): void;
   debug(...args: unknown[]): void {
-    if (this.#makes(2)) this.#log("debug", args, this.debug);
+    if (this.#shouldRecord(2)) this.#log("debug", args, this.debug);
   }
 
   /**
@@ -199,7 +218,7 @@ export class Logger {
   /** Logs a list of arguments at `info`, for code that forwards them: `log.info(...args)`. */
   info(...args: unknown[]): void;
   info(...args: unknown[]): void {
-    if (this.#makes(4)) this.#log("info", args, this.info);
+    if (this.#shouldRecord(4)) this.#log("info", args, this.info);
   }
 
   /**
@@ -216,7 +235,7 @@ export class Logger {
   /** Logs a list of arguments at `warn`, for code that forwards them: `log.warn(...args)`. */
   warn(...args: unknown[]): void;
   warn(...args: unknown[]): void {
-    if (this.#makes(8)) this.#log("warn", args, this.warn);
+    if (this.#shouldRecord(8)) this.#log("warn", args, this.warn);
   }
 
   /**
@@ -233,7 +252,7 @@ export class Logger {
   /** Logs a list of arguments at `error`, for code that forwards them: `log.error(...args)`. */
   error(...args: unknown[]): void;
   error(...args: unknown[]): void {
-    if (this.#makes(16)) this.#log("error", args, this.error);
+    if (this.#shouldRecord(16)) this.#log("error", args, this.error);
   }
 
   /**
@@ -250,13 +269,19 @@ export class Logger {
   /** Logs a list of arguments at `critical`, for code that forwards them: `log.critical(...args)`. */
   critical(...args: unknown[]): void;
   critical(...args: unknown[]): void {
-    if (this.#makes(32)) this.#log("critical", args, this.critical);
+    if (this.#shouldRecord(32)) this.#log("critical", args, this.critical);
   }
 
-  /** If `condition` is falsy, logs the other arguments as an error, with the call's location. Does not throw. */
+  /**
+   * If `condition` is falsy, logs the other arguments at `error`, with the call's location. The default message is
+   * "assertion failed". Never throws.
+   *
+   * @example
+   * log.assert(total >= 0, "negative total", { total });
+   */
   assert(condition: unknown, ...args: unknown[]): void {
     const given = givenSource(condition);
-    if ((given ? args.shift() : condition) || !this.#makes(BIT.error)) return;
+    if ((given ? args.shift() : condition) || !this.#shouldRecord(BIT.error)) return;
     const source = { $spanlogSource: given ?? callerOf(this.assert) };
     this.#log(
       "error",
@@ -265,21 +290,33 @@ export class Logger {
     );
   }
 
-  /** A logger that adds `attributes` to its records and stopwatches, and follows this one's settings. */
+  /**
+   * Returns a logger that adds `attributes` to its records and stopwatches. The child follows later changes to this
+   * logger's settings.
+   *
+   * @example
+   * const orderLog = log.child({ orderId: 42 });
+   * orderLog.info("paid");
+   */
   child(attributes: object): Logger {
-    return this.#derive(new BoundAttributes(attributes, this.#bound), this.#context);
+    return this.#createChild(new BoundAttributes(attributes, this.#bound), this.#context);
   }
 
-  /** An independent logger that starts with this one's settings and attributes, changed by `options`. */
+  /**
+   * Returns an independent logger that starts with this logger's settings and attributes, overridden by `options`.
+   *
+   * @example
+   * const verbose = log.fork({ name: "import", level: "debug" });
+   */
   fork(options: LoggerOptions = {}): Logger {
     const { name = this.#name, ...changes } = readLoggerOptions("fork", options);
     const { level, sinks, flushLevel, flushPeriod, source, backtrace, onError, redact } = this.#settings();
-    const fork = new Logger(this.#runtime, BLANK);
+    const fork = new Logger(this.#runtime, SKIP_OPTIONS);
     fork.#name = name;
-    fork.#own = { level, sinks, flushLevel, flushPeriod, source, ...(onError && { onError }) };
-    fork.#own.backtrace = backtrace ? new Backtrace(backtrace.size, backtrace.dumpOn) : false;
-    Object.assign(fork.#own, changes, { redact: joinRules(redact, changes.redact) });
-    fork.#changes = { level: changes.level ?? level };
+    fork.#ownOptions = { level, sinks, flushLevel, flushPeriod, source, ...(onError && { onError }) };
+    fork.#ownOptions.backtrace = backtrace ? new Backtrace(backtrace.size, backtrace.dumpOn) : false;
+    Object.assign(fork.#ownOptions, changes, { redact: joinRules(redact, changes.redact) });
+    fork.#overrides = { level: changes.level ?? level };
     fork.#levelSetAt = this.#configuration.version;
     fork.#bound = this.#bound;
     fork.#context = this.#context;
@@ -287,9 +324,18 @@ export class Logger {
     return fork;
   }
 
-  /** Runs `fn` as the active span, and returns what it returns. A throw or rejection fails the span and passes through. */
+  /**
+   * Runs `fn` in a new active span, and returns its result. The span ends when `fn` returns, or when its promise or
+   * generator finishes, and a line with the duration is logged. If `fn` throws or rejects, the span is marked as failed
+   * and the error is rethrown.
+   *
+   * @example
+   * const response = await log.time("fetch rates", () => fetch("https://example.com/rates"));
+   */
   time<T>(name: string, fn: (stopwatch: SpanStopwatch) => T): T;
+  /** Runs `fn` in a new active span that has these attributes, and returns its result. */
   time<T>(name: string, attributes: object | undefined, fn: (stopwatch: SpanStopwatch) => T): T;
+  /** Runs `fn` in a new active span that has these attributes and options, and returns its result. */
   time<T>(
     name: string,
     attributes: object | undefined,
@@ -298,25 +344,43 @@ export class Logger {
   ): T;
   time(...args: unknown[]): unknown {
     const fn = checkFunction("time's last argument", args.pop()) as (stopwatch: SpanStopwatch) => unknown;
-    return this.#start(args, this.time).run(fn);
+    return this.#startStopwatch(args, this.time).run(fn);
   }
 
-  /** Starts a span that ends on `stop()` or with its `using` block. It does not become the active span: use `sw.log`. */
+  /**
+   * Starts a span that ends on `stop()`, or at the end of its `using` block. The span does not become the active span,
+   * so log through the stopwatch's `log` to nest records under it.
+   *
+   * @example
+   * using stopwatch = log.stopwatch("render invoice", { pages: 3 });
+   * stopwatch.log.info("fonts loaded");
+   */
   stopwatch(name: string, attributes?: object, options?: StopwatchOptions): SpanStopwatch;
   stopwatch(...args: unknown[]): SpanStopwatch {
-    return this.#start(args, this.stopwatch);
+    return this.#startStopwatch(args, this.stopwatch);
   }
 
-  /** Keeps the last `size` filtered-out records for `dumpBacktrace`. */
+  /**
+   * Keeps the last `size` filtered-out records in memory, for `dumpBacktrace` to write.
+   *
+   * @example
+   * log.enableBacktrace(32);
+   * log.debug("kept in memory");
+   * log.dumpBacktrace();
+   */
   enableBacktrace(size: number): void {
-    this.#change({ backtrace: new Backtrace(wholeNumber("enableBacktrace's size", size, 1), 0) });
+    this.#override({ backtrace: new Backtrace(wholeNumber("enableBacktrace's size", size, 1), 0) });
   }
 
+  /** Stops keeping filtered-out records for this logger and its children. */
   disableBacktrace(): void {
-    this.#change({ backtrace: undefined });
+    this.#override({ backtrace: undefined });
   }
 
-  /** Writes the kept records between spdlog's two banners: those of the current trace, if they are kept by trace. */
+  /**
+   * Writes the records that the backtrace has kept, between spdlog's two banner lines, and removes them. With
+   * `backtrace.dumpOn` set and inside a trace, writes only the records of that trace.
+   */
   dumpBacktrace(): void {
     const settings = this.#settings();
     const { scopes, dispatcher } = this.#runtime;
@@ -333,16 +397,17 @@ export class Logger {
     if (settings.flushLevel) dispatcher.startFlush(sinks, settings.onError);
   }
 
-  /** Flushes this logger's sinks. Their faults go to `onError`. */
+  /** Flushes this logger's sinks. The promise never rejects: errors from the sinks go to `onError`. */
   flush(): Promise<void> {
     const { sinks, onError } = this.#settings();
     return this.#runtime.dispatcher.flush(sinks, onError);
   }
 
-  #makes(bit: Mask): boolean {
+  #shouldRecord(bit: Mask): boolean {
     if (this.#validAt !== this.#configuration.version) this.#settings();
     return (
-      (this.#gate & bit) !== 0 && ((this.#recorded & bit) !== 0 || (this.#runtime.scopes.addedLevels() & bit) !== 0)
+      (this.#possibleLevels & bit) !== 0 &&
+      ((this.#alwaysRecordedLevels & bit) !== 0 || (this.#runtime.scopes.addedLevels() & bit) !== 0)
     );
   }
 
@@ -358,22 +423,22 @@ export class Logger {
 
   #resolve(): void {
     const configuration = this.#configuration;
-    if (this.#own && this.#levelSetAt < configuration.allLevelsSetAt) delete this.#changes?.level;
-    const inherited = this.#parent ? this.#parent.#settings() : configuration.resolve(this.#name, this.#own);
-    const settings = this.#changes ? { ...inherited, ...this.#changes } : inherited;
+    if (this.#ownOptions && this.#levelSetAt < configuration.allLevelsSetAt) delete this.#overrides?.level;
+    const inherited = this.#parent ? this.#parent.#settings() : configuration.resolve(this.#name, this.#ownOptions);
+    const settings = this.#overrides ? { ...inherited, ...this.#overrides } : inherited;
     this.#resolved = settings;
-    this.#recorded = settings.backtrace ? ALL : settings.level;
-    this.#gate = this.#recorded | this.#runtime.scopes.levelsEverAdded;
+    this.#alwaysRecordedLevels = settings.backtrace ? ALL : settings.level;
+    this.#possibleLevels = this.#alwaysRecordedLevels | this.#runtime.scopes.levelsEverAdded;
     this.#resolvedAt = configuration.version;
   }
 
-  #change(changes: Partial<LoggerSettings>): void {
-    this.#changes = { ...this.#changes, ...changes };
+  #override(changes: Partial<LoggerSettings>): void {
+    this.#overrides = { ...this.#overrides, ...changes };
     this.#configuration.version++;
   }
 
-  #derive(bound: BoundAttributes | undefined, context: Context | undefined): Logger {
-    const logger = new Logger(this.#runtime, BLANK);
+  #createChild(bound: BoundAttributes | undefined, context: Context | undefined): Logger {
+    const logger = new Logger(this.#runtime, SKIP_OPTIONS);
     logger.#name = this.#name;
     if (this.#depth >= MAX_DEPTH) this.#shortenChain();
     logger.#parent = this;
@@ -383,14 +448,16 @@ export class Logger {
     return logger;
   }
 
-  /** Replaces all but the first ancestors by one that has their settings as they are now. */
+  /**
+   * Keeps the oldest `KEPT_DEPTH` ancestors, and replaces the others with one logger that has their current settings.
+   */
   #shortenChain(): void {
     const ancestors: Logger[] = [];
     for (let each = this.#parent; each; each = each.#parent) ancestors.unshift(each);
     const skipped = ancestors.splice(KEPT_DEPTH);
-    const merged = new Logger(this.#runtime, BLANK);
+    const merged = new Logger(this.#runtime, SKIP_OPTIONS);
     merged.#parent = ancestors.at(-1);
-    merged.#changes = Object.assign({}, ...skipped.map((each) => each.#changes));
+    merged.#overrides = Object.assign({}, ...skipped.map((each) => each.#overrides));
     this.#parent = merged;
     this.#depth = ancestors.length + 1;
   }
@@ -398,7 +465,7 @@ export class Logger {
   #log(level: Level, args: unknown[], entry: (...args: never[]) => unknown): void {
     if (this.#configuration.isBeforeFirstRecord) {
       this.#configuration.noteFirstRecord();
-      if (!this.#makes(BIT[level])) return;
+      if (!this.#shouldRecord(BIT[level])) return;
     }
     const runtime = this.#runtime;
     const settings = this.#resolved as LoggerSettings;
@@ -419,21 +486,21 @@ export class Logger {
     }
   }
 
-  #start(args: unknown[], entry: (...args: never[]) => unknown): SpanStopwatch {
+  #startStopwatch(args: unknown[], entry: (...args: never[]) => unknown): SpanStopwatch {
     if (this.#configuration.isBeforeFirstRecord) this.#configuration.noteFirstRecord();
     let source: Source | undefined = givenSource(args[0]);
     if (source) args.shift();
-    // The build plugin puts this in the place of a removed stopwatch's name.
+    // When the build plugin removes a stopwatch, it passes this marker instead of the name.
     const removed = typeof args[0] === "object" && args[0] !== null && "$spanlogClock" in args[0];
     const options = removed ? CLOCK_ONLY : (args[2] as StopwatchOptions | undefined);
     if (!source && !removed && this.#settings().source & BIT[options?.level ?? "info"]) source = callerOf(entry);
-    this.#owner ??= {
+    this.#stopwatchOwner ??= {
       settings: () => this.#settings(),
       bound: this.#bound,
       context: this.#context,
-      tiedTo: (context) => this.#derive(this.#bound, context),
+      loggerInContext: (context) => this.#createChild(this.#bound, context),
     };
-    return new SpanStopwatch(this.#runtime, this.#owner, args[0], args[1], options, source);
+    return new SpanStopwatch(this.#runtime, this.#stopwatchOwner, args[0], args[1], options, source);
   }
 }
 

@@ -1,17 +1,17 @@
-// Keeps a sink, a getter or an error handler that logs from doing so for ever.
+// Stops the endless recursion that can follow when a sink, a getter or an error handler itself logs.
 
 import type { LogRecord } from "../model/record.js";
 import type { Sink } from "../model/sink.js";
 import type { ErrorReporter } from "./error-reporter.js";
 import type { OutputCaller, Scope, Scopes } from "./scope.js";
 
-/** They may log, and so may what that call reaches. A deeper call counts as a loop. */
+/** The number of log calls that may be nested inside each other. A deeper call is treated as a loop. */
 const MAX_NESTING = 3;
 
-// A scope shows that a record comes from a sink's timer or promise, but adds to the cost of a write. So only some
-// writes of a user's sink get one, until the sink has been seen to log.
-const FIRST_WRITES = 8;
-const EVERY = 256;
+// Running a write in an async scope reveals log calls from the sink's timers and promises, but slows the write. Until a
+// user's sink has been seen to log, only its first writes and then a sample of its writes get a scope.
+const ALWAYS_CHECKED_WRITES = 8;
+const CHECK_INTERVAL_WRITES = 256;
 
 export class LoopGuard {
   readonly #scopes: Scopes;
@@ -24,7 +24,9 @@ export class LoopGuard {
     this.#errors = errors;
   }
 
-  /** Opens a log call, unless it is part of a loop. If it returns `true`, `leave` must follow. */
+  /**
+   * Begins a log call, or returns `false` if the call is part of a loop. After `true`, the caller must call `leave`.
+   */
   enter(scope: Scope | undefined): boolean {
     if (scope?.caller) {
       scope.caller.logs = true;
@@ -46,7 +48,8 @@ export class LoopGuard {
     if (sink.sinkTraits?.neverLogs) return sink.write(record);
     const caller = this.#callers.get(sink) ?? { writes: 0, logs: false };
     if (caller.writes++ === 0) this.#callers.set(sink, caller);
-    if (!caller.logs && caller.writes > FIRST_WRITES && caller.writes % EVERY !== 0) return sink.write(record);
+    if (!caller.logs && caller.writes > ALWAYS_CHECKED_WRITES && caller.writes % CHECK_INTERVAL_WRITES !== 0)
+      return sink.write(record);
     const nesting = (this.#scopes.current()?.nesting ?? 0) + 1;
     return this.#scopes.run({ nesting, caller }, () => sink.write(record));
   }

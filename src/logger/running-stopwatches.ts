@@ -7,18 +7,20 @@ export interface RunningStopwatch {
   stop(): unknown;
 }
 
-/** Stopwatches that are never stopped must not fill the memory: past this many, the oldest is not ended at exit. */
+/** Bounds the memory of stopwatches that are never stopped. Above this count, the oldest is no longer ended at exit. */
 const MAX_RUNNING = 20_000;
 
 export class RunningStopwatches extends OpenList<RunningStopwatch> {
-  /** The context in which an error failed a stopwatch, so that the record of a crash joins that trace. */
+  /**
+   * For each error that failed a stopwatch, that stopwatch's context. The record of a crash uses it to join the trace.
+   */
   readonly failureContexts = new WeakMap<object, Context>();
 
   constructor() {
     super(MAX_RUNNING);
   }
 
-  /** Ends them at exit, the newest first. `failure` is `undefined` at a clean exit. */
+  /** Ends all running stopwatches at exit, newest first. `failure` is `undefined` at a clean exit. */
   stopAll(failure: unknown): void {
     for (let left = this.size; left > 0 && this.newest; left--) {
       const stopwatch = this.newest;

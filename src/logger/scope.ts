@@ -1,4 +1,4 @@
-// What follows a piece of work across awaits: its attributes, and its OpenTelemetry context.
+// The state that stays with asynchronous work across awaits, such as its attributes and its OpenTelemetry context.
 
 import { AsyncLocalStorage } from "node:async_hooks";
 import {
@@ -17,19 +17,19 @@ import type { Mask } from "../model/levels.js";
 import type { Sink } from "../model/sink.js";
 import { RandomIds } from "../util/random-id.js";
 import type { AnnotationTarget } from "./annotations.js";
-import { followGenerator, followThenable, isGenerator, isLazyThenable } from "./lazy-results.js";
+import { isGenerator, isLazyThenable, wrapGenerator, wrapThenable } from "./lazy-results.js";
 
-/** Takes the place of every sink and of the tracer provider, for the code under one test. */
+/** Replaces every sink and the tracer provider for the code that one test runs. */
 export interface Capture {
   sinks: readonly Sink[];
   tracerProvider: TracerProvider;
 }
 
-/** A sink, or other code that is given a record's output. */
+/** A sink, or other code that receives a record's output and might log in turn. */
 export interface OutputCaller {
-  /** Set once it has made a log call. */
+  /** Whether this code has ever made a log call. */
   logs: boolean;
-  /** While set, its log calls only repeat what it was given, and are ignored. */
+  /** While `true`, log calls from this code are ignored, because they only repeat the output that it received. */
   isEcho?: boolean;
 }
 
@@ -39,18 +39,18 @@ export interface Scope {
   levels?: Mask | undefined;
   /** The innermost request or `log.time` call. */
   target?: AnnotationTarget | undefined;
-  /** How many writes of a sink this work descends from, and the last of those sinks. */
+  /** How many nested sink writes led to this work. `caller` is the innermost of those sinks. */
   nesting?: number | undefined;
   caller?: OutputCaller | undefined;
-  /** Whether it descends from an error handler. */
+  /** Whether an error handler started this work. */
   inErrorHandler?: boolean | undefined;
   capture?: Capture | undefined;
   /** The active context, unless the application has registered a context manager of its own. */
   context?: Context | undefined;
 }
 
-/** Every scope has the same shape, which keeps the reading of one fast. */
-function changed(scope: Scope | undefined, changes: Scope): Scope {
+/** Copies a scope with changes. Every scope gets the same object shape, which keeps property reads fast. */
+function withChanges(scope: Scope | undefined, changes: Scope): Scope {
   return {
     bound: changes.bound ?? scope?.bound,
     levels: changes.levels ?? scope?.levels,
@@ -63,19 +63,19 @@ function changed(scope: Scope | undefined, changes: Scope): Scope {
   };
 }
 
-type Storage = AsyncLocalStorage<Scope | undefined> & { withScope?(scope: Scope): { dispose(): void } };
+type ScopeStorage = AsyncLocalStorage<Scope | undefined> & { withScope?(scope: Scope): { dispose(): void } };
 
-/** Marks the spans that we make, whose ids need no check. */
+/** Marks the spans that spanlog creates, whose ids need no validation. */
 export const HAS_VALID_IDS: unique symbol = Symbol("hasValidIds");
 
 export class Scopes {
   readonly ids = new RandomIds();
-  /** The context manager that works on these scopes. */
+  /** spanlog's own context manager, which stores contexts in these scopes. */
   ownManager: ContextManager | undefined;
-  /** Every level that `withLevel` has been given. For the others, a filtered-out call need not look at its scope. */
+  /** Every level ever passed to `withLevel`. At other levels, a filtered-out call does not need to read its scope. */
   levelsEverAdded: Mask = 0;
-  #storage: Storage | undefined;
-  /** Most records follow another of the same span, so its ids are checked once. */
+  #storage: ScopeStorage | undefined;
+  /** The last span context that was validated. Consecutive records usually belong to the same span. */
   #lastValid: SpanContext | undefined;
 
   current(): Scope | undefined {
@@ -84,7 +84,7 @@ export class Scopes {
 
   /** Runs `fn` in the current scope with these changes. */
   run<T>(changes: Scope, fn: () => T): T {
-    return this.runIn(changed(this.current(), changes), fn);
+    return this.runIn(withChanges(this.current(), changes), fn);
   }
 
   runIn<T>(scope: Scope, fn: () => T): T {
@@ -97,8 +97,8 @@ export class Scopes {
     this.#storage ??= new AsyncLocalStorage();
     const storage = this.#storage;
     const previous = this.current();
-    if (storage.withScope) return storage.withScope(changed(previous, { context }));
-    storage.enterWith(changed(previous, { context }));
+    if (storage.withScope) return storage.withScope(withChanges(previous, { context }));
+    storage.enterWith(withChanges(previous, { context }));
     let isAttached = true;
     return {
       dispose(): void {
@@ -108,29 +108,29 @@ export class Scopes {
     };
   }
 
-  /** The levels that pass here, whatever a logger's own filter says. */
+  /** The levels that `withLevel` enables in the current scope, in addition to a logger's own filter. */
   addedLevels(): Mask {
     return this.levelsEverAdded && (this.current()?.levels ?? 0);
   }
 
   withAttributes<T>(attributes: object, fn: () => T): T {
-    return this.#runAndFollow({ bound: new BoundAttributes(attributes, this.current()?.bound) }, fn);
+    return this.#runIncludingLazyWork({ bound: new BoundAttributes(attributes, this.current()?.bound) }, fn);
   }
 
   withLevels<T>(levels: Mask, fn: () => T): T {
     this.levelsEverAdded |= levels;
-    return this.#runAndFollow({ levels: levels | this.addedLevels() }, fn);
+    return this.#runIncludingLazyWork({ levels: levels | this.addedLevels() }, fn);
   }
 
   /** Like `run`, but the changes also hold in the steps of a generator or a lazy thenable that `fn` returns. */
-  #runAndFollow<T>(changes: Scope, fn: () => T): T {
+  #runIncludingLazyWork<T>(changes: Scope, fn: () => T): T {
     const result = this.run(changes, fn);
-    if (isGenerator(result)) followGenerator(result, (step) => this.run(changes, step));
-    else if (isLazyThenable(result)) followThenable(result, (start) => this.run(changes, start));
+    if (isGenerator(result)) wrapGenerator(result, (step) => this.run(changes, step));
+    else if (isLazyThenable(result)) wrapThenable(result, (start) => this.run(changes, start));
     return result;
   }
 
-  /** The ids of the span in `context`, unless they are not valid, as those of a hand-made span context may be. */
+  /** Returns the ids of the span in `context`, or `undefined` if they are invalid, as hand-made ids may be. */
   validSpanContext(context: Context): SpanContext | undefined {
     if (context === ROOT_CONTEXT) return undefined;
     const span = context.getValue(SPAN_KEY) as (Span & { [HAS_VALID_IDS]?: true }) | undefined;
@@ -146,14 +146,14 @@ export class Scopes {
     return manager === undefined || manager === this.ownManager ? (scope?.context ?? ROOT_CONTEXT) : manager.active();
   }
 
-  /** `target` and `bound` replace those of the current scope. */
+  /** Runs `fn` with `context` active. If given, `target` and `bound` replace those of the current scope. */
   inContext<T>(context: Context, fn: () => T, target?: AnnotationTarget, bound?: BoundAttributes): T {
     const manager = apiGlobals()?.context;
     if (manager === undefined || manager === this.ownManager) return this.run({ bound, target, context }, fn);
     return manager.with(context, target ? () => this.run({ bound, target }, fn) : fn);
   }
 
-  /** Hands output to foreign code, and ignores the log calls that it makes before it returns. */
+  /** Runs `fn`, which passes output to code outside spanlog, and ignores the log calls made before `fn` returns. */
   withoutEcho(caller: OutputCaller, fn: () => void): void {
     caller.isEcho = true;
     try {

@@ -11,23 +11,35 @@ import type { BoundedMap } from "../util/cache.js";
 import type { Duration } from "../util/checks.js";
 import { BACKTRACE_OPTIONS, Backtrace, type BacktraceOptions } from "./backtrace.js";
 
-/** The settings of one logger. What is left out is inherited. */
+/**
+ * The settings of one logger. An option that is left out is inherited from the parent name, then from `default`.
+ *
+ * @example
+ * configure({ loggers: { default: { level: "info" }, db: { level: "debug", flushLevel: "error" } } });
+ */
 export interface LoggerConfig {
-  /** Default: `"info"`. */
+  /** The levels that are written. Default: `"info"`. */
   level?: LevelFilter | undefined;
-  /** Default: the console, and OpenTelemetry when export is on. */
+  /** Where records are written. Default: the console, and OpenTelemetry when export is on. */
   sinks?: readonly (Sink | WrapperSink)[] | undefined;
   /** Records at these levels flush the sinks. Default: `"off"`. */
   flushLevel?: LevelFilter | undefined;
-  /** Flushes the sinks this often. Default: never. */
+  /** The interval at which the sinks are flushed, such as `"5s"`. Default: no periodic flush. */
   flushPeriod?: Duration | undefined;
-  /** Keys and dotted paths to hide, beside those of `configure`. `[]` hides nothing. */
+  /**
+   * Keys and dotted paths to redact, in addition to those of `configure`. `[]` turns redaction off. Default: none.
+   */
   redact?: readonly string[] | undefined;
-  /** Keeps filtered-out records. `false` turns an inherited backtrace off. */
+  /**
+   * Keeps filtered-out records in memory to write later. `false` turns an inherited backtrace off. Default: `false`.
+   */
   backtrace?: BacktraceOptions | false | undefined;
-  /** Reads file, line and function from the stack: at all levels, or at those of a filter. Default: `false`. */
+  /**
+   * Adds the caller's file, line and function to records, read from the stack: `true` for all levels, or a filter for
+   * some. Default: `false`.
+   */
   source?: boolean | LevelFilter | undefined;
-  /** Gets the faults of this logger's calls and sinks. */
+  /** Receives errors from this logger's calls and sinks. Default: the global error handler, or else stderr. */
   onError?: ErrorHandler | undefined;
 }
 
@@ -41,7 +53,7 @@ const SOURCE_FILTER: ValueType<Mask> = {
   file: { kind: "sourceFilter" },
 };
 
-/** @internal None has a default here, since what is left out is inherited. */
+/** @internal No option has a default in this table, because an option that is left out is inherited. */
 export const LOGGER_OPTIONS = {
   level: option(FILTER, "The levels that pass. Default: info.", { aliases: ["levelFilter"] }),
   sinks: option(SINK_LIST, "Where records go. Default: the console, and OpenTelemetry when export is on."),
@@ -55,20 +67,20 @@ export const LOGGER_OPTIONS = {
     SOURCE_FILTER,
     "Reads file, line and function from the stack: true, or a level filter. Default: false.",
   ),
-  onError: option(functionType<ErrorHandler>(), "Gets the errors of this logger's calls and sinks."),
+  onError: option(functionType<ErrorHandler>(), "Receives the errors of this logger's calls and sinks."),
 } satisfies OptionTable<LoggerConfig>;
 
-/** @internal A `LoggerConfig`, checked. A key is present only if it was given. */
+/** @internal A validated `LoggerConfig`. A key is present only if the user gave it. */
 export type LoggerEntry = Partial<OptionValues<typeof LOGGER_OPTIONS>>;
 
-/** @internal Everything resolved, for one logger. */
+/** @internal One logger's effective settings, after inheritance and defaults. */
 export interface LoggerSettings {
   name: string;
   level: Mask;
   sinks: readonly Sink[];
   flushLevel: Mask;
   flushPeriod: number;
-  /** The logger's own rules, and those together with the rules of `configure`. */
+  /** The logger's own redaction rules. `redactor` combines them with the rules of `configure`. */
   redact: readonly string[] | undefined;
   redactor: Redactor;
   backtrace: Backtrace | undefined;
@@ -78,6 +90,6 @@ export interface LoggerSettings {
   baggage: readonly string[];
   /** Levels that are copied onto the active span. */
   spanEvents: Mask;
-  /** Templates whose error was reported. */
+  /** The templates for which an error has already been reported. */
   badTemplates?: BoundedMap<string, true>;
 }

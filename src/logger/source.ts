@@ -1,11 +1,11 @@
-// Where a log call stands in the program.
+// Finds the file, line and function of a log call.
 
 import type { Source } from "../model/record.js";
 import { BoundedMap } from "../util/cache.js";
 import { Origins, pathOf } from "../util/source-map.js";
 
-/** What the build plugin puts before the arguments of a log call, `time`, `stopwatch` or `assert`. */
-interface Located {
+/** The argument that the build plugin inserts at the start of a log call, `time`, `stopwatch` or `assert`. */
+interface PluginLocationArgument {
   $spanlogSource?: Source;
 }
 
@@ -13,37 +13,41 @@ interface Located {
 export function givenSource(first: unknown): Source | undefined {
   if (typeof first !== "object" || first === null) return undefined;
   try {
-    return Object.hasOwn(first, "$spanlogSource") ? (first as Located).$spanlogSource : undefined;
+    return Object.hasOwn(first, "$spanlogSource") ? (first as PluginLocationArgument).$spanlogSource : undefined;
   } catch {
     return undefined;
   }
 }
 
-type Sites = NodeJS.CallSite[];
+type CallSites = NodeJS.CallSite[];
 
-/** Code made at run time has no end of places, so the caches start again past this many. */
+/** Code generated at run time can have any number of call sites, so the caches are cleared at this size. */
 const MAX_CACHED = 10_000;
 const sources = new BoundedMap<string, Source>(MAX_CACHED);
 const maps = new BoundedMap<string, Origins | undefined>(MAX_CACHED);
 
-/** The caller of `entry`, read from the stack and through source maps. Never throws. */
+/** Returns the location that called `entry`, read from the stack and mapped through source maps. Never throws. */
 export function callerOf(entry: (...args: never[]) => unknown): Source | undefined {
   try {
-    // Each frame has a price, so look further only past a frame with no file, as in `list.forEach(log.info, log)`.
+    // Each captured frame costs time, so more are captured only if the first has no file, as in `list.forEach(log.info,
+    // log)`.
     return firstSource(stackAbove(entry, 1)) ?? firstSource(stackAbove(entry, 6));
   } catch {
     return undefined;
   }
 }
 
-const keepSites = (_: Error, sites: Sites): Sites => sites;
+const keepCallSites = (_: Error, sites: CallSites): CallSites => sites;
 
-/** Text comes back where V8 does not call our hook: when `Error` is frozen, and inside another such hook. */
-function stackAbove(entry: (...args: never[]) => unknown, frames: number): Sites | string | undefined {
+/**
+ * Returns call sites, or the stack as text if V8 does not call the hook: when `Error` is frozen, or inside another
+ * hook.
+ */
+function stackAbove(entry: (...args: never[]) => unknown, frames: number): CallSites | string | undefined {
   const { prepareStackTrace, stackTraceLimit } = Error;
-  const holder: { stack?: Sites | string } = {};
+  const holder: { stack?: CallSites | string } = {};
   try {
-    Reflect.set(Error, "prepareStackTrace", keepSites);
+    Reflect.set(Error, "prepareStackTrace", keepCallSites);
     Reflect.set(Error, "stackTraceLimit", frames);
     Error.captureStackTrace(holder, entry);
     return holder.stack;
@@ -53,7 +57,7 @@ function stackAbove(entry: (...args: never[]) => unknown, frames: number): Sites
   }
 }
 
-function firstSource(stack: Sites | string | undefined): Source | undefined {
+function firstSource(stack: CallSites | string | undefined): Source | undefined {
   if (typeof stack === "string") {
     const frame = firstFrame(stack);
     return frame && sources.getOrCreate(JSON.stringify(frame), () => sourceOf(frame.file, frame.line, frame.name));
@@ -73,15 +77,15 @@ function locate(site: NodeJS.CallSite, script: string): Source {
   const origin = origins?.positionAt(line, site.getColumnNumber() ?? 1);
   if (origins && origin) {
     const start = [site.getEnclosingLineNumber() ?? 0, site.getEnclosingColumnNumber() ?? 0] as const;
-    // The top level of a module "starts" where its first function may start too.
+    // A module's top level has position 1:1, where its first function may also start, and must not get that name.
     const isTop = !name && start[0] <= 1 && start[1] <= 1;
     return sourceOf(origin.file, origin.line, (isTop ? undefined : origins.functionAt(...start)) ?? name);
   }
-  const told = origins ? undefined : askHook(site);
-  return sourceOf(told?.file ?? script, told?.line ?? line, name);
+  const mapped = origins ? undefined : frameFromStackHook(site);
+  return sourceOf(mapped?.file ?? script, mapped?.line ?? line, name);
 }
 
-/** Node has the maps if it was asked for them, those of code compiled in memory too. Otherwise we read the file. */
+/** With source maps enabled, Node already has the map, even for code compiled in memory. Otherwise the file is read. */
 function originsOf(script: string): Origins | undefined {
   const { dirname, isAbsolute } = process.getBuiltinModule("node:path");
   const file = pathOf(script);
@@ -91,7 +95,7 @@ function originsOf(script: string): Origins | undefined {
 }
 
 /** Test runners and compilers that keep their maps in memory apply them in `Error.prepareStackTrace`. */
-function askHook(site: NodeJS.CallSite): Frame | undefined {
+function frameFromStackHook(site: NodeJS.CallSite): ParsedStackFrame | undefined {
   try {
     const stack: unknown = Error.prepareStackTrace?.(new Error(), [site]);
     return typeof stack === "string" ? firstFrame(stack) : undefined;
@@ -100,41 +104,48 @@ function askHook(site: NodeJS.CallSite): Frame | undefined {
   }
 }
 
-interface Frame {
+interface ParsedStackFrame {
   file: string;
   line: number;
   name: string | undefined;
 }
 
-function firstFrame(stack: string): Frame | undefined {
+function firstFrame(stack: string): ParsedStackFrame | undefined {
   const frame =
     /^\s+at (?:async |new )?(?:(?:[^\s(/]*\.)?([^\s(/.]+)(?: \[as .*?\])? \((.+):(\d+):\d+\)|(.+):(\d+):\d+)$/m;
   const [, name, named, namedLine, file = named, line = namedLine] = frame.exec(stack) ?? [];
   return file ? { file, line: Number(line), name: name === "<anonymous>" ? undefined : name } : undefined;
 }
 
-/** All records from one place share the result. */
+/** Returns a frozen location, because all records from one call site share it. */
 function sourceOf(location: string, line: number, name: string | undefined): Source {
-  // V8 names a function after where it was assigned, as in `exports.run`, and an accessor `get total`.
+  // Removes the prefix from V8's function names, such as `exports.run` or `get total`.
   const bare = name?.replace(/^.*[. ](?=[\p{ID_Continue}$#]+$)/u, "");
-  return Object.freeze({ file: inProject(pathOf(location)), line, ...(bare && { function: bare }) });
+  return Object.freeze({ file: projectRelativePath(pathOf(location)), line, ...(bare && { function: bare }) });
 }
 
-/** Relative to the package in which the process runs, else to the file's own package, else to the working folder. */
-function inProject(file: string): string {
+/**
+ * Makes a path relative to the first of these that contains it: the working directory's package, the file's own
+ * package, or the working directory.
+ */
+function projectRelativePath(file: string): string {
   const { dirname, isAbsolute, relative, sep } = process.getBuiltinModule("node:path");
   if (!isAbsolute(file)) return file;
   const cwd = process.cwd();
   const outsideDependencies = dirname(file).split(`${sep}node_modules${sep}`)[0] as string;
-  for (const root of [packageAround(cwd), packageAround(outsideDependencies), cwd === dirname(cwd) ? undefined : cwd]) {
+  for (const root of [
+    findPackageRoot(cwd),
+    findPackageRoot(outsideDependencies),
+    cwd === dirname(cwd) ? undefined : cwd,
+  ]) {
     const path = root && relative(root, file);
     if (path && !path.startsWith(`..${sep}`) && !isAbsolute(path)) return path.replaceAll(sep, "/");
   }
   return file;
 }
 
-function packageAround(folder: string): string | undefined {
+function findPackageRoot(folder: string): string | undefined {
   const { dirname, join } = process.getBuiltinModule("node:path");
   if (process.getBuiltinModule("node:fs").existsSync(join(folder, "package.json"))) return folder;
-  return dirname(folder) === folder ? undefined : packageAround(dirname(folder));
+  return dirname(folder) === folder ? undefined : findPackageRoot(dirname(folder));
 }

@@ -1,4 +1,4 @@
-// The stopwatch that `log.time` and `log.stopwatch` hand out: a clock, a span and two local lines.
+// The stopwatch of `log.time` and `log.stopwatch`. It measures time, creates a span, and logs a start and an end line.
 
 import {
   type Context,
@@ -24,7 +24,7 @@ import { AnnotationTarget } from "./annotations.js";
 import { inheritedAttributes, newRecord, submit } from "./call.js";
 import { withSpan } from "./context-with-span.js";
 import { codeAttributes, eventAttributes, exceptionAttributes } from "./conventions.js";
-import { followGenerator, isGenerator, isLazyThenable } from "./lazy-results.js";
+import { isGenerator, isLazyThenable, wrapGenerator } from "./lazy-results.js";
 import { localSpan } from "./local-span.js";
 import type { Logger } from "./logger.js";
 import type { LoggerRuntime } from "./logger-runtime.js";
@@ -36,35 +36,56 @@ import { Stopwatch } from "./stopwatch.js";
 /** In the order of `SpanKind`. */
 export const SPAN_KINDS = ["internal", "server", "client", "producer", "consumer"] as const;
 
+/**
+ * The options of `log.time` and `log.stopwatch`.
+ *
+ * @example
+ * log.time("query", { table: "orders" }, { kind: "client", warnAfter: "500ms" }, () => runQuery());
+ */
 export interface StopwatchOptions {
-  /** The level of the end line. If the logger filters it out, the stopwatch is only a clock. */
+  /**
+   * The level of the end line. Default: `"info"`. If this option is set and the logger filters that level out, the
+   * stopwatch only measures time, and creates no span and no lines.
+   */
   level?: Level | undefined;
-  /** Past this time the end line is a warning. */
+  /** If the work takes longer than this, the end line is logged at `warn` or above. Default: no limit. */
   warnAfter?: Duration | undefined;
   /** The span's kind. Default: `"internal"`. */
   kind?: (typeof SPAN_KINDS)[number] | undefined;
 }
 
-/** Options that make a stopwatch only a clock, whatever its logger's level. */
+/** Options that make a stopwatch only measure time, whatever its logger's level. */
 export const CLOCK_ONLY: StopwatchOptions = Object.freeze({});
 
-/** @internal Options for the span of a request, which writes no lines, since the request has a line of its own. */
+/** @internal Options for a request's span. Its stopwatch logs no lines, because the request has its own line. */
 export const REQUEST_SPAN: StopwatchOptions = Object.freeze({ kind: "server" });
 
 /** @internal What a stopwatch needs of the logger that starts it. */
 export interface StopwatchOwner {
   settings(): LoggerSettings;
   bound: BoundAttributes | undefined;
-  /** The context that the logger is tied to, if it is. */
+  /** The logger's fixed context, if the logger belongs to another stopwatch. */
   context: Context | undefined;
-  tiedTo(context: Context): Logger;
+  loggerInContext(context: Context): Logger;
 }
 
 const nameText = (name: unknown, redactor: Redactor): string =>
   safeText(typeof name === "string" ? name : valueText(name, redactor), redactor);
 
+/**
+ * The stopwatch that `log.stopwatch` returns and `log.time` passes to its function. It records an OpenTelemetry span,
+ * and logs a line with the duration when it stops.
+ *
+ * @example
+ * log.time("import", (stopwatch) => {
+ *   stopwatch.lap("parsed");
+ *   stopwatch.set({ rows: 120 });
+ * });
+ */
 export class SpanStopwatch extends Stopwatch {
-  /** The OpenTelemetry span. It does not record if the stopwatch is only a clock, or nothing takes spans. */
+  /**
+   * The OpenTelemetry span. It does not record if the stopwatch's level is filtered out, or if nothing receives spans.
+   */
   readonly span: Span;
   readonly #runtime: LoggerRuntime;
   readonly #name: string;
@@ -76,11 +97,11 @@ export class SpanStopwatch extends Stopwatch {
   readonly #writesLines: boolean;
   readonly #level: Level = "info";
   readonly #warnAfter: number = Number.POSITIVE_INFINITY;
-  readonly #began: number = this.startedAt;
-  readonly #beganAt: number;
-  #lappedAt: number = this.startedAt;
-  /** Set while the span runs, and so never on a stopwatch that is only a clock. */
-  #place: Place<RunningStopwatch> | undefined;
+  readonly #startReading: number = this.startedAt;
+  readonly #startWallTime: number;
+  #lastLapReading: number = this.startedAt;
+  /** The entry in the list of running stopwatches. It is unset after `stop`, and if there is no span. */
+  #runningEntry: Place<RunningStopwatch> | undefined;
   #target: AnnotationTarget | undefined;
   #error: ErrorInfo | undefined;
   #log: Logger | undefined;
@@ -97,7 +118,7 @@ export class SpanStopwatch extends Stopwatch {
     super(runtime);
     this.#runtime = runtime;
     this.#scope = runtime.scopes.current();
-    this.#beganAt = runtime.clock.wallTime(this.startedAt);
+    this.#startWallTime = runtime.clock.wallTime(this.startedAt);
     const settings = owner.settings();
     let kind: SpanKind | undefined;
     if (options !== undefined) {
@@ -111,7 +132,8 @@ export class SpanStopwatch extends Stopwatch {
     this.#owner = owner;
     this.#source = source;
     this.#writesLines = options !== REQUEST_SPAN;
-    const clockOnly = options === CLOCK_ONLY || (options?.level !== undefined && !this.#passes(settings, this.#level));
+    const clockOnly =
+      options === CLOCK_ONLY || (options?.level !== undefined && !this.#isEnabled(settings, this.#level));
     if (clockOnly) {
       this.#attributes = {};
       this.span = trace.wrapSpanContext(trace.getSpanContext(parent) ?? INVALID_SPAN_CONTEXT);
@@ -123,22 +145,22 @@ export class SpanStopwatch extends Stopwatch {
       copyAttributes(this.#attributes, attributes, settings.redactor);
     this.span = this.#startSpan(settings, parent, kind);
     this.#context = withSpan(parent, this.span);
-    this.#place = runtime.stopwatches.add(this);
-    this.#line(settings, "trace", "start");
+    this.#runningEntry = runtime.stopwatches.add(this);
+    this.#logLine(settings, "trace", "start");
   }
 
-  /** The logger whose records and stopwatches nest under this span. */
+  /** A logger whose records and stopwatches are nested under this span. */
   get log(): Logger {
-    this.#log ??= this.#owner.tiedTo(this.#context);
+    this.#log ??= this.#owner.loggerInContext(this.#context);
     return this.#log;
   }
 
-  /** Marks a point as an event on the span. Returns the seconds since the previous lap, or since the start. */
+  /** Adds an event called `name` to the span. Returns the seconds since the previous lap, or since the start. */
   lap(name: string): number {
     const now = this.#runtime.clock.now();
-    const ms = now - this.#lappedAt;
-    this.#lappedAt = now;
-    if (this.#place)
+    const ms = now - this.#lastLapReading;
+    this.#lastLapReading = now;
+    if (this.#runningEntry)
       this.span.addEvent(
         nameText(name, this.#owner.settings().redactor),
         { duration_ms: roundToMicrosecond(ms) },
@@ -149,16 +171,16 @@ export class SpanStopwatch extends Stopwatch {
 
   /** Adds attributes to the span and to the end line. */
   set(attributes: object): this {
-    if (!this.#place) return this;
+    if (!this.#runningEntry) return this;
     const copy = copyAttributes({}, attributes, this.#owner.settings().redactor);
     assign(this.#attributes, copy);
     this.span.setAttributes(this.#runtime.otel.spanAttributes(copy));
     return this;
   }
 
-  /** Marks the span as failed. The stopwatch runs on until it is stopped. */
+  /** Marks the span as failed, and raises the end line to `error`. The stopwatch keeps running until it is stopped. */
   fail(error: unknown = "failed"): this {
-    if (!this.#place) return this;
+    if (!this.#runningEntry) return this;
     if (typeof error === "object" && error !== null && !this.#runtime.stopwatches.failureContexts.has(error))
       this.#runtime.stopwatches.failureContexts.set(error, this.#context);
     const info = copyError(error, this.#owner.settings().redactor);
@@ -175,17 +197,17 @@ export class SpanStopwatch extends Stopwatch {
     return this;
   }
 
-  /** Ends the span, once, and returns the elapsed seconds. */
+  /** Ends the span, logs the end line and returns the elapsed seconds. Further calls only return the seconds. */
   stop(): number {
     this.stoppedAt ??= this.#runtime.clock.now();
-    if (this.#place) {
-      this.#runtime.stopwatches.remove(this.#place);
-      this.#place = undefined;
+    if (this.#runningEntry) {
+      this.#runtime.stopwatches.remove(this.#runningEntry);
+      this.#runningEntry = undefined;
       this.#target?.close();
       const settings = this.#owner.settings();
-      const ms = this.stoppedAt - this.#began;
+      const ms = this.stoppedAt - this.#startReading;
       const slow = ms > this.#warnAfter && BIT[this.#level] < BIT.warn;
-      this.#line(
+      this.#logLine(
         settings,
         this.#error && this.#level !== "critical" ? "error" : slow ? "warn" : this.#level,
         "end",
@@ -200,6 +222,7 @@ export class SpanStopwatch extends Stopwatch {
     return this.elapsed;
   }
 
+  /** Calls `stop()` at the end of a `using` block. */
   [Symbol.dispose](): void {
     this.stop();
   }
@@ -207,11 +230,11 @@ export class SpanStopwatch extends Stopwatch {
   /** @internal Runs `fn` with the span active, and stops when it, or its promise or generator, is done. */
   run(fn: (stopwatch: this) => unknown): unknown {
     let result: unknown;
-    if (this.#place) this.#target = new AnnotationTarget(this, this.#scope?.target, false);
+    if (this.#runningEntry) this.#target = new AnnotationTarget(this, this.#scope?.target, false);
     try {
       result = this.#whileActive(() => fn(this));
-      if (isGenerator(result)) return this.#followIteration(result);
-      if (isThenable(result)) return this.#follow(result as PromiseLike<unknown>);
+      if (isGenerator(result)) return this.#stopWhenExhausted(result);
+      if (isThenable(result)) return this.#stopWhenSettled(result as PromiseLike<unknown>);
     } catch (thrown) {
       this.fail(thrown).stop();
       throw thrown;
@@ -224,20 +247,20 @@ export class SpanStopwatch extends Stopwatch {
     return this.#runtime.scopes.inContext(this.#context, fn, this.#target);
   }
 
-  #passes(settings: LoggerSettings, level: Level): boolean {
+  #isEnabled(settings: LoggerSettings, level: Level): boolean {
     return ((settings.level | (this.#scope?.levels ?? 0)) & BIT[level]) !== 0;
   }
 
-  #followIteration(generator: Generator | AsyncGenerator): unknown {
-    followGenerator(generator, (step) => this.#whileActive(step), {
+  #stopWhenExhausted(generator: Generator | AsyncGenerator): unknown {
+    wrapGenerator(generator, (step) => this.#whileActive(step), {
       onDone: () => this.stop(),
       onFailure: (thrown) => this.fail(thrown).stop(),
     });
     return generator;
   }
 
-  /** The caller gets the derived promise, so that a rejection nobody handles is still an unhandled one. */
-  #follow(promise: PromiseLike<unknown>): PromiseLike<unknown> {
+  /** Returns the derived promise, so that a rejection that the caller ignores is still an unhandled rejection. */
+  #stopWhenSettled(promise: PromiseLike<unknown>): PromiseLike<unknown> {
     // A lazy thenable, such as a query builder, starts its work in `then`.
     const start = (): Promise<unknown> => new Promise((resolve, reject) => void promise.then(resolve, reject));
     const started = isLazyThenable(promise) ? this.#whileActive(start) : promise;
@@ -254,7 +277,7 @@ export class SpanStopwatch extends Stopwatch {
   }
 
   #timeAt(reading: number): [number, number] {
-    return hrTime(this.#beganAt + (reading - this.#began));
+    return hrTime(this.#startWallTime + (reading - this.#startReading));
   }
 
   #startSpan(settings: LoggerSettings, parent: Context, kind: SpanKind | undefined): Span {
@@ -263,7 +286,11 @@ export class SpanStopwatch extends Stopwatch {
         this.#scope?.capture?.tracerProvider.getTracer(settings.name) ?? this.#runtime.otel.tracer(settings.name);
       if (tracer) {
         const all = this.#source ? { ...codeAttributes(this.#source), ...this.#attributes } : this.#attributes;
-        const options = { attributes: this.#runtime.otel.spanAttributes(all), startTime: hrTime(this.#beganAt), kind };
+        const options = {
+          attributes: this.#runtime.otel.spanAttributes(all),
+          startTime: hrTime(this.#startWallTime),
+          kind,
+        };
         const span = tracer.startSpan(this.#name, options, parent);
         if (settings.redact) this.#runtime.otel.setSpanRedactor(span, settings.redactor);
         return span;
@@ -275,11 +302,11 @@ export class SpanStopwatch extends Stopwatch {
     return localSpan(scopes.validSpanContext(parent), scopes.ids);
   }
 
-  #line(settings: LoggerSettings, level: Level, stopwatch: "start" | "end", ms?: number): void {
-    if (!this.#writesLines || !(this.#passes(settings, level) || settings.backtrace)) return;
+  #logLine(settings: LoggerSettings, level: Level, stopwatch: "start" | "end", ms?: number): void {
+    if (!this.#writesLines || !(this.#isEnabled(settings, level) || settings.backtrace)) return;
     const sink = settings.sinks[0] as { ignoresStopwatchLines?: boolean } | undefined;
-    const hasOtherUse = settings.backtrace || settings.flushLevel || settings.flushPeriod || this.#scope?.capture;
-    if (settings.sinks.length === 1 && sink?.ignoresStopwatchLines && !hasOtherUse) return;
+    const isLineNeeded = settings.backtrace || settings.flushLevel || settings.flushPeriod || this.#scope?.capture;
+    if (settings.sinks.length === 1 && sink?.ignoresStopwatchLines && !isLineNeeded) return;
     const runtime = this.#runtime;
     if (!runtime.loopGuard.enter(runtime.scopes.current())) return;
     try {

@@ -2,10 +2,13 @@ import { badOption } from "../util/checks.js";
 import type { Attributes } from "../util/inspect.js";
 import { LIMITS } from "../util/inspect.js";
 import { Redactor } from "./redact.js";
+import { CUT_KEY, ValueCopier } from "./value-copier.js";
 import { copyAttributes } from "./values.js";
-import { CUT_KEY, Walk } from "./walk.js";
 
-/** Attributes fixed at one moment. They are redacted at use, since each logger has its rules, and those may change. */
+/**
+ * A snapshot of the attributes given to `child` or `withContext`. They are redacted when they are used, because each
+ * logger has its own redaction rules, and the rules can change.
+ */
 export class BoundAttributes {
   readonly #snapshot: Attributes;
   #redactor: Redactor | undefined;
@@ -23,14 +26,16 @@ export class BoundAttributes {
       const snapshot = this.#snapshot;
       this.#redacted = redactor.passesAll(snapshot)
         ? snapshot
-        : new Walk(redactor, "redact", snapshot).fields({}, snapshot, redactor.paths);
+        : new ValueCopier(redactor, "redact", snapshot).fields({}, snapshot, redactor.paths);
       this.#redactor = redactor;
     }
     return this.#redacted;
   }
 }
 
-/** Keeps a chain of children from growing without bound: past the limit, the newest keys are cut and counted. */
+/**
+ * Stops a chain of children from growing without limit. Keys above the limit are dropped, newest first, and counted.
+ */
 export function limitKeys(attributes: Attributes): void {
   const keys = Object.keys(attributes);
   if (keys.length <= LIMITS.width) return;

@@ -1,4 +1,4 @@
-// What is read of an error, before it is copied.
+// Decides which properties of an error are copied, and what its type is called.
 
 import { read } from "../util/inspect.js";
 import { CLIENT_ERROR_KEYS } from "./http-objects.js";
@@ -7,9 +7,9 @@ export interface ErrorTexts {
   type: string;
   message: unknown;
   stack: unknown;
-  /** Whether the message was a string. Any other is shown as JSON. */
+  /** Whether the message is a string. Any other message is shown as JSON. */
   isText: boolean;
-  /** Whether it comes from an HTTP client, whose message may quote a URL with its query. */
+  /** Whether the error comes from an HTTP client, whose message may quote a URL with its query. */
   quotesUrls: boolean;
 }
 
@@ -17,11 +17,11 @@ const STANDARD_KEYS = ["name", "type", "message", "stack", "code", "cause", "err
 const OWN_FIELDS_SKIP: ReadonlySet<string> = new Set(STANDARD_KEYS);
 const CLIENT_FIELDS_SKIP: ReadonlySet<string> = new Set([...STANDARD_KEYS, ...CLIENT_ERROR_KEYS]);
 
-/** The keys to pass over when the error's own fields are copied. */
+/** Returns the keys to skip when the error's own fields are copied. */
 export const skippedKeys = (isClientError: boolean): ReadonlySet<string> =>
   isClientError ? CLIENT_FIELDS_SKIP : OWN_FIELDS_SKIP;
 
-/** The error's name, or its class's if a subclass left the name at `Error`. */
+/** Returns the error's name, or its class name if a subclass kept a built-in name such as `Error`. */
 export function errorType(error: Error): string {
   const name = read(error, "name");
   if (typeof name === "string" && name !== "" && name !== "Error" && Object.hasOwn(error, "name")) return name;

@@ -1,15 +1,15 @@
-// Recognises requests, responses, connections and the errors of HTTP clients. Their fields lead to credentials, and
-// through an agent to other requests, so they are summarised and never walked. They are known by their shape, which
-// works for every copy of a library and loads none.
+// Recognises requests, responses, connections and the errors of HTTP clients. Their fields refer to credentials, and
+// through the agent to other requests, so they are summarised instead of copied. They are recognised by their
+// properties, which works for every installed copy of a library without loading it.
 import { attempt } from "../util/attempt.js";
 import { isPlainObject } from "../util/inspect.js";
 import { hideQuery } from "./query.js";
 
 export interface HttpSummary {
   method?: string | undefined;
-  /** It still has its credentials and its query. */
+  /** The raw URL, which still includes its credentials and query. */
   url?: string | undefined;
-  /** Each object's own name for it is kept. */
+  /** The summary uses `status` or `statusCode`, whichever the original object uses. */
   status?: number | undefined;
   statusCode?: number | undefined;
 }
@@ -59,10 +59,10 @@ export function summarizeMessage(value: object): HttpSummary | undefined {
     return hasMethods(value, "writeHead") ? { statusCode: numberIn(value, "statusCode") } : clientRequest(value);
   if (hasMethods(value, "arrayBuffer", "clone") && hasMethods(field(value, "headers"), "get"))
     return { method: textIn(value, "method"), url: textIn(value, "url"), status: numberIn(value, "status") };
-  // superagent's request.
+  // This matches superagent's request.
   if (hasMethods(value, "then", "query", "set") && textIn(value, "method"))
     return { method: textIn(value, "method"), url: textIn(value, "url") };
-  // superagent's response, and Fastify's request and reply, hold Node's own.
+  // superagent's response, and Fastify's request and reply, each wrap one of Node's objects.
   const inner = hasMethods(value, "pipe") ? field(value, "res") : field(value, "log") ? field(value, "raw") : undefined;
   return inner !== value && hasMethods(inner, "on") && !field(inner, "res") && !field(inner, "raw")
     ? summarizeMessage(inner as object)
@@ -83,7 +83,7 @@ export function summarizeOptions(options: unknown): HttpSummary | undefined {
 /** Whether this is the `config` of an axios response or error. */
 export const isAxiosConfig = (value: unknown): boolean => field(value, "transformRequest") !== undefined;
 
-/** Where clients keep the request, the response and their parts on an error. */
+/** The properties of an error in which HTTP clients store the request and the response. */
 const REQUEST_KEYS = ["config", "options", "request", "req", "response", "res"];
 export const CLIENT_ERROR_KEYS = [
   ...REQUEST_KEYS,
@@ -97,9 +97,9 @@ export const CLIENT_ERROR_KEYS = [
   "status",
 ];
 
-/** Returns what failed, if `error` comes from an HTTP client or holds a request. */
+/** Returns the failed request's method, URL and status, if `error` comes from an HTTP client or holds a request. */
 export function summarizeClientError(error: Error): HttpSummary | undefined {
-  // Their errors hold no request: node-fetch quotes the URL in its message, and undici adds the response's parts.
+  // Errors from node-fetch and undici hold no request, but the first quotes the URL and the second has response data.
   let summary: HttpSummary | undefined =
     textIn(error, "name") === "FetchError" || /^UND_ERR_(RESPONSE|REQ_RETRY)/.test(textIn(error, "code") ?? "")
       ? {}

@@ -28,7 +28,7 @@ export type LevelFilter =
   // A plain `string` would absorb the literals above, and editors would no longer suggest them.
   | (string & {});
 
-/** A filter as one bit a level, `trace` lowest. */
+/** A level filter as a bit mask, with one bit for each level and `trace` as the lowest bit. */
 export type Mask = number;
 export const ALL: Mask = 0b111111;
 
@@ -77,7 +77,7 @@ function maskOf(text: string): Mask | undefined {
 
 const masks = new BoundedMap<unknown, Mask>(256);
 
-/** The one parser of filter text. Remembers its answers, so a sink's filter costs a look-up and a bit test. */
+/** Parses filter text. Results are cached, so testing a sink's filter costs one look-up and one bit test. */
 export function parseFilter(option: string, value: unknown): Mask {
   let mask = masks.get(value);
   if (mask !== undefined) return mask;
@@ -90,7 +90,7 @@ export function parseFilter(option: string, value: unknown): Mask {
   return mask;
 }
 
-/** The usual spelling of a filter. */
+/** Returns the canonical text of a filter. */
 export function filterText(mask: Mask): LevelFilter {
   const passed = LEVELS.filter((level) => mask & BIT[level]);
   const [first, last] = [passed[0], passed.at(-1)];

@@ -1,10 +1,10 @@
-// Each option is defined once, in a table. The checks in code, the variables, the config file's keys, its JSON Schema and
-// the list that `spanlog doctor` knows all come from these tables.
+// Each option is defined once, in a table. Validation in code, environment variables, config file keys, the JSON Schema
+// and the list that `spanlog doctor` checks all come from these tables.
 import { checkOptions } from "../util/checks.js";
 
 export type Parse<T> = (option: string, value: unknown) => T;
 
-/** How a config file spells a value. `config/file/grammar.ts` has a reader for each kind. */
+/** The syntax of a value in a config file. `config/file/grammar.ts` has a reader for each kind. */
 export type FileSyntax =
   | { kind: "text" | "flag" | "size" | "filter" | "ratio" | "headers" | "resource" | "sourceFilter" }
   | { kind: "sink" | "formatter" | "pattern" | "timeOfDay" | "overflow" | "facility" | "textPatterns" }
@@ -18,19 +18,19 @@ export type FileSyntax =
 export interface ValueType<T> {
   /** Checks and converts a value from code or from a file. Throws an error that names the option. */
   parse: Parse<T>;
-  /** Does the same for the text of a variable. Default: `parse`. */
+  /** Checks and converts the text of an environment variable. Default: `parse`. */
   parseText?: ((name: string, text: string, warn: (text: string) => void) => T) | undefined;
-  /** Without it, the option can only be given in code. */
+  /** The syntax in a config file. An option without one can only be set in code. */
   file?: FileSyntax | undefined;
 }
 
 interface OptionDetails {
-  /** As a user would write it. */
+  /** The default, in the form that a user would write, such as `"10s"`. */
   default?: unknown;
   required?: boolean;
   /** Other names that a config file may use, in camel case. */
   aliases?: readonly string[];
-  /** The environment variables that set it, the most specific first. */
+  /** The environment variables that set the option, the most specific first. */
   variables?: readonly string[];
 }
 
@@ -39,7 +39,7 @@ export interface Option<T = unknown> extends OptionDetails {
   description: string;
 }
 
-/** With the options' public interface as its argument, the compiler checks that both have the same keys. */
+/** A table of options. Given their public interface as `Options`, the compiler checks that both have the same keys. */
 export type OptionTable<Options = Record<string, unknown>> = Readonly<Record<keyof Options, Option>>;
 
 export type OptionValues<Table> = { [Key in keyof Table]: Table[Key] extends Option<infer T> ? T : never };

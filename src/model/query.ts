@@ -1,17 +1,17 @@
-// Keeps query strings out of lines and spans. Any name can hold a secret (`code`, `key`, `t`), so every value goes.
+// Keeps query values out of lines and spans. Any parameter can hold a secret (`code`, `key`, `t`), so all are redacted.
 
-/** OpenTelemetry's word for it, which is also valid in a URL. */
+/** The replacement that OpenTelemetry uses, which is also valid in a URL. */
 const HIDDEN = "REDACTED";
 
 /**
- * `a=1&b` gives `a=REDACTED&REDACTED`. A part with no value may be a token, and goes whole, with or without the `=`
- * that pads base64 or that a parser has added.
+ * Turns `a=1&b` into `a=REDACTED&REDACTED`. A parameter with no value may be a token, so all of it is redacted, even if
+ * it ends in an `=` from base64 padding or from a parser.
  */
 export function hideValues(query: string): string {
   return query.replace(/[^&]+/g, (pair) => (/^[\w.[\]%$-]{1,64}=(?=[^=])/.exec(pair)?.[0] ?? "") + HIDDEN);
 }
 
-/** A URL or a request's target, without its query's values and its fragment. */
+/** Returns a URL or a request path with its query values redacted and its fragment removed. */
 export function hideQuery(url: string): string {
   return url.replace(/#.*/s, "").replace(/\?(.*)/s, (_, query: string) => `?${hideValues(query)}`);
 }
@@ -23,7 +23,7 @@ export function hideQueriesIn(text: string): string {
     const slash = word.indexOf("/");
     const mark = slash < 0 ? -1 : word.indexOf("?", slash);
     if (mark < 0) return word;
-    // A URL has no raw double quote, so one closes the text round it.
+    // A URL cannot contain a raw double quote, so a double quote marks the end of a quoted URL.
     return word.slice(0, mark + 1) + word.slice(mark + 1).replace(/^[^"]+/, hideValues);
   });
 }

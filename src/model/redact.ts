@@ -2,25 +2,27 @@
 import { KeyCache } from "../util/cache.js";
 import { TextSearch } from "./text-search.js";
 
-/** A key that ends in one of these is hidden. `rawHeaders` is where Node's HTTP objects keep a second copy of headers. */
+/**
+ * A key that ends in one of these words is redacted. Node's HTTP objects keep a copy of their headers in `rawHeaders`.
+ */
 const CREDENTIALS = (
   "authorization proxy-authorization cookie set-cookie password passwd passphrase secret client-secret token " +
   "access-token refresh-token id-token auth-token x-auth-token session-token api-key x-api-key private-key " +
   "secret-key secret-access-key rawHeaders"
 ).split(" ");
 
-/** After a credential word and a dot, these name the credential itself, as in `password.new` or `cookie.0`. */
+/** After a credential word and a dot, these parts still refer to the credential, as in `password.new` or `cookie.0`. */
 const CREDENTIAL_PART = /^(\d+|value|raw|plain|text|hash|old|new|current|confirm|confirmation)$/;
 
-/** `apiKey`, `API_KEY` and `api-key` are one key. */
-const fold = (key: string): string => key.toLowerCase().replace(/[-_\s]/g, "");
+/** Makes `apiKey`, `API_KEY` and `api-key` the same key. */
+const normalizeKey = (key: string): string => key.toLowerCase().replace(/[-_\s]/g, "");
 const isPath = (rule: string): boolean => /[.[]/.test(rule);
-const CREDENTIAL_WORDS = CREDENTIALS.map(fold);
+const CREDENTIAL_WORDS = CREDENTIALS.map(normalizeKey);
 
-/** What is left to match of each dotted path, at one place in a value. */
+/** The parts of each dotted path that remain to be matched at the current position in a value. */
 export type Paths = readonly (readonly string[])[];
 
-/** An outer list of rules with an inner one. An empty inner list still means that nothing is hidden. */
+/** Appends a logger's rules to the rules it inherits. An empty `inner` list still turns redaction off. */
 export function joinRules(
   outer: readonly string[] | undefined,
   inner: readonly string[] | undefined,
@@ -28,32 +30,32 @@ export function joinRules(
   return outer && inner?.length ? [...outer, ...inner] : (inner ?? outer);
 }
 
-/** An `awkward` key is not hidden, but has to be cut or changed. */
-type KeyVerdict = "plain" | "awkward" | "hidden" | "hiddenUnlessFlag";
+/** How a key is treated. A `needsCleaning` key keeps its value, but the key itself must be shortened or changed. */
+type KeyTreatment = "plain" | "needsCleaning" | "hidden" | "hiddenUnlessFlag";
 
 export interface RedactionRules {
-  /** Folded keys and paths. */
+  /** The keys and paths to redact, normalized. */
   rules: readonly string[];
-  /** Folded keys that `!key` has spared. */
-  spared: readonly string[];
-  /** Whether the built-in protections are on, which `[]` turns off. */
+  /** The normalized keys that a `!key` rule exempts from redaction. */
+  exempt: readonly string[];
+  /** Whether the built-in redaction is on. `redact: []` turns it off. */
   isOn: boolean;
   /** The user's patterns, or `false` if text is not searched. */
   patterns: readonly RegExp[] | false;
 }
 
 export class Redactor {
-  static readonly none: Redactor = new Redactor({ rules: [], spared: [], isOn: false, patterns: false });
-  static readonly standard: Redactor = new Redactor({ rules: CREDENTIAL_WORDS, spared: [], isOn: true, patterns: [] });
+  static readonly none: Redactor = new Redactor({ rules: [], exempt: [], isOn: false, patterns: false });
+  static readonly standard: Redactor = new Redactor({ rules: CREDENTIAL_WORDS, exempt: [], isOn: true, patterns: [] });
 
   readonly paths: Paths;
   readonly isOn: boolean;
   readonly #settings: RedactionRules;
-  /** The built-in words still in force, which count at the end of a key. */
+  /** The built-in credential words that have not been exempted. They match at the end of a key. */
   readonly #words: readonly string[];
-  /** The user's keys, which count as any part of a dotted key. */
+  /** The user's keys. They match any part of a dotted key. */
   readonly #keys: ReadonlySet<string>;
-  readonly #verdicts = new KeyCache((key) => this.#judge(key));
+  readonly #treatments = new KeyCache((key) => this.#treatmentOf(key));
   readonly #search: TextSearch | undefined;
 
   private constructor(settings: RedactionRules) {
@@ -63,49 +65,52 @@ export class Redactor {
     this.#words = rules.filter((rule) => CREDENTIAL_WORDS.includes(rule));
     this.#keys = new Set(rules.filter((rule) => !isPath(rule) && !CREDENTIAL_WORDS.includes(rule)));
     this.paths = rules.filter(isPath).map((rule) => rule.split(/[.[\]"']+/).filter(Boolean));
-    // Keys from text are not cached, since a slice would keep its whole text alive.
-    const hidesInText = (key: string, isFlag: boolean): boolean => hides(this.#secrecyOf(key), isFlag);
+    // Keys found in text are not cached, because a substring would keep the whole text in memory.
+    const hidesInText = (key: string, isFlag: boolean): boolean => hides(this.#redactionOf(key), isFlag);
     const words = [...this.#words, ...this.#keys, "header"];
     this.#search = isOn && patterns ? new TextSearch(hidesInText, words, patterns) : undefined;
   }
 
-  /** These rules and more. `!key` takes a rule out, and an empty list all of them. */
+  /** Returns a redactor with additional rules. `!key` removes a rule, and an empty list removes all rules. */
   with(given: readonly string[]): Redactor {
     if (given.length === 0) return Redactor.none;
-    const folded = given.map(fold).filter(Boolean);
-    const added = folded.filter((rule) => !rule.startsWith("!"));
-    const removed = folded.filter((rule) => rule.startsWith("!")).map((rule) => rule.slice(1));
-    const { rules, spared } = this.#settings;
+    const normalized = given.map(normalizeKey).filter(Boolean);
+    const added = normalized.filter((rule) => !rule.startsWith("!"));
+    const removed = normalized.filter((rule) => rule.startsWith("!")).map((rule) => rule.slice(1));
+    const { rules, exempt } = this.#settings;
     return new Redactor({
       ...this.#settings,
       rules: [...rules, ...added].filter((rule) => !removed.includes(rule)),
-      spared: [...spared.filter((key) => !added.includes(key)), ...removed],
+      exempt: [...exempt.filter((key) => !added.includes(key)), ...removed],
     });
   }
 
-  /** These rules with more patterns for text, or with `false` no search of text at all. */
+  /** Returns a redactor with additional text patterns. With `false`, the new redactor does not search text at all. */
   withPatterns(patterns: readonly RegExp[] | false): Redactor {
     return new Redactor({ ...this.#settings, patterns: patterns && [...(this.#settings.patterns || []), ...patterns] });
   }
 
-  /** Whether a key can be copied as it is: it is not hidden, and nothing about it is awkward. */
+  /** Whether a key can be copied unchanged: its value is not redacted, and the key needs no cleaning. */
   passes(key: string): boolean {
-    return this.#verdicts.get(key) === "plain";
+    return this.#treatments.get(key) === "plain";
   }
 
-  /** Whether the key's value is hidden, at any depth. A flag is `true`, `false` or `null`, as in `hasPassword: true`. */
+  /**
+   * Whether the key's value is redacted, at any depth. `isFlag` says that the value is `true`, `false` or `null`, as in
+   * `hasPassword: true`.
+   */
   hides(key: string, isFlag = false): boolean {
-    return hides(this.#verdicts.get(key), isFlag);
+    return hides(this.#treatments.get(key), isFlag);
   }
 
   /** Returns `text` with the secrets in it replaced. */
   redactText(text: string): string {
-    return this.#search && !this.#search.isHarmless(text) ? this.#search.redact(text) : text;
+    return this.#search && !this.#search.needsNoChange(text) ? this.#search.redact(text) : text;
   }
 
   /** A quick test that `text` is well formed and has nothing to hide. It may be `false` for text that is fine. */
   passesText(text: string): boolean {
-    return this.#search ? this.#search.isHarmless(text) : text.isWellFormed();
+    return this.#search ? this.#search.needsNoChange(text) : text.isWellFormed();
   }
 
   /** A quick test that plain data has only primitives, and nothing to hide. It may be `false` for data that is fine. */
@@ -119,23 +124,23 @@ export class Redactor {
     return true;
   }
 
-  #judge(key: string): KeyVerdict {
-    const secrecy = this.#secrecyOf(key);
-    if (secrecy !== "plain") return secrecy;
+  #treatmentOf(key: string): KeyTreatment {
+    const redaction = this.#redactionOf(key);
+    if (redaction !== "plain") return redaction;
     return key.length > 256 || key === "__proto__" || !key.isWellFormed() || this.redactText(key) !== key
-      ? "awkward"
+      ? "needsCleaning"
       : "plain";
   }
 
-  #secrecyOf(key: string): KeyVerdict {
-    const folded = fold(key);
-    const parts = folded.split(".");
+  #redactionOf(key: string): KeyTreatment {
+    const normalized = normalizeKey(key);
+    const parts = normalized.split(".");
     if (parts.some((part) => this.#keys.has(part))) return "hidden";
     if (key === "_header") return this.#words.includes("authorization") ? "hidden" : "plain";
     while (parts.length > 1 && CREDENTIAL_PART.test(parts.at(-1) as string)) parts.pop();
     const last = parts.at(-1) as string;
-    const { spared } = this.#settings;
-    if (spared.includes(folded) || spared.includes(last)) return "plain";
+    const { exempt } = this.#settings;
+    if (exempt.includes(normalized) || exempt.includes(last)) return "plain";
     if (this.#words.includes(last)) return "hidden";
     const letters = parts
       .join("")
@@ -145,15 +150,17 @@ export class Redactor {
   }
 }
 
-function hides(verdict: KeyVerdict, isFlag: boolean): boolean {
-  return verdict === "hidden" || (verdict === "hiddenUnlessFlag" && !isFlag);
+function hides(treatment: KeyTreatment, isFlag: boolean): boolean {
+  return treatment === "hidden" || (treatment === "hiddenUnlessFlag" && !isFlag);
 }
 
-/** The paths that go on below `key`, or `undefined` if one ends there. */
-export function descend(paths: Paths, key: string): Paths | undefined {
+/**
+ * Returns the paths that continue below `key`, or `undefined` if a path ends at `key`, whose value is then redacted.
+ */
+export function pathsBelow(paths: Paths, key: string): Paths | undefined {
   if (paths.length === 0) return paths;
   let rest = paths;
-  for (const part of fold(key).split(".")) {
+  for (const part of normalizeKey(key).split(".")) {
     rest = rest.filter((path) => path[0] === part || path[0] === "*").map((path) => path.slice(1));
     if (rest.some((path) => path.length === 0)) return undefined;
   }

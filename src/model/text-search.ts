@@ -1,20 +1,20 @@
-// Finds secrets of a few exact shapes inside text. One pass looks for the characters that each shape must have, and a
-// finder then looks around that place. A finder either reads a bounded stretch or moves the pass to the end of what it
-// read, so the time is linear in the text.
+// Finds secrets of a few known formats inside text. One scan looks for markers, which are characters that each format
+// must contain, and a `find…` function then examines the text around each marker. Each such function either reads a
+// bounded number of characters or moves the scan past what it read, so the time is linear in the text's length.
 
 export const REDACTED = "[redacted]";
 
-/** For the shapes that need no key. */
-const VALUE_CLUES = /:\/\/[^/]|eyJ|(?:[Bb]earer|BEARER|[Bb]asic|BASIC) /g;
-const CLUES = new RegExp(`=|"\\s*:|: ["'\`]|${VALUE_CLUES.source}`, "g");
-const CLUE_OR_SURROGATE = new RegExp(`${CLUES.source}|[\\ud800-\\udfff]`);
-const MAX_KEY = 128;
+/** The markers of secrets that have no key: URL passwords, JWTs, and Bearer or Basic credentials. */
+const KEYLESS_MARKERS = /:\/\/[^/]|eyJ|(?:[Bb]earer|BEARER|[Bb]asic|BASIC) /g;
+const MARKERS = new RegExp(`=|"\\s*:|: ["'\`]|${KEYLESS_MARKERS.source}`, "g");
+const MARKER_OR_SURROGATE = new RegExp(`${MARKERS.source}|[\\ud800-\\udfff]`);
+const MAX_KEY_LENGTH = 128;
 
-/** The part of a text to replace. Without `start`, nothing is replaced and the search goes on from `end`. */
-interface Finding {
+/** The part of a text to replace. Without `start`, nothing is replaced and the scan continues from `end`. */
+interface SecretRange {
   start?: number;
   end: number;
-  /** Goes on both sides of the replacement. */
+  /** The quote to put on both sides of the replacement. */
   quote?: string;
 }
 
@@ -25,11 +25,11 @@ function matchAt(pattern: RegExp, text: string, index: number): RegExpExecArray 
   return pattern.exec(text);
 }
 
-/** What was hidden before, and the placeholder of a template, are no secrets. */
-const NO_SECRET = /^(?:\[redacted\]|redacted|REDACTED|\{[\w.:$-]{0,64}\}|)$/;
+/** Matches values that are not secrets: already redacted text, a template's placeholder, or nothing. */
+const NOT_A_SECRET = /^(?:\[redacted\]|redacted|REDACTED|\{[\w.:$-]{0,64}\}|)$/;
 
-function secretAt(text: string, start: number, end: number, quote?: string): Finding {
-  return NO_SECRET.test(text.slice(start, end)) ? { end } : { start, end, quote };
+function secretAt(text: string, start: number, end: number, quote?: string): SecretRange {
+  return NOT_A_SECRET.test(text.slice(start, end)) ? { end } : { start, end, quote };
 }
 
 const URL_PASSWORD = /([^\s/:"<>[?#]*:)(?!\d+[?#])([^\s/"<>]*)@/y;
@@ -37,7 +37,7 @@ const URL_PASSWORD = /([^\s/:"<>[?#]*:)(?!\d+[?#])([^\s/"<>]*)@/y;
 const URL_PASSWORD_WITH_SLASH = /([^\s/:@"<>[?#]*:)(?!\d*[/?#,])([^\s@"<>]{1,256}[^\s@"<>/])@/y;
 
 /** `at` is just past the `://`. */
-function findUrlPassword(text: string, at: number): Finding | undefined {
+function findUrlPassword(text: string, at: number): SecretRange | undefined {
   const [, user, password] = matchAt(URL_PASSWORD, text, at) ?? matchAt(URL_PASSWORD_WITH_SLASH, text, at) ?? [];
   if (user === undefined || password === undefined) return undefined;
   return secretAt(text, at + user.length, at + user.length + password.length);
@@ -47,14 +47,14 @@ const KEY_CHARACTER = /[\w.%[\]-]/;
 
 function keyBefore(text: string, end: number): string {
   let start = end;
-  while (start > 0 && end - start < MAX_KEY && KEY_CHARACTER.test(text[start - 1] as string)) start--;
+  while (start > 0 && end - start < MAX_KEY_LENGTH && KEY_CHARACTER.test(text[start - 1] as string)) start--;
   return text.slice(start, end);
 }
 
 const FLAG_VALUE = /(?:true|false|null)(?![\w%+-])/y;
 const isFlagAt = (text: string, at: number): boolean => matchAt(FLAG_VALUE, text, at) !== null;
 
-/** A quote, with the backslashes that it has in JSON inside JSON. */
+/** Matches a quote, including the backslashes that escape it when JSON is nested in a JSON string. */
 const OPENING_QUOTE = /\\{0,7}["'`]/y;
 
 /** Returns the index of the quote that closes a string whose contents start at `from`, or the end of the text. */
@@ -69,28 +69,28 @@ function endOfString(text: string, from: number, quote: string): number {
   return text.length;
 }
 
-function findQuoted(text: string, at: number): Finding | undefined {
+function findQuoted(text: string, at: number): SecretRange | undefined {
   const quote = matchAt(OPENING_QUOTE, text, at)?.[0];
   return quote ? secretAt(text, at + quote.length, endOfString(text, at + quote.length, quote)) : undefined;
 }
 
 const FORM_VALUE = /[^\s&;"<>]*/y;
-/** A placeholder whose format holds an alignment, at which `FORM_VALUE` would stop. */
+/** Matches a placeholder with an alignment, such as `{:>8}`. `FORM_VALUE` would stop at its `<` or `>`. */
 const PLACEHOLDER = /\{[\w.$-]{0,64}:.?[<>][\w.#+]{0,16}\}/y;
 
 /** Finds the value of `key=value`, as in a query, a form or a connection string. `at` is the index of the `=`. */
-function findFormValue(text: string, at: number, hides: HidesKey): Finding | undefined {
+function findFormValue(text: string, at: number, hides: HidesKey): SecretRange | undefined {
   const key = keyBefore(text, at).replace(/%5[BD]/gi, "[");
   if (key === "" || text[at + 1] === "=" || text[at + 1] === ">" || !hides(key, isFlagAt(text, at + 1)))
     return undefined;
   const quoted = findQuoted(text, at + 1);
-  // After an empty value, the quote closes the text around it.
+  // If the value is empty, a quote after the `=` closes the surrounding text and does not open a value.
   if (quoted && (quoted.end < text.length || /\w/.test(text[quoted.start ?? 0] ?? ""))) return quoted;
   if (matchAt(PLACEHOLDER, text, at + 1)) return undefined;
   const scheme = matchAt(/(?:bearer|basic) /iy, text, at + 1)?.[0] ?? "";
   const start = at + 1 + scheme.length;
   let end = start + (matchAt(FORM_VALUE, text, start)?.[0].length ?? 0);
-  // What closes a sentence, a bracket or a quotation stays.
+  // Trailing punctuation that ends a sentence, a bracket or a quotation is not part of the secret.
   while (end > start && /[.,)'\\]/.test(text[end - 1] as string)) end--;
   return secretAt(text, start, end);
 }
@@ -115,9 +115,9 @@ const JSON_KEY = /(\\{0,7}")([^"\\]+)\1$/;
 const JSON_SCALAR = /-?\d[\d.eE+-]*|true|false/y;
 
 /** Finds the value of `"key": value`. `quoteAt` is the quote that ends the key, and `colonEnd` follows the colon. */
-function findJsonValue(text: string, quoteAt: number, colonEnd: number, hides: HidesKey): Finding | undefined {
+function findJsonValue(text: string, quoteAt: number, colonEnd: number, hides: HidesKey): SecretRange | undefined {
   const opening = text.lastIndexOf('"', quoteAt - 1);
-  if (opening < 0 || quoteAt - opening > MAX_KEY) return undefined;
+  if (opening < 0 || quoteAt - opening > MAX_KEY_LENGTH) return undefined;
   const [, quote, key] = JSON_KEY.exec(text.slice(Math.max(0, opening - 7), quoteAt + 1)) ?? [];
   const at = colonEnd + (matchAt(/\s{0,16}/y, text, colonEnd)?.[0].length ?? 0);
   if (key === undefined || !hides(key, isFlagAt(text, at))) return undefined;
@@ -127,7 +127,7 @@ function findJsonValue(text: string, quoteAt: number, colonEnd: number, hides: H
 }
 
 /** Finds the value of `{ key: 'value' }`, which is how Node prints an object. `at` is the index of the colon. */
-function findPrintedValue(text: string, at: number, hides: HidesKey): Finding | undefined {
+function findPrintedValue(text: string, at: number, hides: HidesKey): SecretRange | undefined {
   const quotes = text[at - 1] === "'" ? 1 : 0;
   const key = keyBefore(text, at - quotes);
   const start = at - key.length - 2 * quotes;
@@ -136,35 +136,35 @@ function findPrintedValue(text: string, at: number, hides: HidesKey): Finding | 
 }
 
 const TOKEN = /[\w.~+/|:-]*[\w~+/-]=*/y;
-/** What follows "Bearer" in a sentence. */
-const PROSE = /^(?:[A-Za-z][a-z]{0,14}|JWTs?|OAuth2?|\d{1,4}|(?:token|auth)[-/](?:based|only|protected|auth))$/;
+/** Matches ordinary words that follow "Bearer" in a sentence, and are not tokens. */
+const ORDINARY_WORD = /^(?:[A-Za-z][a-z]{0,14}|JWTs?|OAuth2?|\d{1,4}|(?:token|auth)[-/](?:based|only|protected|auth))$/;
 
 /** Finds the value after `Bearer ` or `Basic `. */
-function findAuthorization(text: string, at: number, scheme: string): Finding | undefined {
+function findAuthorization(text: string, at: number, scheme: string): SecretRange | undefined {
   const start = at + scheme.length;
   const token = matchAt(TOKEN, text, start)?.[0];
   if (!token || /[A-Za-z]/.test(text[at - 1] ?? "")) return undefined;
   const end = start + token.length;
-  // A challenge, as in `Bearer realm="api"`.
+  // An authentication challenge, such as `Bearer realm="api"`, is not a secret.
   if (token.endsWith("=") && /^[a-z_]+=$/.test(token)) return undefined;
   if (/authorization\W{1,4}$/i.test(text.slice(Math.max(0, at - 17), at))) return secretAt(text, start, end);
   const isSecret =
     scheme.length === "Basic ".length
       ? /^[A-Za-z\d+/]+={0,2}$/.test(token) && isUserAndPassword(Buffer.from(token, "base64"), token)
-      : !PROSE.test(token);
+      : !ORDINARY_WORD.test(token);
   return isSecret ? secretAt(text, start, end) : undefined;
 }
 
 function isUserAndPassword(bytes: Buffer, token: string): boolean {
   const isExact = bytes.toString("base64").replace(/=+$/, "") === token.replace(/=+$/, "");
-  return isExact && !PROSE.test(token) && bytes.includes(":") && !/[\x00-\x1f\ufffd]/.test(bytes.toString());
+  return isExact && !ORDINARY_WORD.test(token) && bytes.includes(":") && !/[\x00-\x1f\ufffd]/.test(bytes.toString());
 }
 
 const BASE64_RUN = /[\w-]*/y;
-/** The parts after the header: two of a signed token, or four of an encrypted one. */
+/** Matches the parts after a JWT's header: two for a signed token, or four for an encrypted token. */
 const JWT_REST = /\.[\w-]*\.[\w-]*(?:\.[\w-]{8,}\.[\w-]{8,})?/y;
 
-function findJwt(text: string, at: number): Finding {
+function findJwt(text: string, at: number): SecretRange {
   const headerEnd = at + (matchAt(BASE64_RUN, text, at)?.[0].length ?? 0);
   const rest = matchAt(JWT_REST, text, headerEnd)?.[0] ?? "";
   const isJwt =
@@ -172,12 +172,12 @@ function findJwt(text: string, at: number): Finding {
   return isJwt ? { start: at, end: headerEnd + rest.length } : { end: headerEnd };
 }
 
-function find(text: string, at: number, clue: string, hides: HidesKey): Finding | undefined {
-  if (clue === "=") return findFormValue(text, at, hides);
-  if (clue.startsWith('"')) return findJsonValue(text, at, at + clue.length, hides);
-  if (clue.startsWith(": ")) return findPrintedValue(text, at, hides);
-  if (clue.startsWith("://")) return findUrlPassword(text, at + 3);
-  return clue === "eyJ" ? findJwt(text, at) : findAuthorization(text, at, clue);
+function find(text: string, at: number, marker: string, hides: HidesKey): SecretRange | undefined {
+  if (marker === "=") return findFormValue(text, at, hides);
+  if (marker.startsWith('"')) return findJsonValue(text, at, at + marker.length, hides);
+  if (marker.startsWith(": ")) return findPrintedValue(text, at, hides);
+  if (marker.startsWith("://")) return findUrlPassword(text, at + 3);
+  return marker === "eyJ" ? findJwt(text, at) : findAuthorization(text, at, marker);
 }
 
 /** Replaces the matches of a user's pattern, but not those that lie inside an earlier replacement. */
@@ -189,7 +189,7 @@ function replaceMatches(text: string, pattern: RegExp): string {
   });
 }
 
-/** Returns a pattern for the words in any case, and with punctuation between their letters. */
+/** Returns a pattern that matches any of the words, in any case and with punctuation between the letters. */
 function anyOf(words: readonly string[]): RegExp {
   const shortest = words.filter((word) => !words.some((other) => other !== word && word.includes(other)));
   const sources = shortest.map((word) => (word.match(/[a-z\d]/g) ?? []).join("(?:[\\W_]|%5[BD]){0,8}"));
@@ -201,15 +201,15 @@ export class TextSearch {
   readonly #mentionsKey: RegExp;
   readonly #patterns: readonly RegExp[];
 
-  /** Each key that `hides` accepts holds the letters of one of `words`. `patterns` have the flag `g`. */
+  /** Every key that `hides` accepts must contain one of `words`. Every pattern must have the `g` flag. */
   constructor(hides: HidesKey, words: readonly string[], patterns: readonly RegExp[]) {
     this.#hides = hides;
     this.#mentionsKey = anyOf(words);
     this.#patterns = patterns;
   }
 
-  isHarmless(text: string): boolean {
-    if (CLUE_OR_SURROGATE.test(text)) return false;
+  needsNoChange(text: string): boolean {
+    if (MARKER_OR_SURROGATE.test(text)) return false;
     for (const pattern of this.#patterns) if (text.search(pattern) >= 0) return false;
     return true;
   }
@@ -217,16 +217,16 @@ export class TextSearch {
   redact(text: string): string {
     let result = "";
     let copied = 0;
-    // Most queries and most JSON have no credential key, and one pass shows that sooner than a look at each key.
-    const clues = this.#mentionsKey.test(text) ? CLUES : VALUE_CLUES;
-    for (let clue = matchAt(clues, text, 0); clue; ) {
-      const found = find(text, clue.index, clue[0], this.#hides);
+    // Most queries and JSON contain no credential key, and one regex test shows that faster than checking each key.
+    const markers = this.#mentionsKey.test(text) ? MARKERS : KEYLESS_MARKERS;
+    for (let marker = matchAt(markers, text, 0); marker; ) {
+      const found = find(text, marker.index, marker[0], this.#hides);
       if (found?.start !== undefined) {
         const { quote = "" } = found;
         result += text.slice(copied, found.start) + quote + REDACTED + quote;
         copied = found.end;
       }
-      clue = matchAt(clues, text, Math.max(found?.end ?? 0, clue.index + 1));
+      marker = matchAt(markers, text, Math.max(found?.end ?? 0, marker.index + 1));
     }
     return this.#patterns.reduce(replaceMatches, copied === 0 ? text : result + text.slice(copied));
   }

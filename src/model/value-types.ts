@@ -25,12 +25,12 @@ export function splitList(text: string): string[] {
   return [...new Set(text.split(",").map((item) => item.trim()))].filter(Boolean);
 }
 
-/** Lets a parser of numbers take a variable's text. */
+/** Adapts a parser of numbers to the text of an environment variable. */
 export function fromNumberText<T>(parse: Parse<T>): (name: string, text: string) => T {
   return (name, text) => parse(name, /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text) : text);
 }
 
-/** Parses a switch among our own variables. OpenTelemetry's take only `true` and `false`. */
+/** Parses an on/off `SPANLOG_*` environment variable. `OTEL_*` variables accept only `true` and `false`. */
 export function onOrOff(name: string, text: string): boolean {
   if (/^(on|true|yes|1)$/i.test(text)) return true;
   if (/^(off|false|no|0)$/i.test(text)) return false;
@@ -72,7 +72,7 @@ export function choiceType<const T extends string>(words: readonly T[]): ValueTy
   return { parse: (option, value) => oneOf(option, value, words), file: { kind: "choice", words } };
 }
 
-/** A nested object of options. Only its keys are checked here, since its values may come from several layers. */
+/** A nested object of options. Only its keys are checked here, because its values are merged from several sources. */
 export function groupType(options: OptionTable, { orFalse = false, name = "" } = {}): ValueType<boolean> {
   return {
     parse(option, value) {
@@ -85,7 +85,7 @@ export function groupType(options: OptionTable, { orFalse = false, name = "" } =
   };
 }
 
-/** In a variable an unknown name is passed over with a warning, and the known ones count. */
+/** A list of known names. In an environment variable, an unknown name is ignored with a warning. */
 export function namesType<T extends string>(words: readonly T[]): ValueType<readonly T[]> {
   return {
     parse: (option, value) => [...new Set(checkStrings(option, value).map((name) => oneOf(option, name, words)))],

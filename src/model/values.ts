@@ -1,46 +1,46 @@
-// The one place where users' values become the plain data that sinks and spans get. None of these functions throws.
+// Converts users' values to the plain data that sinks and spans receive. None of these functions throws.
 
 import { attempt } from "../util/attempt.js";
 import type { Attributes } from "../util/inspect.js";
 import { assign, isError, isPlainObject, read, unreadable } from "../util/inspect.js";
 import { isResource, summarizeClientError, summarizeMessage } from "./http-objects.js";
 import type { ErrorInfo } from "./record.js";
-import { descend, Redactor } from "./redact.js";
+import { pathsBelow, Redactor } from "./redact.js";
 import { safeText } from "./safe-text.js";
-import type { WalkMode } from "./walk.js";
-import { CUT_KEY, Walk } from "./walk.js";
+import type { ValueCopyMode } from "./value-copier.js";
+import { CUT_KEY, ValueCopier } from "./value-copier.js";
 
 /** Returns a redacted, bounded copy of any value. */
 export function copyValue(value: unknown, redactor: Redactor): unknown {
-  return new Walk(redactor, "copy").value(value, redactor.paths);
+  return new ValueCopier(redactor, "copy").value(value, redactor.paths);
 }
 
 export interface InspectedCopy {
   copy: unknown;
-  /** The values that the rules for keys have hidden. */
+  /** The values that were redacted because of their keys. */
   hiddenValues: readonly unknown[];
-  /** Whether the copy leaves out anything else for safety's sake. */
+  /** Whether anything else that might hold a secret was redacted or left out. */
   hasOmissions: boolean;
 }
 
 /**
- * Copies a value, and tells what the copy hides. A type's own text may show fields that its `toJSON` leaves out, so
- * those count too. With `key`, the value is that attribute.
+ * Copies a value, and reports what the copy redacts. An object's own text form may show fields that its `toJSON` omits,
+ * so those fields are checked too. If `key` is given, the value is treated as the attribute of that name.
  */
 export function inspectValue(value: object, redactor: Redactor, key?: string): InspectedCopy {
-  const walk = new Walk(redactor, "copy");
-  const paths = (key === undefined ? undefined : descend(redactor.paths, key)) ?? [];
+  const copier = new ValueCopier(redactor, "copy");
+  const paths = (key === undefined ? undefined : pathsBelow(redactor.paths, key)) ?? [];
   const all = [...paths, ...redactor.paths];
-  const copy = walk.value(value, key === undefined ? all : paths);
-  const { hasOmissions } = walk;
+  const copy = copier.value(value, key === undefined ? all : paths);
+  const { hasOmissions } = copier;
   const hasOwnJson =
     typeof read(value, "toJSON") === "function" && typeof copy !== "number" && !ArrayBuffer.isView(value);
-  const fields = new Walk(redactor, "copy", value);
+  const fields = new ValueCopier(redactor, "copy", value);
   if (hasOwnJson && !summarizeMessage(value)) attempt(() => fields.fields({}, value, all));
-  return { copy, hiddenValues: [...(walk.hiddenValues ?? []), ...(fields.hiddenValues ?? [])], hasOmissions };
+  return { copy, hiddenValues: [...(copier.hiddenValues ?? []), ...(fields.hiddenValues ?? [])], hasOmissions };
 }
 
-/** Returns the value itself, unless it holds something to hide. */
+/** Returns the value itself, or a redacted copy if the value holds something to redact. */
 export function printableValue(value: unknown, redactor: Redactor): unknown {
   if (typeof value === "string") return redactor.redactText(value);
   if (typeof value !== "object" || value === null) return value;
@@ -49,21 +49,23 @@ export function printableValue(value: unknown, redactor: Redactor): unknown {
   return hasOmissions || hiddenValues.length > 0 ? copy : value;
 }
 
-/** Returns anything thrown as an error's data. */
+/** Converts any thrown value to an `ErrorInfo`. */
 export function copyError(thrown: unknown, redactor: Redactor): ErrorInfo {
   try {
     if (isError(thrown)) {
-      // A path may also start at the key that a JSON line gives the error.
-      return new Walk(redactor, "copy", thrown).error(thrown, descend(redactor.paths, "err") ?? [["*"]]);
+      // A redaction path may also start with `err`, which is the error's key in a JSON line.
+      return new ValueCopier(redactor, "copy", thrown).error(thrown, pathsBelow(redactor.paths, "err") ?? [["*"]]);
     }
-  } catch (fault) {
-    return { type: "Error", message: safeText(unreadable(fault), redactor) };
+  } catch (copyFailure) {
+    return { type: "Error", message: safeText(unreadable(copyFailure), redactor) };
   }
   const copy = copyValue(thrown, redactor);
   return { type: typeof thrown, message: typeof copy === "string" ? copy : String(JSON.stringify(copy)) };
 }
 
-/** Whether the attributes of `source` are something else than its own keys. */
+/**
+ * Whether `source` must be converted first, as a `Map` or an object with `toJSON` must, instead of copied key by key.
+ */
 export function hasOwnForm(source: object): boolean {
   if (typeof (source as Attributes).toJSON === "function") return true;
   if (Object.getPrototypeOf(source) === Object.prototype || isPlainObject(source)) return false;
@@ -72,16 +74,16 @@ export function hasOwnForm(source: object): boolean {
   return isError(source) && summarizeClientError(source) !== undefined;
 }
 
-/** Copies the keys of `source`, or of what it stands for, into `target`. */
+/** Copies the properties of `source` into `target`, after converting `source` if it needs that. */
 export function copyAttributes(
   target: Attributes,
   source: object,
   redactor: Redactor,
-  mode: WalkMode = "copy",
+  mode: ValueCopyMode = "copy",
 ): Attributes {
   try {
-    if (!hasOwnForm(source)) return new Walk(redactor, mode, source).fields(target, source, redactor.paths);
-    const copy = new Walk(redactor, mode).value(source, redactor.paths);
+    if (!hasOwnForm(source)) return new ValueCopier(redactor, mode, source).fields(target, source, redactor.paths);
+    const copy = new ValueCopier(redactor, mode).value(source, redactor.paths);
     return assign(target, isPlainObject(copy) ? copy : { value: copy });
   } catch (thrown) {
     target[CUT_KEY] = safeText(unreadable(thrown), redactor);
@@ -89,9 +91,9 @@ export function copyAttributes(
   }
 }
 
-/** Returns an attribute of the SDK's with its secrets hidden. If it has none, that is the same value. */
+/** Redacts an attribute value that came through the SDK. Returns the same value if it holds no secret. */
 export function redactAttribute(key: string, value: unknown, redactor: Redactor): unknown {
-  const walk = new Walk(redactor, "redact");
-  const copy = walk.valueOfKey(key, value, redactor.paths);
-  return walk.hasOmissions || walk.hiddenValues ? copy : value;
+  const copier = new ValueCopier(redactor, "redact");
+  const copy = copier.valueOfKey(key, value, redactor.paths);
+  return copier.hasOmissions || copier.hiddenValues ? copy : value;
 }

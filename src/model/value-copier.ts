@@ -1,4 +1,4 @@
-// Turns one value of a user's into plain, bounded and redacted data. `values.ts` has the functions that start a walk.
+// Copies one user value into plain data that is limited in size and redacted. `values.ts` has the entry points.
 
 import { types } from "node:util";
 import type { Attributes } from "../util/inspect.js";
@@ -29,40 +29,41 @@ import { hideQueriesIn } from "./query.js";
 import type { ErrorInfo } from "./record.js";
 import { isErrorInfo } from "./record.js";
 import type { Paths, Redactor } from "./redact.js";
-import { descend } from "./redact.js";
+import { pathsBelow } from "./redact.js";
 import { safeText } from "./safe-text.js";
 import { REDACTED } from "./text-search.js";
 
-/** A string this short is kept even after a large neighbour has spent the totals. */
-const SHORT = 256;
-/** The key under which an object says what was cut from it. */
+/** A string up to this length is kept even after a large value has used up the size budget. */
+const SHORT_TEXT_LENGTH = 256;
+/** The key under which a truncated object records how many keys were dropped. */
 export const CUT_KEY = "…";
 const MAX_URL = 1024;
-/** The depth of a walk without limits, which only a cycle of fresh objects reaches. */
+/** The depth limit in `redact` mode. In practice only getters that keep returning new objects reach it. */
 const MAX_UNLIMITED_DEPTH = 100;
 
 /**
- * - `copy` applies the limits and the rules.
- * - `snapshot` applies only the limits, for attributes that are bound now and logged later under rules not yet known.
- * - `redact` applies only the rules: to a snapshot, which then equals what `copy` would have given, or to SDK data.
+ * - `copy` applies the size limits and the redaction rules.
+ * - `snapshot` applies only the limits, for attributes that are stored now and redacted later, when the rules are
+ * known.
+ * - `redact` applies only the rules, to SDK data or to a snapshot. A redacted snapshot equals the result of `copy`.
  */
-export type WalkMode = "copy" | "snapshot" | "redact";
+export type ValueCopyMode = "copy" | "snapshot" | "redact";
 
-/** A part of a snapshot whose final form depends on the rules. */
-class Deferred {
-  readonly #finish: (walk: Walk, paths: Paths) => unknown;
+/** A part of a snapshot whose final form depends on the redaction rules. */
+class DeferredCopy {
+  readonly #finish: (copier: ValueCopier, paths: Paths) => unknown;
 
-  constructor(finish: (walk: Walk, paths: Paths) => unknown) {
+  constructor(finish: (copier: ValueCopier, paths: Paths) => unknown) {
     this.#finish = finish;
   }
 
-  /** Safe for any object, which `instanceof` is not. */
-  static is(value: object): value is Deferred {
+  /** Unlike `instanceof`, this test cannot throw, even for a revoked proxy. */
+  static is(value: object): value is DeferredCopy {
     return #finish in value;
   }
 
-  finish(walk: Walk, paths: Paths): unknown {
-    return this.#finish(walk, paths);
+  finish(copier: ValueCopier, paths: Paths): unknown {
+    return this.#finish(copier, paths);
   }
 }
 
@@ -74,29 +75,31 @@ function firstOf<T>(items: Iterable<T>): T[] {
   return first;
 }
 
-/** One pass over one argument, which carries the totals and the ancestors of the current value. */
-export class Walk {
-  /** The values that the rules for keys have hidden. */
+/**
+ * Copies one argument. It tracks the remaining size budget, and the ancestors of the current value to detect cycles.
+ */
+export class ValueCopier {
+  /** The values that were redacted because of their keys. */
   hiddenValues: unknown[] | undefined;
-  /** Whether the copy leaves out anything for safety's sake, beside `hiddenValues`. */
+  /** Whether anything besides `hiddenValues` was redacted or left out because it might hold a secret. */
   hasOmissions = false;
   readonly #redactor: Redactor;
-  readonly #mode: WalkMode;
+  readonly #mode: ValueCopyMode;
   readonly #ancestors: object[];
-  #values: number;
-  #length: number;
+  #valuesLeft: number;
+  #charactersLeft: number;
 
-  constructor(redactor: Redactor, mode: WalkMode, root?: object) {
+  constructor(redactor: Redactor, mode: ValueCopyMode, root?: object) {
     this.#redactor = redactor;
     this.#mode = mode;
     this.#ancestors = root ? [root] : [];
     // Small integers keep these fields unboxed.
-    this.#values = mode === "redact" ? 2 ** 30 - 1 : LIMITS.totalValues;
-    this.#length = mode === "redact" ? 2 ** 30 - 1 : LIMITS.totalLength;
+    this.#valuesLeft = mode === "redact" ? 2 ** 30 - 1 : LIMITS.totalValues;
+    this.#charactersLeft = mode === "redact" ? 2 ** 30 - 1 : LIMITS.totalLength;
   }
 
   value(value: unknown, paths: Paths): unknown {
-    this.#values--;
+    this.#valuesLeft--;
     switch (typeof value) {
       case "string":
         return this.#text(value);
@@ -116,13 +119,13 @@ export class Walk {
 
   /** Returns the copy of a key's value. */
   valueOfKey(key: string, value: unknown, paths: Paths): unknown {
-    const below = this.#redactor.hides(key, isFlag(value)) ? undefined : descend(paths, key);
+    const below = this.#redactor.hides(key, isFlag(value)) ? undefined : pathsBelow(paths, key);
     if (!below) return this.#hide(value);
     const request = key === "config" && isAxiosConfig(value) ? summarizeOptions(value) : undefined;
     const copy = request ? this.#summary({}, request, below) : this.value(value, below);
-    // A key hides an object even if that turns into a flag, or into nothing.
+    // An object under a credential key must be redacted later even if its copy is a boolean, `null` or `undefined`.
     return this.#mode === "snapshot" && copy !== value && (copy === undefined || isFlag(copy))
-      ? new Deferred(() => copy)
+      ? new DeferredCopy(() => copy)
       : copy;
   }
 
@@ -130,11 +133,11 @@ export class Walk {
   fields(target: Attributes, source: object, paths: Paths, skip?: ReadonlySet<string>): Attributes {
     const redactor = this.#redactor;
     const top = this.#ancestors.length <= 1;
-    let room: number = this.#mode === "redact" ? this.#values : LIMITS.width;
+    let room: number = this.#mode === "redact" ? this.#valuesLeft : LIMITS.width;
     let cut = 0;
     for (const key in source) {
       if (!hasOwn.call(source, key) || skip?.has(key)) continue;
-      if (room-- <= 0 || (!top && this.#spent())) {
+      if (room-- <= 0 || (!top && this.#isOverBudget())) {
         cut++;
         continue;
       }
@@ -144,22 +147,22 @@ export class Walk {
       } catch (thrown) {
         value = unreadable(thrown);
       }
-      // Most attributes are small and need no change, which one look-up of the key and one test of the text settle.
+      // Fast path: most attributes are small and need no change, which one key look-up and one text test confirm.
       const isSimple =
         typeof value === "string"
-          ? value.length <= SHORT && redactor.passesText(value)
+          ? value.length <= SHORT_TEXT_LENGTH && redactor.passesText(value)
           : typeof value === "number"
             ? Number.isFinite(value)
             : typeof value === "boolean";
       if (isSimple && paths.length === 0 && redactor.passes(key)) {
         target[key] = value;
-        this.#values--;
-        this.#length -= key.length + (typeof value === "string" ? value.length : 0);
+        this.#valuesLeft--;
+        this.#charactersLeft -= key.length + (typeof value === "string" ? value.length : 0);
         continue;
       }
-      // However large its neighbours were, each attribute gets a little room.
-      if (top) this.#values = Math.max(this.#values, 16 - LIMITS.width);
-      if (top) this.#length = Math.max(this.#length, SHORT - LIMITS.length);
+      // Each top-level attribute gets a small budget, however large the earlier attributes were.
+      if (top) this.#valuesLeft = Math.max(this.#valuesLeft, 16 - LIMITS.width);
+      if (top) this.#charactersLeft = Math.max(this.#charactersLeft, SHORT_TEXT_LENGTH - LIMITS.length);
       this.#entry(target, key, value, paths);
     }
     if (cut > 0) target[CUT_KEY] = `[cut ${cut} keys]`;
@@ -184,7 +187,7 @@ export class Walk {
     // Some errors have their code on the prototype, as DOMException does.
     this.#entry(info, "code", read(error, "code"), paths);
     if (request) this.#summary(info, request, paths);
-    // These come before the other fields, one of which may be large enough to spend the totals.
+    // `cause` and `errors` are copied before the other fields, one of which may use up the size budget.
     this.#entry(info, "cause", read(error, "cause"), paths);
     this.#entry(info, "errors", read(error, "errors"), paths);
     this.fields(info, error, paths, skippedKeys(request !== undefined));
@@ -193,16 +196,16 @@ export class Walk {
     return info;
   }
 
-  /** Wherever an error is, a path may start at its fields. */
+  /** A redaction path may start at an error's fields, however deeply the error is nested. */
   #errorPaths(outer: Paths): Paths {
     return this.#redactor.paths.length > 0 ? [...outer, ...this.#redactor.paths] : outer;
   }
 
-  /** A stack repeats the message, so what is hidden of the message is hidden there too. */
+  /** Copies the type, message and stack. The stack repeats the message, so it gets the same redaction. */
   #errorTexts({ type, message, stack, isText, quotesUrls }: ErrorTexts, paths: Paths): Attributes {
     const limit = Math.min(this.#limit(), LIMITS.length);
     const info: Attributes = { type: this.#text(type, limit) };
-    const below = this.#redactor.hides("message") ? undefined : descend(paths, "message");
+    const below = this.#redactor.hides("message") ? undefined : pathsBelow(paths, "message");
     let shown = message as string;
     if (!below) shown = this.#hide(message);
     else if (!isText) shown = JSON.stringify(this.value(message, below)) ?? "";
@@ -210,7 +213,7 @@ export class Walk {
     info.message = this.#text(shown, limit);
     if (typeof stack !== "string") return info;
     const isChanged = isText && message !== "" && shown !== message;
-    const isHidden = this.#redactor.hides("stack") || !descend(paths, "stack");
+    const isHidden = this.#redactor.hides("stack") || !pathsBelow(paths, "stack");
     info.stack = isHidden
       ? this.#hide(stack)
       : this.#text(isChanged ? stack.replace(message as string, () => shown) : stack, limit);
@@ -224,9 +227,9 @@ export class Walk {
 
   #entry(target: Attributes, key: string, value: unknown, paths: Paths): void {
     if (value === undefined) return;
-    const limit = this.#length > 0 ? 1024 : SHORT;
+    const limit = this.#charactersLeft > 0 ? 1024 : SHORT_TEXT_LENGTH;
     const name = this.#mode === "snapshot" || this.#redactor.passes(key) ? key : safeText(key, this.#redactor, limit);
-    this.#length -= Math.min(name.length, limit);
+    this.#charactersLeft -= Math.min(name.length, limit);
     const copy = this.valueOfKey(key, value, paths);
     if (copy !== undefined) put(target, name, copy);
   }
@@ -237,43 +240,47 @@ export class Walk {
     return REDACTED;
   }
 
-  /** Past the totals a little is still copied, so that small neighbours of a large value come through. */
-  #spent(): boolean {
-    return this.#values < -LIMITS.width || this.#length < -LIMITS.length;
+  /** The budget may be overdrawn by a fixed amount, so that small values next to a large one are still copied. */
+  #isOverBudget(): boolean {
+    return this.#valuesLeft < -LIMITS.width || this.#charactersLeft < -LIMITS.length;
   }
 
   #limit(): number {
-    return this.#mode === "redact" ? this.#length : Math.max(SHORT, Math.min(LIMITS.length, this.#length));
+    return this.#mode === "redact"
+      ? this.#charactersLeft
+      : Math.max(SHORT_TEXT_LENGTH, Math.min(LIMITS.length, this.#charactersLeft));
   }
 
   #text(text: string, limit: number = this.#limit()): unknown {
-    this.#length -= Math.min(text.length, limit);
-    // A cut could split a secret, so a snapshot leaves it until the text has been searched.
-    if (this.#mode === "snapshot") return text.length > limit ? new Deferred((walk) => walk.#text(text, limit)) : text;
+    this.#charactersLeft -= Math.min(text.length, limit);
+    // Truncation could split a secret, so a snapshot defers it until the text has been searched.
+    if (this.#mode === "snapshot")
+      return text.length > limit ? new DeferredCopy((copier) => copier.#text(text, limit)) : text;
     const safe = safeText(text, this.#redactor, limit);
     if (safe !== text && (text.length <= limit || safe.includes(REDACTED))) this.hasOmissions = true;
     return safe;
   }
 
-  /** Does `work` now, or in a snapshot once the rules are known. */
-  #underRules(paths: Paths, work: Deferred["finish"]): unknown {
-    return this.#mode === "snapshot" ? new Deferred(work) : work(this, paths);
+  /** Runs `work` now or, in a snapshot, defers it until the redaction rules are known. */
+  #runOrDefer(paths: Paths, work: DeferredCopy["finish"]): unknown {
+    return this.#mode === "snapshot" ? new DeferredCopy(work) : work(this, paths);
   }
 
   #summary(target: Attributes, { url, ...others }: HttpSummary, paths: Paths): Attributes {
     this.hasOmissions = true;
-    const shown = url && new Deferred((walk) => walk.#text(walk.#redactor.isOn ? safeUrl(url) : url, MAX_URL));
+    const shown =
+      url && new DeferredCopy((copier) => copier.#text(copier.#redactor.isOn ? safeUrl(url) : url, MAX_URL));
     for (const [key, value] of Object.entries({ method: others.method, url: shown, ...others }))
       this.#entry(target, key, value, paths);
     return target;
   }
 
   #nested(value: object, paths: Paths): unknown {
-    if (Deferred.is(value)) return this.#mode === "snapshot" ? value : value.finish(this, paths);
+    if (DeferredCopy.is(value)) return this.#mode === "snapshot" ? value : value.finish(this, paths);
     const depth = this.#ancestors.length;
     if (this.#ancestors.includes(value)) return this.#text("[circular]");
     if (depth > (this.#mode === "redact" ? MAX_UNLIMITED_DEPTH : LIMITS.depth)) return this.#cut("too deep");
-    if (depth > 1 && (this.#values < 0 || this.#spent())) return this.#cut("too large");
+    if (depth > 1 && (this.#valuesLeft < 0 || this.#isOverBudget())) return this.#cut("too large");
     this.#ancestors.push(value);
     try {
       return this.#object(value, paths);
@@ -284,7 +291,7 @@ export class Walk {
     }
   }
 
-  /** What was not looked at may hold a secret. */
+  /** Returns the marker for a value that is not copied. It counts as an omission, because it may hold a secret. */
   #cut(reason: string): string {
     this.hasOmissions = true;
     return `[cut: ${reason}]`;
@@ -302,14 +309,16 @@ export class Walk {
     }
     if (isError(value)) {
       const info = this.error(value, paths);
-      return this.#mode === "snapshot" ? new Deferred((walk, outer) => walk.#errorOfSnapshot(info, outer)) : info;
+      return this.#mode === "snapshot"
+        ? new DeferredCopy((copier, outer) => copier.#errorOfSnapshot(info, outer))
+        : info;
     }
     if (types.isDate(value)) return this.#text(Number.isNaN(value.getTime()) ? "Invalid Date" : value.toISOString());
     if (ArrayBuffer.isView(value) || types.isAnyArrayBuffer(value)) return this.#binary(value, paths);
     if (isUrl(value)) {
       const { href } = value;
       const limit = this.#limit();
-      return this.#underRules(paths, (walk) => walk.#url(href, limit));
+      return this.#runOrDefer(paths, (copier) => copier.#url(href, limit));
     }
     const message = isPlainObject(value) ? undefined : summarizeMessage(value);
     if (message) return this.#summary({}, message, paths);
@@ -358,19 +367,19 @@ export class Walk {
   #items(items: ArrayLike<unknown>, count: number, paths: Paths): unknown[] {
     const copy: unknown[] = [];
     for (let index = 0; index < count; index++) {
-      if ((index >= LIMITS.width && this.#mode !== "redact") || this.#spent()) {
+      if ((index >= LIMITS.width && this.#mode !== "redact") || this.#isOverBudget()) {
         copy.push(`[cut ${count - index} items]`);
         break;
       }
-      // A path may name the index, or pass over it.
-      const named = paths.length > 0 ? descend(paths, String(index)) : paths;
+      // A redaction path may include the array index or leave it out.
+      const named = paths.length > 0 ? pathsBelow(paths, String(index)) : paths;
       const below = named?.length ? [...paths, ...named] : paths;
       copy.push(named ? (this.value(read(items, index), below) ?? null) : this.#hide(read(items, index)));
     }
     return copy;
   }
 
-  /** Returns an object where the keys allow it, and else `[key, value]` pairs. */
+  /** Returns an object if the keys are distinct primitives, and otherwise an array of `[key, value]` pairs. */
   #pairs(pairs: [unknown, unknown][], count: number, paths: Paths): unknown {
     const simple = pairs.every(([key]) => typeof key !== "object" && typeof key !== "function");
     if (simple && new Set(pairs.map(([key]) => String(key))).size === pairs.length) {
@@ -381,14 +390,14 @@ export class Walk {
     const keys = pairs.map(([key]) => (typeof key === "string" ? key : undefined));
     const items = this.#mode === "snapshot" ? this.#items(pairs, count, paths) : pairs;
     const total = this.#mode === "snapshot" ? items.length : count;
-    return this.#underRules(paths, (walk, below) => {
+    return this.#runOrDefer(paths, (copier, below) => {
       const shown = items.map((pair, index) => {
         const key = keys[index];
         const isHidden =
-          key !== undefined && Array.isArray(pair) && (walk.#redactor.hides(key) || !descend(below, key));
-        return isHidden ? [pair[0], walk.#hide(pair[1])] : pair;
+          key !== undefined && Array.isArray(pair) && (copier.#redactor.hides(key) || !pathsBelow(below, key));
+        return isHidden ? [pair[0], copier.#hide(pair[1])] : pair;
       });
-      return walk.#items(shown, total, below);
+      return copier.#items(shown, total, below);
     });
   }
 
@@ -398,7 +407,7 @@ export class Walk {
       ? new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
       : new Uint8Array(value);
     const kept = bytes.slice(0, this.#limit());
-    this.#length -= kept.length;
+    this.#charactersLeft -= kept.length;
     return kept.length === bytes.length ? kept : [kept, `[cut ${bytes.length - kept.length} bytes]`];
   }
 }
