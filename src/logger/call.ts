@@ -72,7 +72,7 @@ function lazyMessage(produce: () => unknown, settings: LoggerSettings, errors: E
   try {
     return produce();
   } catch (thrown) {
-    errors.report("a message function threw", thrown, settings.onError);
+    errors.report("a message function threw, so its error is logged in place of the message", thrown, settings.onError);
     return unreadable(thrown);
   }
 }
@@ -185,12 +185,13 @@ function moveErrToRecord(record: LogRecord, given: Attributes): void {
   record.attributes = others;
 }
 
-function reportBadTemplate(text: string, fault: string, settings: LoggerSettings, errors: ErrorReporter): void {
+function reportBadTemplate(text: string, problem: string, settings: LoggerSettings, errors: ErrorReporter): void {
   const shown = safeText(text, settings.redactor, 200);
   settings.badTemplates ??= new BoundedMap(1000);
   if (settings.badTemplates.has(shown)) return;
   settings.badTemplates.set(shown, true);
-  errors.report(`the template ${JSON.stringify(shown)} ${fault}`, undefined, settings.onError);
+  const advice = "the record was still logged. Check the placeholders against the call's arguments";
+  errors.report(`the template ${JSON.stringify(shown)} ${problem}; ${advice}`, undefined, settings.onError);
 }
 
 /** Writes a record, or keeps it for a backtrace if its level is filtered out. */

@@ -12,6 +12,7 @@ import type { Scopes } from "./scope.js";
 const BURST_LINES = 5;
 const REPEAT_INTERVAL_MS = 10_000;
 const MAX_WARNINGS = 1000;
+const SEE_ALL = "stderr is rate-limited, set a handler with onError() to get every error";
 
 export class ErrorReporter {
   /** The handler given to `onError()`. */
@@ -94,7 +95,7 @@ export class ErrorReporter {
     this.#tokens--;
     this.#suppressed = 0;
     this.#printedAt.set(message, now);
-    this.printAlways(suppressed > 0 ? `${message} (and ${suppressed} faults not shown)` : message);
+    this.printAlways(suppressed > 0 ? `${message} (and ${suppressed} errors not shown; ${SEE_ALL})` : message);
   }
 
   #reasonOf(cause: unknown): string {
@@ -108,6 +109,6 @@ export class ErrorReporter {
     if (count === 0) return;
     this.#suppressed = 0;
     const last = this.#printedAt.has(this.#lastSuppressed) ? "" : `, the last: ${this.#lastSuppressed}`;
-    this.printAlways(`${count} more faults not shown${last}`);
+    this.printAlways(`${count} more errors not shown (${SEE_ALL})${last}`);
   }
 }

@@ -480,7 +480,7 @@ export class Logger {
       readArguments(record, args, given ? 1 : 0, settings, runtime.errors);
       submit(runtime, record, settings, context, scope);
     } catch (thrown) {
-      runtime.errors.report("a log call failed", thrown, settings.onError);
+      runtime.errors.report("a log call failed, and its record may be lost", thrown, settings.onError);
     } finally {
       runtime.loopGuard.leave();
     }

@@ -36,7 +36,10 @@ export class LoopGuard {
       this.#nesting++;
       return true;
     }
-    this.#errors.print("dropped a record logged in a loop by a sink, a getter or an error handler");
+    this.#errors.print(
+      "dropped a record logged in a loop by a sink, a getter or an error handler; " +
+        "remove that log call, or send it to a logger with other sinks",
+    );
     return false;
   }
 

@@ -216,7 +216,11 @@ export class SpanStopwatch extends Stopwatch {
       try {
         this.span.end(this.#timeAt(this.stoppedAt));
       } catch (thrown) {
-        this.#runtime.errors.report("a span processor failed", thrown, settings.onError);
+        this.#runtime.errors.report(
+          "a span processor failed, so one span may not be exported",
+          thrown,
+          settings.onError,
+        );
       }
     }
     return this.elapsed;
@@ -296,7 +300,11 @@ export class SpanStopwatch extends Stopwatch {
         return span;
       }
     } catch (thrown) {
-      this.#runtime.errors.report("could not start a span", thrown, settings.onError);
+      this.#runtime.errors.report(
+        "could not start a span, so this stopwatch is logged but not exported",
+        thrown,
+        settings.onError,
+      );
     }
     const { scopes } = this.#runtime;
     return localSpan(scopes.validSpanContext(parent), scopes.ids);

@@ -50,14 +50,14 @@ test.each([
   expect(stderr).toContain("spanlog: ");
 });
 
-test("the default handler is rate-limited, and owns up to what it held back", async () => {
+test("the default handler is rate-limited, and counts what it suppressed", async () => {
   const script = `import { Logger } from "spanlog";
     const log = new Logger({ sinks: [{ write(record) { throw new Error("no\\n" + record.message); } }] });
     for (let n = 0; n < 1000; n++) log.info(String(n));`;
   const lines = (await run(script)).stderr.trim().split("\n");
   expect(lines.length).toBeLessThan(10);
   expect(lines[0]).toBe("spanlog: a sink failed to write: no\\n0");
-  expect(lines.at(-1)).toMatch(/^spanlog: 99\d more faults not shown, the last: .*999$/);
+  expect(lines.at(-1)).toMatch(/^spanlog: 99\d more errors not shown \(.*onError\(\).*\), the last: .*999$/);
 });
 
 test("flushLevel flushes after the write, and flushPeriod again and again", async () => {
@@ -94,7 +94,7 @@ test("flush and shutdown reach every logger's sinks, wait for their writes, and 
   expect(of("loose").slice(0, 6)).toEqual(["2", "flush", "flush", "close", "3", "flush"]);
 });
 
-test("a logger's own handler gets the faults of wrapped sinks, and of writes that happen later", async () => {
+test("a logger's own handler gets the errors of wrapped sinks, and of writes that happen later", async () => {
   const script = `import { DedupSink, FileSink, Logger } from "spanlog";
     const broken = { write() { throw new Error("wrapped"); } };
     const sinks = [new DedupSink({ sinks: [broken], window: "1s" }), new FileSink({ path: "/dev/full" })];
