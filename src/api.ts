@@ -14,8 +14,14 @@ export { PatternFormatter } from "./format/pattern/formatter.js";
 export type { PrettyFormatterOptions } from "./format/pretty/formatter.js";
 export { PrettyFormatter } from "./format/pretty/formatter.js";
 export { type CaptureConsoleOptions, captureConsole } from "./integrations/console.js";
-export { type NestLogger, nestLogger } from "./integrations/nest.js";
-export { type PinoLogger, type PinoLoggerOptions, pinoLogger } from "./integrations/pino.js";
+export { type NestLogger, type NestLogMethod, nestLogger } from "./integrations/nest.js";
+export {
+  type PinoLogger,
+  type PinoLoggerOptions,
+  type PinoLogMethod,
+  type PinoSerializers,
+  pinoLogger,
+} from "./integrations/pino.js";
 export { type LogRequestsOptions, logRequests, type RequestMiddleware } from "./integrations/requests.js";
 export type { BacktraceOptions } from "./logger/backtrace.js";
 export type { LogArguments } from "./logger/log-arguments.js";

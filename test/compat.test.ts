@@ -94,7 +94,7 @@ describe("OpenTelemetry", () => {
       const [type, ...others] = compat.instrumentationClasses({ Example, InstrumentationBase });
       compat.observeInstances(InstrumentationBase, {
         onCreate: ({ instrumentationName }) => seen.push(instrumentationName),
-        beforePatch: () => seen.push("patch"),
+        aroundPatch: (_instance, _exports, patch) => seen.push("patch") && patch(),
       });
       const supported = ["^1.10.0", "<1"].map((range) => {
         globalThis.range = range;

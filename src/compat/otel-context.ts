@@ -1,6 +1,14 @@
 // Context keys and span fields that OpenTelemetry's API does not export. The SDK has constants for the keys, but it is
 // loaded only when export needs it.
-import { type Context, createContextKey, type Span, SpanKind, TraceFlags, trace } from "@opentelemetry/api";
+import {
+  type Context,
+  createContextKey,
+  type Span,
+  type SpanContext,
+  SpanKind,
+  TraceFlags,
+  trace,
+} from "@opentelemetry/api";
 
 /** The context key under which the SDK makes no spans. */
 export const SUPPRESS_TRACING: symbol = createContextKey("OpenTelemetry SDK Context Key SUPPRESS_TRACING");
@@ -13,6 +21,8 @@ export const SPAN_KEY: symbol = createContextKey("OpenTelemetry Context Key SPAN
  * a span of a framework's instrumentation is active.
  */
 const RPC_METADATA = createContextKey("OpenTelemetry SDK Context Key RPC_METADATA");
+
+const UNSAMPLED = Symbol("spanlog.unsampled");
 
 /** The value under `RPC_METADATA`. A framework's instrumentation writes the route into it. */
 export interface ServerMetadata {
@@ -60,8 +70,13 @@ export function serverMetadata(context: Context): ServerMetadata | undefined {
  * sampled, and they check that only when it ends.
  */
 export function unsample(span: Span): void {
-  if (span.isRecording()) span.spanContext().traceFlags &= ~TraceFlags.SAMPLED;
+  if (!span.isRecording()) return;
+  const ids = span.spanContext();
+  Object.assign(ids, { traceFlags: ids.traceFlags & ~TraceFlags.SAMPLED, [UNSAMPLED]: true });
 }
+
+/** Whether `unsample` has changed these ids. A child span holds the same object as its `parentSpanContext`. */
+export const wasUnsampled = (ids: SpanContext): boolean => UNSAMPLED in ids;
 
 /** The span of the incoming request that `context` belongs to, if an instrumentation has made one. */
 export function activeServerSpan(context: Context): Span | undefined {

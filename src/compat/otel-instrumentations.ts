@@ -45,7 +45,8 @@ export function partsOf(instrumentation: Instrumentation): Instrumentation[] {
 export interface InstanceObserver {
   /** It may be called again for the same instance. */
   onCreate(instance: Instrumentation): void;
-  beforePatch(instance: Instrumentation): void;
+  /** Has to call `patch`, and return its result. */
+  aroundPatch(instance: Instrumentation, exports: unknown, patch: () => unknown): unknown;
 }
 
 type BaseMethod = (this: Instrumentation, ...args: unknown[]) => unknown;
@@ -69,10 +70,8 @@ export function observeInstances(base: object, observer: InstanceObserver): void
     for (const part of observed.has(definition) ? [] : parts) {
       const patch = part.patch?.bind(part);
       if (!patch) continue;
-      part.patch = (exports: unknown, version?: string) => {
-        observer.beforePatch(this);
-        return patch(exports, version);
-      };
+      part.patch = (exports: unknown, version?: string) =>
+        observer.aroundPatch(this, exports, () => patch(exports, version));
     }
     observed.add(definition);
     return onRequire.apply(this, args);

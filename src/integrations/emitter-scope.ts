@@ -11,7 +11,7 @@ type Listener = ((...args: unknown[]) => unknown) & { listener?: unknown };
 type EmitterMethod = (this: unknown, ...args: never[]) => unknown;
 type MethodName = "emit" | "on" | "addListener" | "prependListener" | "off" | "removeListener";
 
-export type BindingScopes = Pick<Scopes, "current" | "runIn" | "inContext">;
+export type BindingScopes = Pick<Scopes, "current" | "addedLevels" | "run" | "runIn" | "inContext">;
 
 /** The context in which the listeners of one request and its response run. */
 export interface RequestScope {
@@ -35,8 +35,12 @@ type Bound = EventEmitter & { [BINDING]: Binding };
 function emit(this: Bound, ...args: [string | symbol, ...unknown[]]): unknown {
   const { emit: original, request } = this[BINDING];
   if (this.listenerCount(args[0]) === 0) return Reflect.apply(original, this, args);
-  if (request.resource) return request.resource.runInAsyncScope(original as Listener, this, ...args);
-  return request.scopes.inContext(request.context, () => Reflect.apply(original, this, args));
+  const { scopes, resource, context } = request;
+  // A `withLevel` around the handler also covers the events that the handler causes, such as `finish`.
+  const levels = scopes.addedLevels();
+  if (resource && !levels) return resource.runInAsyncScope(original as Listener, this, ...args);
+  const call = (): unknown => Reflect.apply(original, this, args);
+  return resource ? resource.runInAsyncScope(() => scopes.run({ levels }, call)) : scopes.inContext(context, call);
 }
 
 /** Wraps a method that adds a listener. `once` and `prependOnceListener` call these methods too. */

@@ -9,7 +9,7 @@ import { isError, isPlainObject } from "../util/inspect.js";
 import { errorFrom } from "./rebuild-error.js";
 
 /** A log method as NestJS calls it. The last string parameter is the context. */
-type NestLogMethod = (message: unknown, ...params: unknown[]) => void;
+export type NestLogMethod = (message: unknown, ...params: unknown[]) => void;
 
 /** The result of `nestLogger`, which fits NestJS's `LoggerService`. */
 export interface NestLogger {
@@ -77,7 +77,7 @@ export function nestLogger(logger: Logger = getLogger("nest")): NestLogger {
       try {
         logger[level](...translate(message, params, redactor));
       } catch (thrown) {
-        Logger.runtimeOf(logger).errors.report("a log call failed", thrown, onError);
+        Logger.runtimeOf(logger).errors.report("a log call failed, and its record may be lost", thrown, onError);
       }
     };
   return {

@@ -9,6 +9,7 @@ import { BIT, LEVELS, type Level, parseFilter, parseLevel } from "../model/level
 import { hideQueriesIn, hideQuery } from "../model/query.js";
 import { isErrorInfo } from "../model/record.js";
 import { Redactor } from "../model/redact.js";
+import { withoutQueryValues } from "../model/serialized-http.js";
 import { copyAttributes, hasOwnForm } from "../model/values.js";
 import { getLogger } from "../runtime/functions.js";
 import { attempt } from "../util/attempt.js";
@@ -18,9 +19,9 @@ import { isError, isPlainObject, put, unreadable } from "../util/inspect.js";
 import { errorFrom } from "./rebuild-error.js";
 
 /** Functions by top-level key, each of which converts that key's value before it is logged. */
-type PinoSerializers = Record<string, (value: never) => unknown>;
+export type PinoSerializers = Record<string, (value: never) => unknown>;
 /** A log method in pino's form: an optional object or error, then a message with `%s` placeholders, then their values. */
-type PinoLogMethod = (...args: unknown[]) => void;
+export type PinoLogMethod = (...args: unknown[]) => void;
 
 /** The options of `pinoLogger` and of its `child`. */
 export interface PinoLoggerOptions {
@@ -78,13 +79,10 @@ function withoutQueries(error: Error): Error {
 
 /** Returns a request, serialized or not, with the values in its query string hidden. */
 function safeRequest(value: unknown): unknown {
-  const request = value as { url?: unknown; method?: unknown; headers?: { referer?: unknown } } | null | undefined;
+  const request = value as { url?: unknown; method?: unknown } | null | undefined;
   if (typeof request?.url !== "string") return value;
-  const url = hideQuery(request.url);
-  if (!isPlainObject(value)) return summarizeMessage(request) ? value : { method: request.method, url };
-  const referer = request.headers?.referer;
-  const headers = typeof referer === "string" ? { ...request.headers, referer: hideQuery(referer) } : request.headers;
-  return { ...value, url, headers, query: undefined };
+  if (isPlainObject(value)) return withoutQueryValues({ ...value, url: request.url });
+  return summarizeMessage(request) ? value : { method: request.method, url: hideQuery(request.url) };
 }
 
 /**
@@ -201,7 +199,11 @@ class PinoAdapter implements PinoLogger {
       const located = givenSource(args[0]) ? args.splice(0, 1) : [];
       this.#log[level](...located, ...this.#translate(args));
     } catch (thrown) {
-      Logger.runtimeOf(this.#log).errors.report("a log call failed", thrown, Logger.settingsOf(this.#log).onError);
+      Logger.runtimeOf(this.#log).errors.report(
+        "a log call failed, and its record may be lost",
+        thrown,
+        Logger.settingsOf(this.#log).onError,
+      );
     }
   }
 

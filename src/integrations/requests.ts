@@ -117,8 +117,10 @@ export function logRequests<Request = IncomingMessage>(options: LogRequestsOptio
         if (open) logged.resume(() => logged.finish(route(), out.headersSent ? out.statusCode : undefined, aborted));
         open = false;
       };
+      // An HTTP/2 response also emits `finish` when its stream is cancelled.
+      const isCancelled = (): boolean => raw.httpVersionMajor === 2 && raw.aborted;
       // These listeners go before the instrumentation's listener, which ends the span.
-      out.prependListener("finish", () => end(false)).prependListener("close", () => end(!out.writableEnded));
+      out.prependListener("finish", () => end(isCancelled())).prependListener("close", () => end(!out.writableEnded));
       return next();
     });
   }

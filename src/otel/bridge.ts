@@ -197,8 +197,8 @@ export class OtelBridge implements Tracing {
   }
 
   /** Exports the metrics. Call it after `flush`, so that they include its result. Never rejects. */
-  flushMetrics(): Promise<void> | undefined {
-    return this.#metrics.flush();
+  flushMetrics(timeout: number | undefined): Promise<void> | undefined {
+    return this.#metrics.flush(timeout);
   }
 
   /** Starts sending the log records of this turn of the event loop, without waiting for the result. */

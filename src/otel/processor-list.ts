@@ -4,6 +4,7 @@
 import type { Context } from "@opentelemetry/api";
 import type { LogRecordProcessor, ReadWriteLogRecord } from "@opentelemetry/sdk-logs";
 import type { ReadableSpan, Span, SpanProcessor } from "@opentelemetry/sdk-trace";
+import { wasUnsampled } from "../compat/otel-context.js";
 import type { ErrorReporter } from "../logger/error-reporter.js";
 import { ALL, type Mask } from "../model/levels.js";
 import type { ExportRules } from "./export-rules.js";
@@ -66,7 +67,7 @@ export class LogProcessorList extends ProcessorList<LogRecordProcessor> implemen
         this.rules.cleanRecord(record, context, this.valueLimit);
         member.onEmit(record, context);
       } catch (thrown) {
-        this.errors.report("a log processor failed", thrown);
+        this.errors.report("a log processor failed, so one record may not be exported", thrown);
       }
     }
   }
@@ -82,6 +83,8 @@ export class SpanProcessorList extends ProcessorList<SpanProcessor> implements S
   }
 
   onEnd(span: ReadableSpan): void {
+    // A framework's instrumentation may have started it before `logRequests` discarded the request's span.
+    if (span.parentSpanContext && wasUnsampled(span.parentSpanContext)) return;
     if (this.members.length > 0) this.#each("onEnd", this.rules.cleanSpan(span, this.valueLimit) as Span);
   }
 
@@ -90,7 +93,7 @@ export class SpanProcessorList extends ProcessorList<SpanProcessor> implements S
       try {
         member[method]?.(span, parent as Context);
       } catch (thrown) {
-        this.errors.report("a span processor failed", thrown);
+        this.errors.report("a span processor failed, so one span may not be exported", thrown);
       }
     }
   }

@@ -15,6 +15,7 @@ import {
   trace,
 } from "@opentelemetry/api";
 import type { Scopes } from "../logger/scope.js";
+import { withPlainAttributes } from "./foreign-records.js";
 
 /**
  * Returns a function that gives `create`'s result for the current provider, and caches it until the provider changes.
@@ -37,7 +38,7 @@ export function loggerSwitch(currentProvider: () => LoggerProvider | undefined):
     getLogger(...scope) {
       const current = following(currentProvider, (provider) => provider.getLogger(...scope));
       return {
-        emit: (record) => current()?.emit(record),
+        emit: (record) => current()?.emit(withPlainAttributes(record)),
         enabled: (options) => (current() ?? createNoopLogger()).enabled(options),
       };
     },

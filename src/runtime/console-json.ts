@@ -26,10 +26,10 @@ const OTHER_LEVELS = new Map<string, Level>([
   ["emergency", "critical"],
 ]);
 
-/** pino's and bunyan's levels are 10 to 60. */
-function levelOf(value: unknown): Level | undefined {
+/** pino and bunyan write the levels as 10 to 60. In a line with no message and no time, such a number is data. */
+function levelOf(value: unknown, isLogLine: boolean): Level | undefined {
   if (typeof value === "string") return levelNamed(value) ?? OTHER_LEVELS.get(value.toLowerCase());
-  return typeof value === "number" ? LEVELS[Math.floor(value / 10) - 1] : undefined;
+  return typeof value === "number" && isLogLine ? LEVELS[value / 10 - 1] : undefined;
 }
 
 /**
@@ -56,7 +56,7 @@ function keepLongIntegers(_: string, value: unknown, context?: { source?: string
 export function readJsonLine(args: readonly unknown[], now: number): JsonLine | undefined {
   const given = args.length === 2 && args[0] === "%s" ? args[1] : args.length === 1 && args[0];
   const text = typeof given === "string" ? given.trim() : "";
-  if (!text.startsWith('{"') || !text.endsWith("}") || text.includes("\n")) return undefined;
+  if (!/^\{\s*"/.test(text) || !text.endsWith("}") || text.includes("\n")) return undefined;
   const fields = attempt(() => JSON.parse(text, /\d{16}/.test(text) ? keepLongIntegers : undefined));
   if (!isPlainObject(fields)) return undefined;
 
@@ -70,8 +70,9 @@ export function readJsonLine(args: readonly unknown[], now: number): JsonLine | 
     }
     return undefined;
   }
+  const isLogLine = "msg" in fields || "message" in fields || "time" in fields;
   return {
-    level: take(["level", "severity", "log.level"], levelOf),
+    level: take(["level", "severity", "log.level"], (value) => levelOf(value, isLogLine)),
     message: take(["msg", "message"], (value) => (typeof value === "string" ? value : undefined)) ?? "",
     time: take(["time", "timestamp", "@timestamp"], (value) => timeOf(value, now)),
     error: take(["err", "error"], errorOf),

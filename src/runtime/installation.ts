@@ -20,7 +20,7 @@ export interface SharedRuntime {
   readonly clock: Pick<Clock, "wallTime" | "now">;
   readonly errors: Pick<Runtime["errors"], "report">;
   readonly exit: Pick<Runtime["exit"], "add" | "settings">;
-  readonly scopes: Pick<Runtime["scopes"], "run" | "runIn" | "current" | "inContext" | "activeContext">;
+  readonly scopes: Pick<Runtime["scopes"], "run" | "runIn" | "current" | "inContext" | "activeContext" | "addedLevels">;
   readonly otel: Pick<
     Runtime["otel"],
     | "instrumentationProvider"

@@ -129,7 +129,7 @@ export class Runtime implements LoggerRuntime, SinkRuntime, OtelRuntime {
     const timedOut = new Promise<void>((resolve) => {
       if (timeout !== undefined) timer = this.clock.setTimeout(resolve, timeout + GRACE_MS, true);
     });
-    await Promise.race([Promise.all(work).then(() => this.otel.flushMetrics()), timedOut]);
+    await Promise.race([Promise.all(work).then(() => this.otel.flushMetrics(timeout)), timedOut]);
     timer?.cancel();
     return this.stats();
   }

@@ -45,6 +45,18 @@ test("the lines of pino and winston keep their time and their error", async () =
   });
 });
 
+test("spaces do not matter, and a number is a level only in a log line", async () => {
+  const { logs } = await printed(`
+    console.log('{ "level": "error", "message": "spaced" }');
+    console.log('{"level":10,"player":"ann"}');
+    console.log('{"level":42,"msg":"reached"}');`);
+  expect(logs).toMatchObject([
+    { severityText: "ERROR", body: "spaced" },
+    { severityText: "INFO", attributes: { level: 10, player: "ann" } },
+    { severityText: "INFO", attributes: { level: 42 } },
+  ]);
+});
+
 test("a line below the level is printed as it is, and other text stays text", async () => {
   const { stdout, logs } = await printed(`
     console.log('{"level":"debug","msg":"quiet"}');

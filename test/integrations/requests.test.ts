@@ -1,12 +1,13 @@
 import { once } from "node:events";
 import { createServer, get } from "node:http";
+import http2 from "node:http2";
 import { setTimeout as sleep } from "node:timers/promises";
 import { getRequestListener } from "@hono/node-server";
 import express from "express";
 import Fastify from "fastify";
 import { Hono } from "hono";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { getLogger, logRequests } from "../../src/index.ts";
+import { getLogger, logRequests, withLevel } from "../../src/index.ts";
 import { capture } from "../../src/integrations/testing.ts";
 import { memoryLogger } from "../support/memory.ts";
 import { jsonLines, run, until } from "../support/process.ts";
@@ -171,6 +172,42 @@ test("a request that the client gives up has a line with no status", async () =>
   const [line] = await lines(1);
   expect(line).toMatchObject({ level: "warn", message: "GET / aborted", attributes: { "error.type": "aborted" } });
   expect(line.attributes).not.toHaveProperty(["http.response.status_code"]);
+});
+
+test("a cancelled HTTP/2 request is aborted too", async () => {
+  const { log: logger, records } = memoryLogger();
+  const logged = logRequests({ logger });
+  let stream;
+  const server = http2.createServer((request, response) =>
+    logged(request, response, () =>
+      request.url === "/ok" ? response.end() : stream.close(http2.constants.NGHTTP2_CANCEL),
+    ),
+  );
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const session = http2.connect(`http://127.0.0.1:${server.address().port}`);
+  onTestFinished(() => void [session.destroy(), server.close()]);
+  for (const [index, path] of ["/ok", "/hang"].entries()) {
+    stream = session.request({ ":path": path }).resume();
+    await until(() => records[index]);
+  }
+  expect(records).toMatchObject([
+    { level: "info", message: "GET /ok 200" },
+    { level: "warn", message: "GET /hang aborted" },
+  ]);
+});
+
+test("withLevel in a later hook covers the end of the request, and not the next request", async () => {
+  const { log: logger, messages } = memoryLogger({ level: "warn" });
+  const app = Fastify()
+    .addHook("onRequest", logRequests({ logger }))
+    .addHook("onRequest", ({ url }, _, done) => (url === "/debug" ? withLevel("debug", done) : done()))
+    .addHook("onResponse", async ({ url }) => logger[url === "/last" ? "warn" : "debug"](`answered ${url}`))
+    .get("/*", async () => "ok");
+  onTestFinished(() => app.close());
+  const url = await app.listen({ port: 0, host: "127.0.0.1" });
+  for (const path of ["/debug", "/plain", "/last"]) await (await fetch(url + path)).text();
+  await until(() => messages().includes("answered /last"));
+  expect(messages()).toEqual(["GET /* 200", "answered /debug", "answered /last"]);
 });
 
 test("options: ignore, another header, an odd id, and a callback that throws", async () => {

@@ -86,6 +86,19 @@ test("the interval, the temporality and a signal's own endpoint and headers are 
   expect(app.output.stderr).toBe("");
 });
 
+test.each([
+  [
+    "periodic exports",
+    "setTimeout(() => {}, 700);",
+    { OTEL_METRIC_EXPORT_INTERVAL: "50", OTEL_EXPORTER_OTLP_TIMEOUT: "1500" },
+  ],
+  ["a flush with a timeout", "await flush({ timeout: 200 });", { OTEL_EXPORTER_OTLP_TIMEOUT: "0" }],
+])("with a hanging receiver, %s cannot keep the process alive", async (_, code, more) => {
+  const { env } = await setting({ respond: () => "hang" });
+  const result = await run(COUNTING + code, { env: { ...env, ...more } });
+  expect(result).toMatchObject({ code: 0, stderr: expect.stringContaining("could not export metrics") });
+});
+
 test("a failed export is reported, and so is an exporter that spanlog does not have", async () => {
   const { receiver, env } = await setting({ respond: () => ({ status: 404 }) });
   expect((await run(COUNTING, { env })).stderr).toContain(

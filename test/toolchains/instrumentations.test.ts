@@ -4,10 +4,10 @@ import { mkdtempSync, realpathSync, rmSync, symlinkSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { tempDir } from "../support/process.ts";
+import { startCommand, tempDir } from "../support/process.ts";
 import { startReceiver } from "../support/receiver.ts";
 import { startDatabases } from "./databases.ts";
-import { bin, runTool, startTool, tarball, toolEnv, writeFiles } from "./support.ts";
+import { bin, runTool, startTool, succeeds, tarball, toolEnv, writeFiles } from "./support.ts";
 
 const LIBRARIES = { pg: "8.23.1", ioredis: "6.2.0", redis: "6.4.0", pino: "10.4.0", winston: "3.19.0" };
 const TRANSPORT = { "@opentelemetry/winston-transport": "0.35.0" };
@@ -22,6 +22,13 @@ const SEPARATE = {
   "@opentelemetry/instrumentation-runtime-node": "0.39.1",
 };
 const METAPACKAGE = { ...TRANSPORT, "@opentelemetry/auto-instrumentations-node": "0.82.0" };
+const MORE_LIBRARIES = {
+  express: "5.3.0",
+  fastify: "5.12.10",
+  "@grpc/grpc-js": "1.14.7",
+  // The oldest supported version, which has no synchronous module hooks.
+  [`node-${process.platform}-${process.arch}`]: "22.15.0",
+};
 const REGISTER = ["--import", "spanlog/register"];
 
 const IMPORTS = {
@@ -102,6 +109,7 @@ function install(name, manager, packages) {
 
 beforeAll(async () => {
   databases = await startDatabases();
+  install("more libraries", "npm", { ...METAPACKAGE, ...MORE_LIBRARIES });
   for (const manager of ["npm", "pnpm"]) {
     install(manager, manager, SEPARATE);
     install(`${manager} and the metapackage`, manager, METAPACKAGE);
@@ -242,6 +250,86 @@ function declaring(...names) {
 test("one that only another package has brought stays off", async () => {
   const { queries } = await observe(declaring("@opentelemetry/instrumentation-pg"), [...REGISTER, "app.mjs"]);
   expect(queries.map(shortScope)).toEqual(["pg"]);
+});
+
+describe("more libraries", () => {
+  const observeCode = (code, env) =>
+    observe(writeFiles(projects["more libraries"], { "case.mjs": code }), [...REGISTER, "case.mjs"], env);
+
+  test.each([
+    ["--import", "app.mjs"],
+    ["--require", "app.mjs"],
+    ["--require", "app.cjs"],
+  ])("Node 22.15 with %s spanlog/register %s", async (flag, app) => {
+    const [dir, receiver] = [projects["more libraries"], await startReceiver()];
+    const node = join(dir, `node_modules/node-${process.platform}-${process.arch}/bin/node`);
+    await succeeds(
+      startCommand(node, [flag, "spanlog/register", app], { cwd: dir, env: toolEnv(dir, envFor(receiver)) }),
+    );
+    expectEachOnce({ ...receiver, ...requestIn(receiver) });
+  });
+
+  test("Express: no span has a value in its name, and an ignored request leaves none", async () => {
+    const { spans } = await observeCode(
+      `import express from "express";
+      import { logRequests } from "spanlog";
+      const app = express().use(logRequests({ ignore: ({ url }) => url === "/health" }));
+      app.use("/@:handle", express.Router().get("/x", (_, response) => response.end()));
+      const server = app.listen(0, "127.0.0.1", async () => {
+        for (const path of ["/health", "/@ann/x"]) await fetch("http://127.0.0.1:" + server.address().port + path);
+        server.close();
+      });`,
+      { OTEL_NODE_DISABLED_INSTRUMENTATIONS: "undici,net,dns" },
+    );
+    expect(spans.filter(({ kind }) => kind === 2)).toMatchObject([{ name: "GET /@:handle/x" }]);
+    expect(new Set(spans.map(({ traceId }) => traceId)).size).toBe(1);
+    expect(spans.map(shortScope)).toContain("express");
+    expect(spans.map(({ name }) => name).join()).not.toContain("ann");
+  });
+
+  test("the requests that pino serializes lose their query values, and winston's dates and instances arrive", async () => {
+    const { logs } = await observeCode(`
+      import Fastify from "fastify";
+      import pino from "pino";
+      import winston from "winston";
+      const app = Fastify({ logger: true }).get("/a", async ({ raw }, reply) => {
+        pino().info({ req: raw, res: reply.raw }, "whole");
+        const user = new (class User { name = "ann"; password = "hunter2"; })();
+        winston.createLogger({ transports: [] }).info("objects", { order: { id: 7, at: new Date(0) }, user });
+        return "ok";
+      });
+      await fetch((await app.listen({ port: 0, host: "127.0.0.1" })) + "/a?code=hunter2");
+      await app.close();`);
+    const attributesOf = (message) => logs.find(({ body }) => body === message).attributes;
+    const request = { method: "GET", url: "/a?code=REDACTED" };
+    expect(attributesOf("incoming request").req).toMatchObject(request);
+    expect(attributesOf("whole")).toMatchObject({ req: request, res: request });
+    expect(JSON.stringify(attributesOf("whole")).length).toBeLessThan(200);
+    expect(attributesOf("objects")).toEqual({
+      order: { id: 7, at: "1970-01-01T00:00:00.000Z" },
+      user: { name: "ann", password: "[redacted]" },
+    });
+    expect(JSON.stringify(logs)).not.toContain("hunter2");
+  });
+
+  test.each(["grpc", "* as grpc"])("gRPC calls join one trace after import %s", async (name) => {
+    const { spans } = await observeCode(`
+      import ${name} from "@grpc/grpc-js";
+      const same = (bytes) => bytes;
+      const codec = { requestSerialize: same, requestDeserialize: same, responseSerialize: same, responseDeserialize: same };
+      const service = { echo: { path: "/shop.Echo/echo", requestStream: false, responseStream: false, ...codec } };
+      const server = new grpc.Server();
+      server.addService(service, { echo: (call, done) => done(null, call.request) });
+      server.bindAsync("127.0.0.1:0", grpc.ServerCredentials.createInsecure(), (_, port) => {
+        const Client = grpc.makeGenericClientConstructor(service, "Echo");
+        const client = new Client("127.0.0.1:" + port, grpc.credentials.createInsecure());
+        client.echo(Buffer.from("a"), () => (client.close(), server.tryShutdown(() => {})));
+      });`);
+    const [server, client, ...more] = spans
+      .filter((span) => shortScope(span) === "grpc")
+      .sort((a, b) => a.kind - b.kind);
+    expect([server.parentSpanId, client.kind, more]).toEqual([client.spanId, 3, []]);
+  });
 });
 
 describe("spanlog doctor", () => {

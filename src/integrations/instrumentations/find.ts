@@ -10,8 +10,11 @@ export const METAPACKAGE = "@opentelemetry/auto-instrumentations-node";
 
 /** spanlog depends on these instrumentations itself. */
 export const BUILT_IN = ["http", "undici"];
-/** The metapackage leaves these instrumentations off unless they are asked for. */
-const OFF_IN_METAPACKAGE = ["fs", "host-metrics"];
+/**
+ * These instrumentations of the metapackage stay off unless they are asked for. The metapackage itself leaves the first
+ * two off. `router` would repeat each span of Express 5, with values from the path in its name.
+ */
+const OFF_IN_METAPACKAGE = ["fs", "host-metrics", "router"];
 
 export interface InstalledPackage {
   /** The package's real path, from which its own dependencies resolve. */

@@ -12,6 +12,21 @@ export type ModulePattern = string | RegExp;
 export const filePattern = (file: string): RegExp =>
   new RegExp(`/node_modules/${file.replaceAll("\\", "/").replace(/[.*+?^${}()|[\]]/g, "\\$&")}$`);
 
+/**
+ * Some instrumentations, such as gRPC's, patch only the named exports of an imported CommonJS package. This copies their
+ * changes to the default export, which `import grpc from "@grpc/grpc-js"` gives.
+ */
+export function patchDefaultExportToo(exports: unknown, patch: () => unknown): unknown {
+  const namespace = exports as Record<PropertyKey, unknown> | undefined;
+  const whole = namespace?.[Symbol.toStringTag] === "Module" ? namespace.default : undefined;
+  if (!namespace || typeof whole !== "object" || whole === null) return patch();
+  const shared = Object.entries(namespace).filter(([name, value]) => Reflect.get(whole, name) === value);
+  const result = patch();
+  for (const [name, before] of shared)
+    if (namespace[name] !== before) Reflect.defineProperty(whole, name, { value: namespace[name], writable: true });
+  return result;
+}
+
 interface SyncHooks {
   supportsSyncHooks(): boolean;
   register(options: { include: ModulePattern[] }): void;
@@ -32,8 +47,9 @@ export class ImportHooks {
   }
 
   register(): void {
-    for (const { copy, include } of this.#copies.values()) {
-      const hooks = loadSyncHooks(copy);
+    // All copies load first, because older versions of Node cannot require an ES module once a hook is registered.
+    const copies = [...this.#copies.values()].map((each) => ({ ...each, hooks: loadSyncHooks(each.copy) }));
+    for (const { copy, include, hooks } of copies) {
       // Asynchronous hooks run on a thread of their own, which takes longer to start.
       if (hooks?.supportsSyncHooks()) hooks.register({ include });
       else nodeModule().register(pathToFileURL(`${copy.folder}/hook.mjs`), { data: { include } });

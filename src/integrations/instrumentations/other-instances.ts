@@ -7,6 +7,7 @@ import { moduleDefinitions, observeInstances, partsOf } from "../../compat/otel-
 import { attempt } from "../../util/attempt.js";
 import { findFrom, type InstalledPackage } from "./find.js";
 import { requireFrom } from "./load.js";
+import { patchDefaultExportToo } from "./module-hooks.js";
 
 const BASE_PACKAGE = "@opentelemetry/instrumentation";
 
@@ -34,7 +35,10 @@ export function yieldToOtherInstances(ours: readonly Instrumentation[], packages
         if (instance && needNoPatch.has(instance)) instance.disable();
       },
       // An instance that is created after its library was loaded may never patch it, so ours stays until then.
-      beforePatch: (other) => counterpart(other)?.disable(),
+      aroundPatch(instance, exports, patch) {
+        counterpart(instance)?.disable();
+        return own.has(instance) ? patchDefaultExportToo(exports, patch) : patch();
+      },
     });
   }
 }

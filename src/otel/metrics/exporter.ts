@@ -42,11 +42,12 @@ const TEMPORALITIES = {
 
 export class MetricExporter implements PushMetricExporter {
   readonly selectAggregationTemporality: (typeof TEMPORALITIES)["delta"];
-  /** Shortens the deadline of a request, so that a receiver that is down does not hold up an exit. */
-  maxTimeout = Number.POSITIVE_INFINITY;
+  /** The timeout of the flush that is in progress. It is `undefined` for a periodic export. */
+  flushTimeout: number | undefined;
   readonly #runtime: DeliveryRuntime;
   readonly #settings: MetricsSettings;
   readonly #target: () => MetricsTarget | undefined;
+  #running = 0;
   #connection: ActiveMetricExporter | undefined;
 
   constructor(runtime: DeliveryRuntime, settings: MetricsSettings, target: () => MetricsTarget | undefined) {
@@ -72,6 +73,7 @@ export class MetricExporter implements PushMetricExporter {
       return;
     }
     const finish = ({ code, error }: ExportResult): void => {
+      this.#running--;
       if (code !== ExportResultCode.SUCCESS) {
         this.#connection?.headers.clear();
         const reason = withoutSecrets(describeFailure(error), secretsOf(destination));
@@ -79,8 +81,14 @@ export class MetricExporter implements PushMetricExporter {
       }
       succeed();
     };
+    this.#running++;
     try {
-      const timeout = Math.min(destination.timeout || Number.POSITIVE_INFINITY, this.maxTimeout);
+      // Each request keeps the process alive, so periodic exports that overlap during an outage would never let it end.
+      if (this.#running > 1 && this.flushTimeout === undefined) throw new Error("the previous export has not finished");
+      const timeout = Math.min(
+        destination.timeout || Number.POSITIVE_INFINITY,
+        this.flushTimeout ?? Number.POSITIVE_INFINITY,
+      );
       this.#connect({ ...destination, timeout }).export(metrics, finish);
     } catch (thrown) {
       finish({ code: ExportResultCode.FAILED, error: thrown as Error });

@@ -11,9 +11,14 @@ import { publishStats } from "./stats.js";
 
 export { publishStats };
 
+/** A flush of records and spans gives up after the same time without progress. */
+const DEFAULT_FLUSH_TIMEOUT_MS = 5000;
+
 export class MetricsExport {
   readonly provider: ApiMeterProvider;
+  readonly #exporter: MetricExporter;
   readonly #reader: PeriodicExportingMetricReader;
+  #flushes = 0;
 
   /** The application keeps its meters, so the provider is never replaced. `target` is called at each export instead. */
   constructor(
@@ -23,9 +28,9 @@ export class MetricsExport {
     target: () => MetricsTarget | undefined,
   ) {
     const interval = timerDelay(settings.interval);
-    const exporter = new MetricExporter(runtime, settings, target);
+    this.#exporter = new MetricExporter(runtime, settings, target);
     this.#reader = new PeriodicExportingMetricReader({
-      exporter,
+      exporter: this.#exporter,
       exportIntervalMillis: interval,
       exportTimeoutMillis: Math.min(settings.timeout || interval, interval),
     });
@@ -35,14 +40,14 @@ export class MetricsExport {
       views: [{ instrumentName: "*", attributesProcessors: [redacting] }],
     });
     publishStats(this.provider, runtime);
-    runtime.exit.addAsync((timeout) => {
-      exporter.maxTimeout = Math.max(1, timeout);
-      return this.flush();
-    });
+    runtime.exit.addAsync((timeout) => this.flush(timeout));
   }
 
   /** Never rejects. The exporter reports a failure. */
-  flush(): Promise<void> {
-    return this.#reader.forceFlush().catch(() => {});
+  async flush(timeout: number = DEFAULT_FLUSH_TIMEOUT_MS): Promise<void> {
+    this.#exporter.flushTimeout = Math.max(1, timeout);
+    this.#flushes++;
+    await this.#reader.forceFlush().catch(() => {});
+    if (--this.#flushes === 0) this.#exporter.flushTimeout = undefined;
   }
 }

@@ -42,8 +42,8 @@ export class MetricsStarter {
     }
   }
 
-  flush(): Promise<void> | undefined {
-    return this.#export?.flush();
+  flush(timeout: number | undefined): Promise<void> | undefined {
+    return this.#export?.flush(timeout);
   }
 
   #target(): MetricsTarget | undefined {
