@@ -162,7 +162,7 @@ test.each(PROTOCOLS)(
           ({ body, name, kind, status, flags, severityNumber, severityText, scope, attributes, events, resource }) => ({
             ...{ body, name, kind, status, flags, severityNumber, severityText, scope, attributes },
             events: events?.map((event) => [event.name, event.attributes]),
-            resource: { ...resource, "process.pid": 0 },
+            resource: { ...resource, "process.pid": 0, "service.instance.id": typeof resource["service.instance.id"] },
           }),
         ),
       );

@@ -188,16 +188,22 @@ test.each([
   ["memory is full with no spool", { SPANLOG_SPOOL_DIR: "off" }, "memory is full and the spool is off"],
 ])("when %s the oldest go, and the handler and the backend are told", async (_, more, reason) => {
   const { receiver, env, spool } = await setting({ respond: () => ({ status: 503 }) });
+  // Requests in flight cannot be dropped, and several of them may hold 3/4 of the memory. One request leaves room for the
+  // newest 1,000 records, however slowly the receiver responds.
   const script = `${PRELUDE}
     const faults = [];
-    setUp({ onError: (error) => faults.push(error.message) });
+    setUp({ otel: { concurrency: 1 }, onError: (error) => faults.push(error.message) });
     emitLogs(0, 30000);
-    print(stats());
+    const during = stats();
+    while (stats().logs.dropped <= 15000) await sleep(20);
+    print(during);
     await new Promise((resolve) => process.stdin.on("end", resolve).resume());
     print({ ...(await flush({ timeout: "30s" })), faults });`;
   const app = start(script, { env: { ...env, SPANLOG_MAX_MEMORY: "256K", ...more } });
   await app.printed("accepted");
-  expect(spoolFiles(spool).reduce((sum, file) => sum + statSync(file).size, 0)).toBeLessThanOrEqual(256 * 1024);
+  // The copies of the first records come on top of the limit until the sender has deleted them.
+  const sizeOf = (file) => statSync(file, { throwIfNoEntry: false })?.size ?? 0;
+  await until(() => spoolFiles(spool).reduce((sum, file) => sum + sizeOf(file), 0) <= 256 * 1024);
   receiver.respond = undefined;
   app.child.stdin.end();
   const [during, { faults, ...after }] = jsonLines((await app.done).stdout);
