@@ -1,10 +1,7 @@
 // The sender's end of one channel: takes items from shared memory, spools them, and has them sent.
 
-import { rmSync } from "node:fs";
-import { attempt } from "../../util/attempt.js";
 import type { Clock } from "../../util/clock.js";
 import { reasonOf } from "../../util/inspect.js";
-import type { Timer } from "../../util/real-timers.js";
 import type { Counts } from "../counts.js";
 import { move, NOUNS, zeroCounts } from "../counts.js";
 import type { Signal } from "../destination.js";
@@ -26,6 +23,8 @@ import { LossNotice } from "./loss-notice.js";
 import { isDue, isPromising, SLOW_TICK_MS, TICK_MS, tickDelay } from "./pace.js";
 import type { QueueGroup } from "./queue.js";
 import { Queue } from "./queue.js";
+import { StatsPublisher } from "./stats-publisher.js";
+import { TickTimer } from "./tick-timer.js";
 
 /** A spool that cannot be written is reported once data has waited this long. */
 const LINGER_MS = 1000;
@@ -62,24 +61,20 @@ export class Lane {
   settings: LaneSettings;
   readonly #host: LaneHost;
   readonly #ledger: Ledger;
-  readonly #own: Counts;
-  readonly #recovered: Counts;
+  readonly #stats: StatsPublisher;
+  readonly #timer: TickTimer;
   /** Our own notices stay out of the application's figures. */
   readonly #notices: Counts = zeroCounts();
   readonly #intake: Intake;
   readonly #access: AccessKeeper;
   readonly #flushes = new Map<number, Flush>();
-  readonly #journals: string[] = [];
   #courier: Courier;
   /** Couriers of earlier settings, whose last requests are still under way. */
   #retired: Courier[] = [];
   #notice: LossNotice | undefined;
   #noticedAt = Number.NEGATIVE_INFINITY;
-  #timer: { handle: Timer; at: number } | undefined;
   /** Batches up to this time skip the batching delay. */
   #urgentUpTo = 0;
-  #secured: number;
-  #progress: number;
   #isFinishing = false;
 
   constructor(host: LaneHost, client: Client, id: number, setup: LaneSetup) {
@@ -90,25 +85,20 @@ export class Lane {
     this.settings = setup.settings;
     this.#host = host;
     this.#ledger = new Ledger(setup.ledger);
-    const state = this.#ledger.read();
-    [this.#own, this.#recovered, this.#secured, this.#progress] = [
-      state.own,
-      state.recovered,
-      state.secured,
-      state.progress,
-    ];
+    this.#stats = new StatsPublisher(this.#ledger);
+    this.#timer = new TickTimer(clock, () => this.#tick());
     this.reports = new FaultReports(this);
-    this.queue = new Queue(host, new Spool(host, this.signal), this.#recovered, {
+    this.queue = new Queue(host, new Spool(host, this.signal), this.#stats.recovered, {
       onDrop: (count, counts, reason) => this.reports.noteDropped(count, counts, reason),
       warn: (text) => this.reports.warn(text),
     });
     this.queue.spool.place = this.settings.spool;
-    this.#intake = new Intake(clock, setup, this.#ledger, this.queue, this.#own, host.buffers);
+    this.#intake = new Intake(clock, setup, this.#ledger, this.queue, this.#stats.own, host.buffers);
     this.#access = new AccessKeeper(clock, (answers) => client.reply({ type: "needAccess", lane: id, answers }));
     this.#access.reset(setup.access);
     this.adoption = new Adoption(this, host);
     this.#courier = this.#newCourier();
-    for (const counts of [this.#own, this.#recovered]) {
+    for (const counts of [this.#stats.own, this.#stats.recovered]) {
       const { queued } = counts;
       if (queued === 0) continue;
       move(counts, queued, "queued", "dropped");
@@ -134,7 +124,7 @@ export class Lane {
 
   /** The items that it has left in the spool. */
   get spooled(): number {
-    return this.settings.spool?.onlyFiles ? 0 : this.#own.spooled + this.#recovered.spooled;
+    return this.settings.spool?.onlyFiles ? 0 : this.#stats.own.spooled + this.#stats.recovered.spooled;
   }
 
   get origin(): string {
@@ -145,7 +135,7 @@ export class Lane {
   open(adopts = true): void {
     if (this.isOpen) return;
     this.#host.lanes.add(this);
-    this.#tickIn(0);
+    this.#timer.fireWithin(0);
     this.adoption.noteOpen(adopts);
     if (adopts) this.adopt();
   }
@@ -154,7 +144,7 @@ export class Lane {
     if (command.type === "chunk") this.#intake.reader.addChunk(command.memory);
     else if (command.type === "resource") this.#intake.setResource(command.resource);
     else if (command.type === "dropped") this.onLoss("dropped", command.count);
-    else if (command.type === "journal") this.#journals.push(command.path);
+    else if (command.type === "journal") this.#stats.addJournal(command.path);
     else if (command.type === "forget") this.#flushes.delete(command.ticket);
     else if (command.type === "access") {
       if (this.#access.receive(command.access) && command.access) this.#courier.setAccess(command.access);
@@ -175,14 +165,14 @@ export class Lane {
       if (command.isChunkFull) this.#guarded(() => this.#read());
     }
     this.work();
-    if (this.isOpen) this.#tickIn(TICK_MS);
+    if (this.isOpen) this.#timer.fireWithin(TICK_MS);
   }
 
   /** Takes over the files that others have left for it. */
   adopt(endsStart = false): void {
     this.adoption.adoptFiles(endsStart);
     this.#guarded(() => this.queue.countSome());
-    if (!this.queue.isEmpty) this.#tickIn(this.queue.isCounted ? TICK_MS : 1);
+    if (!this.queue.isEmpty) this.#timer.fireWithin(this.queue.isCounted ? TICK_MS : 1);
   }
 
   /** Starts to send everything, for an exit. */
@@ -227,11 +217,10 @@ export class Lane {
       this.#guarded(() => this.queue.release());
       this.#host.lanes.delete(this);
       this.#courier = this.#newCourier();
-      this.#reportSpoolFault(this.#own.dropped > 0);
+      this.#reportSpoolFault(this.#stats.own.dropped > 0);
     }
     this.#isFinishing = false;
-    this.#timer?.handle.cancel();
-    this.#timer = undefined;
+    this.#timer.cancel();
     this.#publish("end");
     for (const ticket of this.#flushes.keys()) this.client.reply({ type: "done", ticket });
     this.#flushes.clear();
@@ -269,7 +258,7 @@ export class Lane {
     // `spanlog drain` has no resource to put on a notice.
     if (this.settings.spool?.onlyFiles) return undefined;
     this.#notice ??= new LossNotice(this.clock.now());
-    if (this.isOpen) this.#tickIn(TICK_MS);
+    if (this.isOpen) this.#timer.fireWithin(TICK_MS);
     return this.#notice;
   }
 
@@ -296,12 +285,12 @@ export class Lane {
       if (outcome.verdict !== "retry" && !isServerError(outcome) && this.settings.spool?.onlyFiles)
         this.client.reply({ type: "refused", lane: this.id, reason: outcome.reason });
     } else {
-      this.#progress++;
+      this.#stats.progress++;
       this.reports.noteSuccess();
       for (const lane of this.#host.lanes) if (lane.#courier.mayLackSignal) lane.#courier.hurry();
     }
     this.work();
-    if (this.isOpen) this.#tickIn(this.#nextTickIn() ?? TICK_MS);
+    if (this.isOpen) this.#timer.fireWithin(this.#nextTickIn() ?? TICK_MS);
   }
 
   #configure({ settings, access }: LaneCommand & { type: "configure" }): void {
@@ -351,7 +340,7 @@ export class Lane {
     for (const [lane, upTo] of flush.others) if (!lane.isPaused && lane.queue.holdsUpTo(upTo)) return false;
     if (!(flush.isLast || this.#notice?.hasDrops) || this.isPaused || !this.queueNotice()) return true;
     flush.upTo = this.#intake.time;
-    this.#tickIn(0);
+    this.#timer.fireWithin(0);
     return false;
   }
 
@@ -392,13 +381,12 @@ export class Lane {
     if (access && this.#access.receive(access)) this.#courier.setAccess(access);
   }
 
-  readonly #tick = (): void => {
-    this.#timer = undefined;
+  #tick(): void {
     const { queue } = this;
     const now = this.clock.now();
     this.#guarded(() => {
       this.#read();
-      if (queue.persist()) this.#noteSecured();
+      if (queue.persist()) this.#stats.noteSecured();
       else this.#reportSpoolFault(this.isPaused || queue.batches.some(({ madeAt }) => now - madeAt > LINGER_MS));
       // Batches that have failed stay, since their history shows whether the fault lies in them. A long outage keeps fewer.
       const kept = this.#courier.health.failures > LONG_OUTAGE_FAILURES ? 2 : 1;
@@ -406,7 +394,7 @@ export class Lane {
       if (this.isPaused) queue.dropEvicted();
       const surplus = queue.batches.length - MAX_BATCHES;
       if (surplus > 0) queue.unload(({ madeAt }, index) => index < surplus && Number.isFinite(madeAt));
-      if (this.adoption.isStartOver(this.#own.accepted > 0)) this.adopt(true);
+      if (this.adoption.isStartOver(this.#stats.own.accepted > 0)) this.adopt(true);
       queue.countSome();
     });
     this.work();
@@ -414,22 +402,15 @@ export class Lane {
     const delay = this.#nextTickIn();
     // From here on a new item wakes the lane.
     if (delay === undefined || delay > TICK_MS) this.#ledger.markIdle();
-    if (this.#intake.reader.hasData) this.#tickIn(TICK_MS);
-    if (delay !== undefined) this.#tickIn(delay);
-  };
+    if (this.#intake.reader.hasData) this.#timer.fireWithin(TICK_MS);
+    if (delay !== undefined) this.#timer.fireWithin(delay);
+  }
 
   #nextTickIn(): number | undefined {
     const isAwaited = this.#flushes.size > 0 || this.#isFinishing;
     if (!this.queue.isEmpty) return tickDelay(this.queue, this.#courier, isAwaited, this.clock.now());
     if (this.#flushes.size > 0) return TICK_MS;
     return this.#notice || this.reports.isPending || this.adoption.isStarting ? SLOW_TICK_MS : undefined;
-  }
-
-  #tickIn(delay: number): void {
-    const at = this.clock.now() + delay;
-    if (this.#timer && this.#timer.at <= at) return;
-    this.#timer?.handle.cancel();
-    this.#timer = { at, handle: this.clock.setTimeout(this.#tick, Math.ceil(delay)) };
   }
 
   #guarded(step: () => void): void {
@@ -444,17 +425,10 @@ export class Lane {
     if (matters && this.queue.spool.fault) this.#host.warnOnce(this.queue.spool.fault);
   }
 
-  /** All that it has read is spooled or settled. */
-  #noteSecured(): void {
-    this.#secured = this.#own.accepted;
-    for (const path of this.#journals.splice(0)) attempt(() => rmSync(path));
-  }
-
   #publish(occasion?: "flush" | "end"): void {
     const { lastError, lastErrorAt } = this.reports;
-    if (this.#own.queued === 0 && !this.#intake.reader.hasData) this.#noteSecured();
-    const figures = { own: this.#own, recovered: this.#recovered, secured: this.#secured, progress: this.#progress };
-    this.#ledger.write({ ...figures, lastError, lastErrorAt });
+    if (this.#stats.own.queued === 0 && !this.#intake.reader.hasData) this.#stats.noteSecured();
+    this.#stats.publish(lastError, lastErrorAt);
     for (const report of this.reports.take(occasion)) this.client.report(report);
   }
 }
