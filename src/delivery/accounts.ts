@@ -16,7 +16,7 @@ export interface Stats {
 }
 
 /** @internal */
-export interface Figures {
+export interface ChannelStats {
   own: Counts;
   recovered: Counts;
   lastError: string;
@@ -27,7 +27,7 @@ export interface Figures {
 export class Account {
   readonly noun: string;
   readonly #own: Counts = zeroCounts();
-  readonly #channels: (() => Figures)[] = [];
+  readonly #channels: (() => ChannelStats)[] = [];
   readonly #errors: ErrorReporter;
   readonly #clock: Clock;
   #lastError = { lastError: "", lastErrorAt: 0 };
@@ -39,8 +39,8 @@ export class Account {
     this.#clock = clock;
   }
 
-  include(readFigures: () => Figures): void {
-    this.#channels.push(readFigures);
+  include(readStats: () => ChannelStats): void {
+    this.#channels.push(readStats);
   }
 
   accept(): void {
@@ -68,12 +68,12 @@ export class Account {
   snapshot(): SignalStats {
     const [own, recovered] = [{ ...this.#own }, zeroCounts()];
     let latest = this.#lastError;
-    for (const figures of this.#channels.map((read) => read())) {
+    for (const stats of this.#channels.map((read) => read())) {
       for (const name of COUNT_NAMES) {
-        own[name] += figures.own[name];
-        recovered[name] += figures.recovered[name];
+        own[name] += stats.own[name];
+        recovered[name] += stats.recovered[name];
       }
-      if (figures.lastErrorAt > latest.lastErrorAt) latest = figures;
+      if (stats.lastErrorAt > latest.lastErrorAt) latest = stats;
     }
     return { ...own, lastError: latest.lastError || undefined, recovered };
   }

@@ -5,33 +5,36 @@ import type { Resource } from "@opentelemetry/resources";
 import { FlushWaiters } from "../io/flush-waiters.js";
 import { defer } from "../util/clock.js";
 import { reasonOf } from "../util/inspect.js";
-import { AccessSource } from "./access-source.js";
-import type { Account, Figures } from "./accounts.js";
+import type { Account, ChannelStats } from "./accounts.js";
+import { ConnectionSettingsProvider } from "./connection-settings-provider.js";
 import { move } from "./counts.js";
 import type { DeliveryRuntime } from "./delivery-runtime.js";
-import type { Scope } from "./encode/items.js";
+import type { EncodableScope } from "./encode/items.js";
 import { encodeRequest } from "./encode/items.js";
 import type { ProtobufWriter } from "./encode/writer.js";
 import { ChunkWriter } from "./handoff/chunk-writer.js";
-import { Ledger } from "./handoff/ledger.js";
-import type { LaneCommand, LaneSettings, Reply } from "./handoff/messages.js";
+import type { ChannelCommand, SenderChannelSettings, SenderReply } from "./handoff/messages.js";
+import { SharedStats } from "./handoff/shared-stats.js";
 import { ResourceTable } from "./resource-table.js";
 import type { ConnectedChannel } from "./sender-connection.js";
-import { SenderConnection, SPOOL_PATIENCE_MS } from "./sender-connection.js";
-import { Journal } from "./spool/journal.js";
+import { SENDER_TIMEOUT_MS, SenderConnection } from "./sender-connection.js";
+import { SyncSpoolWriter } from "./spool/sync-writer.js";
 
-export type ChannelSettings = Omit<LaneSettings, "asksForHeaders">;
-export type Encode<Item> = (writer: ProtobufWriter, item: Item) => void;
+export type ChannelSettings = Omit<SenderChannelSettings, "hasHeaderFunction">;
+export type ItemEncoder<Item> = (writer: ProtobufWriter, item: Item) => void;
 
 /** Past this much shared memory, a log call waits for the sender to read some. */
-const MAX_SHARED = 8 * 2 ** 20;
+const MAX_SHARED_BYTES = 8 * 2 ** 20;
 
 /** While the sender's thread starts, this many items get a write of their own. */
-const MAX_JOURNALED = 1000;
+const MAX_STARTUP_WRITES = 1000;
 
 /** A function cannot be sent to a thread. */
-function laneSettings({ destination: { getHeaders, ...destination }, ...others }: ChannelSettings): LaneSettings {
-  return { ...others, destination, asksForHeaders: getHeaders !== undefined };
+function toSenderSettings({
+  destination: { getHeaders, ...destination },
+  ...others
+}: ChannelSettings): SenderChannelSettings {
+  return { ...others, destination, hasHeaderFunction: getHeaders !== undefined };
 }
 
 export class Channel implements ConnectedChannel {
@@ -42,34 +45,34 @@ export class Channel implements ConnectedChannel {
   readonly #connection: SenderConnection;
   readonly #id: number;
   readonly #account: Account;
-  readonly #ledger = new Ledger();
+  readonly #sharedStats = new SharedStats();
   readonly #chunks: ChunkWriter;
   readonly #resources = new ResourceTable((resource) => this.#post({ type: "resource", resource }));
   readonly #waiters: FlushWaiters;
   /** The commands of the flushes that the sender has not answered, by ticket. */
-  readonly #flushes = new Map<number, LaneCommand>();
+  readonly #flushes = new Map<number, ChannelCommand>();
   #settings: ChannelSettings;
-  #access: AccessSource;
-  #journal: Journal | undefined;
-  #isJournaling = false;
+  #settingsProvider: ConnectionSettingsProvider;
+  #syncWriter: SyncSpoolWriter | undefined;
+  #spoolsSynchronously = false;
   #isStarted = false;
   #resource: Resource | undefined;
   #resourceId = 0;
   #progress = { count: 0, at: 0 };
   /** How many items the sender had read when a wait for room ran out. No call waits again until it reads more. */
   #stalledAt: number | undefined;
-  #accessAnswers = 0;
-  #untoldDrops = 0;
-  #abandoned = 0;
+  #settingsRepliesSent = 0;
+  #unsentDropCount = 0;
+  #lostAtExit = 0;
 
   constructor(runtime: DeliveryRuntime, settings: ChannelSettings) {
     this.#runtime = runtime;
     this.#settings = settings;
     this.#connection = SenderConnection.of(runtime);
     this.#id = this.#connection.newId();
-    this.#access = this.#newAccessSource();
+    this.#settingsProvider = this.#newSettingsProvider();
     this.#account = runtime.accounts[settings.destination.signal];
-    this.#account.include(() => this.#figures());
+    this.#account.include(() => this.#readStats());
     this.#chunks = new ChunkWriter({
       onNewChunk: (memory) => this.#post({ type: "chunk", memory }),
       onChunkFull: () => this.#post({ type: "wake", isChunkFull: true }),
@@ -89,19 +92,19 @@ export class Channel implements ConnectedChannel {
     this.#isStarted = true;
   }
 
-  announce(): void {
+  registerWithSender(): void {
     const setup = {
-      settings: laneSettings(this.#settings),
-      access: this.#access.immediate,
-      ledger: this.#ledger.memory,
+      settings: toSenderSettings(this.#settings),
+      connectionSettings: this.#settingsProvider.immediate,
+      sharedStats: this.#sharedStats.memory,
       chunks: this.#chunks.memories,
       resources: this.#resources.entries,
     };
-    this.#accessAnswers = 0;
-    this.#connection.post({ type: "open", lane: this.#id, setup });
+    this.#settingsRepliesSent = 0;
+    this.#connection.post({ type: "open", channelId: this.#id, setup });
     for (const command of this.#flushes.values()) this.#post(command);
-    this.#refreshAccessSoon();
-    this.#openJournal();
+    this.#refreshHeadersSoon();
+    this.#configureSyncWriter();
   }
 
   /** What waits goes to the new destination. */
@@ -109,17 +112,21 @@ export class Channel implements ConnectedChannel {
     const hasSameFunction = settings.destination.getHeaders?.source === this.#settings.destination.getHeaders?.source;
     if (hasSameFunction && JSON.stringify(settings) === JSON.stringify(this.#settings)) return;
     this.#settings = settings;
-    this.#access = this.#newAccessSource();
+    this.#settingsProvider = this.#newSettingsProvider();
     if (!this.#isStarted) return;
-    this.#post({ type: "configure", settings: laneSettings(settings), access: this.#access.immediate });
+    this.#post({
+      type: "configure",
+      settings: toSenderSettings(settings),
+      connectionSettings: this.#settingsProvider.immediate,
+    });
     // A later item must not be read, and sent, before the sender has the new settings.
     this.#resources.renew();
     this.#resource = undefined;
-    this.#refreshAccessSoon();
-    this.#openJournal();
+    this.#refreshHeadersSoon();
+    this.#configureSyncWriter();
   }
 
-  add<Item>(resource: Resource, scope: Scope, encode: Encode<Item>, item: Item): void {
+  add<Item>(resource: Resource, scope: EncodableScope, encode: ItemEncoder<Item>, item: Item): void {
     try {
       if (resource !== this.#resource) this.#use(resource);
       if (!this.#chunks.write(this.#resourceId, scope, encode, item)) {
@@ -131,8 +138,8 @@ export class Channel implements ConnectedChannel {
       return;
     }
     this.accepted++;
-    if (this.#isJournaling) this.#addToJournal(scope, encode, item);
-    if (this.#ledger.takeIdleMark()) this.#post({ type: "wake", isChunkFull: false });
+    if (this.#spoolsSynchronously) this.#spoolSynchronously(scope, encode, item);
+    if (this.#sharedStats.takeIdleFlag()) this.#post({ type: "wake", isChunkFull: false });
     this.#runtime.exit.afterRecord();
   }
 
@@ -163,34 +170,35 @@ export class Channel implements ConnectedChannel {
   close(when: "now" | "ifSettled" | "forGood"): void {
     if (!this.#isStarted) return;
     this.reportDrops();
-    this.#connection.call((ticket) => ({ type: "close", lane: this.#id, ticket, when }), SPOOL_PATIENCE_MS);
-    this.#journal?.trim();
+    this.#connection.call((ticket) => ({ type: "close", channelId: this.#id, ticket, when }), SENDER_TIMEOUT_MS);
+    this.#syncWriter?.deletePersistedFiles();
     if (when === "forGood") this.#connection.remove(this.#id);
   }
 
-  onReply(reply: Reply): void {
+  onReply(reply: SenderReply): void {
     if (reply.type === "refused") this.onRefused?.(reply.reason);
-    else if (reply.type === "needAccess" && reply.answers >= this.#accessAnswers) this.#access.refresh();
+    else if (reply.type === "needConnectionSettings" && reply.repliesReceived >= this.#settingsRepliesSent)
+      this.#settingsProvider.refresh();
   }
 
   reportDrops(): void {
-    if (this.#untoldDrops > 0) this.#post({ type: "dropped", count: this.#untoldDrops });
-    this.#untoldDrops = 0;
+    if (this.#unsentDropCount > 0) this.#post({ type: "dropped", count: this.#unsentDropCount });
+    this.#unsentDropCount = 0;
     this.#account.reportDrops();
   }
 
   afterExit(reason: string | undefined): void {
     if (reason === undefined) {
-      this.#journal?.trim(this.accepted);
+      this.#syncWriter?.deletePersistedFiles(this.accepted);
       return;
     }
-    const { queued } = this.#figures().own;
-    this.#abandoned += queued;
+    const { queued } = this.#readStats().own;
+    this.#lostAtExit += queued;
     if (queued > 0) this.#runtime.errors.reportLoss(`dropped ${queued} ${this.#account.noun}: ${reason}`);
   }
 
-  #post(command: LaneCommand): void {
-    this.#connection.post({ ...command, lane: this.#id });
+  #post(command: ChannelCommand): void {
+    this.#connection.post({ ...command, channelId: this.#id });
   }
 
   #use(resource: Resource): void {
@@ -198,72 +206,76 @@ export class Channel implements ConnectedChannel {
     this.#resourceId = this.#resources.idOf(resource);
     this.#resource = resource;
     // The application may have changed Node's TLS or DNS defaults since the channel started.
-    if (isFirst && this.#isStarted && !this.#settings.destination.getHeaders) this.#access.refresh();
+    if (isFirst && this.#isStarted && !this.#settings.destination.getHeaders) this.#settingsProvider.refresh();
     this.start();
   }
 
-  #figures(): Figures {
-    const figures = this.#ledger.read();
-    move(figures.own, this.accepted - figures.own.accepted, undefined, "queued");
-    move(figures.own, Math.min(this.#abandoned, figures.own.queued), "queued", "dropped");
-    return figures;
+  #readStats(): ChannelStats {
+    const stats = this.#sharedStats.read();
+    move(stats.own, this.accepted - stats.own.accepted, undefined, "queued");
+    move(stats.own, Math.min(this.#lostAtExit, stats.own.queued), "queued", "dropped");
+    return stats;
   }
 
   #makeRoom(size: number, hasRoom: () => boolean): boolean {
-    if (size < MAX_SHARED) return true;
+    if (size < MAX_SHARED_BYTES) return true;
     if (!this.#connection.hasSender) return size < this.#settings.queue.maxMemory;
-    const hasCaughtUp = this.#ledger.read().own.accepted !== this.#stalledAt;
-    if (hasCaughtUp && this.#connection.waitUntil(hasRoom, SPOOL_PATIENCE_MS)) return true;
-    this.#stalledAt = this.#ledger.read().own.accepted;
+    const hasCaughtUp = this.#sharedStats.read().own.accepted !== this.#stalledAt;
+    if (hasCaughtUp && this.#connection.waitUntil(hasRoom, SENDER_TIMEOUT_MS)) return true;
+    this.#stalledAt = this.#sharedStats.read().own.accepted;
     return false;
   }
 
   #drop(reason: string): void {
     this.#account.accept();
     this.#account.drop(1, reason);
-    if (this.#untoldDrops++ === 0) this.#runtime.clock.setImmediate(() => this.reportDrops());
+    if (this.#unsentDropCount++ === 0) this.#runtime.clock.setImmediate(() => this.reportDrops());
   }
 
   #lastProgressAt(): number {
-    const { progress } = this.#ledger.read();
+    const { progress } = this.#sharedStats.read();
     if (progress !== this.#progress.count) this.#progress = { count: progress, at: this.#runtime.clock.now() };
     return this.#progress.at;
   }
 
-  #newAccessSource(): AccessSource {
-    const source = new AccessSource(this.#runtime, this.#settings.destination, (access) => {
-      if (source !== this.#access) return;
-      this.#accessAnswers++;
-      this.#post({ type: "access", access });
+  #newSettingsProvider(): ConnectionSettingsProvider {
+    const source = new ConnectionSettingsProvider(this.#runtime, this.#settings.destination, (connectionSettings) => {
+      if (source !== this.#settingsProvider) return;
+      this.#settingsRepliesSent++;
+      this.#post({ type: "connectionSettings", connectionSettings });
     });
     return source;
   }
 
   /** A short program may end before the sender's own question could reach it. */
-  #refreshAccessSoon(): void {
-    if (this.#settings.destination.getHeaders) defer(() => this.#access.refresh());
+  #refreshHeadersSoon(): void {
+    if (this.#settings.destination.getHeaders) defer(() => this.#settingsProvider.refresh());
   }
 
-  #openJournal(): void {
+  #configureSyncWriter(): void {
     const { clock } = this.#runtime;
-    const isStarting = this.#connection.hasOwnThread && !this.#ledger.isInUse;
-    const secured = (): number => this.#ledger.read().secured;
-    this.#isJournaling = this.#settings.spool !== undefined && (this.#connection.endsWithThread || isStarting);
-    if (this.#isJournaling) this.#journal ??= new Journal(clock, this.#settings.destination.signal, secured);
-    this.#journal?.configure(laneSettings(this.#settings));
+    const isStarting = this.#connection.hasOwnThread && !this.#sharedStats.isInUse;
+    const persistedCount = (): number => this.#sharedStats.read().persistedCount;
+    this.#spoolsSynchronously = this.#settings.spool !== undefined && (this.#connection.endsWithThread || isStarting);
+    if (this.#spoolsSynchronously)
+      this.#syncWriter ??= new SyncSpoolWriter(clock, this.#settings.destination.signal, persistedCount);
+    this.#syncWriter?.configure(toSenderSettings(this.#settings));
   }
 
-  #addToJournal<Item>(scope: Scope, encode: Encode<Item>, item: Item): void {
-    const isForStart = !this.#connection.endsWithThread;
-    if (isForStart && (this.#ledger.isInUse || this.accepted > MAX_JOURNALED || !this.#runtime.exit.settings.enabled)) {
-      this.#isJournaling = false;
+  #spoolSynchronously<Item>(scope: EncodableScope, encode: ItemEncoder<Item>, item: Item): void {
+    const isForStartup = !this.#connection.endsWithThread;
+    if (
+      isForStartup &&
+      (this.#sharedStats.isInUse || this.accepted > MAX_STARTUP_WRITES || !this.#runtime.exit.settings.enabled)
+    ) {
+      this.#spoolsSynchronously = false;
       return;
     }
     const resource = this.#resources.entries[this.#resourceId]?.bytes as Uint8Array;
-    const path = this.#journal?.add(
+    const path = this.#syncWriter?.add(
       encodeRequest(resource, scope, (writer) => encode(writer, item)),
       this.accepted,
     );
-    if (path && isForStart) this.#post({ type: "journal", path });
+    if (path && isForStartup) this.#post({ type: "startupFile", path });
   }
 }

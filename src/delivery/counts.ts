@@ -14,7 +14,7 @@ export interface Counts {
 }
 
 /** @internal */
-export type State = Exclude<keyof Counts, "accepted">;
+export type ExportItemState = Exclude<keyof Counts, "accepted">;
 
 /** @internal */
 export const COUNT_NAMES = ["accepted", "delivered", "queued", "spooled", "rejected", "dropped"] as const;
@@ -28,7 +28,7 @@ export function zeroCounts(): Counts {
 }
 
 /** @internal Figures only ever move from one state to another, so they add up by construction. */
-export function move(counts: Counts, count: number, from: State | undefined, to: State): void {
+export function move(counts: Counts, count: number, from: ExportItemState | undefined, to: ExportItemState): void {
   if (from) counts[from] -= count;
   else counts.accepted += count;
   counts[to] += count;

@@ -6,10 +6,10 @@ export type AnySignal = Signal | "metrics";
 export const PROTOCOLS = ["http/protobuf", "http/json", "grpc"] as const;
 export type Protocol = (typeof PROTOCOLS)[number];
 
-type Headers = Record<string, string>;
+type ExportHeaders = Record<string, string>;
 
 /** Gives all the headers of a request, checked. `source` is the application's function behind it. */
-export type HeaderFunction = (() => Headers | Promise<Headers>) & { source: unknown };
+export type HeaderFunction = (() => ExportHeaders | Promise<ExportHeaders>) & { source: unknown };
 
 /** But for `getHeaders` it is plain data, which a worker thread can be sent. */
 export interface Destination<S extends AnySignal = Signal> {
@@ -19,7 +19,7 @@ export interface Destination<S extends AnySignal = Signal> {
   protocol: Protocol;
   /** A Unix socket to connect to, in place of the URL's host. */
   socketPath?: string | undefined;
-  headers: Headers;
+  headers: ExportHeaders;
   getHeaders?: HeaderFunction | undefined;
   gzip: boolean;
   /** Milliseconds; 0 for none. */

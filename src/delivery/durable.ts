@@ -23,7 +23,7 @@ export interface DurableSettings {
 }
 
 /** It leaves out what a detector has yet to give, which would make the folder depend on timing. */
-function settledAttributes(resource: Resource): Record<string, unknown> {
+function resolvedAttributes(resource: Resource): Record<string, unknown> {
   return Object.fromEntries(
     resource
       .getRawAttributes()
@@ -71,12 +71,11 @@ export class DurableProcessor {
   /** A later item opens the channel again. */
   async shutdown(options?: { timeoutMillis?: number }): Promise<void> {
     const { accepted } = this.#channel;
-    let isKeepingUp = await this.#channel.flush(options?.timeoutMillis, true);
+    let isFlushed = await this.#channel.flush(options?.timeoutMillis, true);
     // What came in during the wait gets its chance too, unless the receiver has just let us down.
-    if (isKeepingUp && this.#channel.accepted > accepted)
-      isKeepingUp = await this.#channel.flush(options?.timeoutMillis);
+    if (isFlushed && this.#channel.accepted > accepted) isFlushed = await this.#channel.flush(options?.timeoutMillis);
     // If the application is still logging to a receiver that works, the channel would only have to open again.
-    this.#channel.close(isKeepingUp ? "ifSettled" : "now");
+    this.#channel.close(isFlushed ? "ifSettled" : "now");
   }
 
   /** Shuts down for good, as when the export of this signal is turned off. */
@@ -87,7 +86,7 @@ export class DurableProcessor {
 
   #identify(resource: Resource): void {
     const { identity } = this.#settings;
-    const given = settledAttributes(resource);
+    const given = resolvedAttributes(resource);
     this.#isProvisional = false;
     const name = identity["service.name"] ?? given["service.name"];
     this.configure({ ...this.#settings, identity: { ...identity, ...given, "service.name": name } });

@@ -4,7 +4,7 @@
 import { isMainThread } from "node:worker_threads";
 import { sharedMemory } from "../process/shared-memory.js";
 
-export const HOST_CELL = {
+export const SENDER_CELL = {
   /** The id of the sender's thread, once that is ready. */
   senderId: 0,
   /** Set by a worker that needs the sender, to one more than its exit timeout. */
@@ -12,7 +12,7 @@ export const HOST_CELL = {
 } as const;
 
 /** Returns `undefined` if the main thread has not loaded spanlog, and on runtimes whose threads work differently. */
-export function hostCells(): Int32Array | undefined {
+export function senderCells(): Int32Array | undefined {
   return process.versions.bun || process.versions.deno ? undefined : sharedMemory("spanlog.sender");
 }
 
@@ -22,9 +22,9 @@ export interface SenderStarter {
 
 /** On the main thread, waits for a worker to ask for the sender. The wait keeps neither the process nor `starter` alive. */
 export function awaitWorkers(starter: WeakRef<SenderStarter>): void {
-  const cells = isMainThread ? hostCells() : undefined;
+  const cells = isMainThread ? senderCells() : undefined;
   if (!cells) return;
-  void Promise.resolve(Atomics.waitAsync(cells, HOST_CELL.wanted, 0).value).then(() =>
-    starter.deref()?.startSenderForWorkers(Atomics.load(cells, HOST_CELL.wanted) - 1),
+  void Promise.resolve(Atomics.waitAsync(cells, SENDER_CELL.wanted, 0).value).then(() =>
+    starter.deref()?.startSenderForWorkers(Atomics.load(cells, SENDER_CELL.wanted) - 1),
   );
 }

@@ -5,37 +5,37 @@ import type { Ending } from "../process/exit.js";
 import { reasonOf } from "../util/inspect.js";
 import type { Timer } from "../util/real-timers.js";
 import type { DeliveryRuntime } from "./delivery-runtime.js";
-import type { Command, Reply } from "./handoff/messages.js";
-import { HOST_CELL, hostCells } from "./host-cells.js";
-import type { Link, LinkEvents } from "./links.js";
-import { inlineLink, ownThreadLink, sharedLink } from "./links.js";
+import type { SenderCommand, SenderReply } from "./handoff/messages.js";
+import { SENDER_CELL, senderCells } from "./host-cells.js";
+import type { SenderHandle, SenderHandleListener } from "./sender-handle.js";
+import { connectToSharedSender, startInlineSender, startSenderThread } from "./sender-handle.js";
 import { isOutOfDescriptors } from "./spool/segment.js";
 
 const RETRY_MS = 200;
 /** After this many threads have stopped, the application's thread sends. */
 const MAX_LOST_THREADS = 3;
 /** How long a sender may take to start and to spool, beyond any wait for the receiver. */
-export const SPOOL_PATIENCE_MS = 5000;
+export const SENDER_TIMEOUT_MS = 5000;
 
 export interface ConnectedChannel {
   /** How many items it has taken. */
   readonly accepted: number;
   /** Tells a new sender all that it needs. */
-  announce(): void;
-  onReply(reply: Reply & { lane: number }): void;
+  registerWithSender(): void;
+  onReply(reply: SenderReply & { channelId: number }): void;
   /** Reports the drops on this thread, and tells the sender of them. */
   reportDrops(): void;
   /** `reason` says why what is in memory alone is lost. It is `undefined` if the sender has seen to everything. */
   afterExit(reason: string | undefined): void;
 }
 
-type Done = Reply & { type: "done" };
+type SenderDoneReply = SenderReply & { type: "done" };
 
-export class SenderConnection implements LinkEvents {
+export class SenderConnection implements SenderHandleListener {
   readonly #runtime: DeliveryRuntime;
   readonly #channels = new Map<number, ConnectedChannel>();
-  readonly #awaited = new Map<number, (reply: Done) => void>();
-  #link: Link | undefined;
+  readonly #awaited = new Map<number, (reply: SenderDoneReply) => void>();
+  #sender: SenderHandle | undefined;
   #retry: Timer | undefined;
   #lostThreads = 0;
   #lastId = 0;
@@ -59,16 +59,16 @@ export class SenderConnection implements LinkEvents {
   }
 
   get hasSender(): boolean {
-    return this.#link !== undefined;
+    return this.#sender !== undefined;
   }
 
   get hasOwnThread(): boolean {
-    return this.#link?.kind === "own";
+    return this.#sender?.kind === "own";
   }
 
   /** Whether `worker.terminate()` on this thread would end the sender too. */
   get endsWithThread(): boolean {
-    return !isMainThread && this.#link?.kind !== "shared";
+    return !isMainThread && this.#sender?.kind !== "shared";
   }
 
   newId(): number {
@@ -77,7 +77,7 @@ export class SenderConnection implements LinkEvents {
 
   add(id: number, channel: ConnectedChannel): void {
     this.#channels.set(id, channel);
-    if (this.#link) channel.announce();
+    if (this.#sender) channel.registerWithSender();
     else this.start();
   }
 
@@ -87,30 +87,30 @@ export class SenderConnection implements LinkEvents {
 
   /** Never throws. If there can be no sender now, it tries again later, and items wait in shared memory. */
   start(): void {
-    if (this.#link) return;
+    if (this.#sender) return;
     this.#retry?.cancel();
     try {
-      this.#link = this.#connect();
+      this.#sender = this.#connect();
     } catch (thrown) {
       if (!this.#retry) this.#runtime.errors.report("cannot start the export yet, so data waits in memory", thrown);
       this.#retry = this.#runtime.clock.setTimeout(() => this.start(), RETRY_MS);
       return;
     }
     this.#retry = undefined;
-    for (const channel of this.#channels.values()) channel.announce();
+    for (const channel of this.#channels.values()) channel.registerWithSender();
   }
 
-  /** With no sender the command is dropped: `announce` tells the next one all that still matters. */
-  post(command: Command): void {
-    if (this.#link?.isLost?.()) {
-      this.#link = undefined;
+  /** With no sender the command is dropped: `registerWithSender` tells the next one all that still matters. */
+  post(command: SenderCommand): void {
+    if (this.#sender?.isLost?.()) {
+      this.#sender = undefined;
       this.start();
     }
-    this.#link?.post(command);
+    this.#sender?.post(command);
   }
 
   /** Returns a ticket, whose reply goes to `listener`. */
-  expect(listener: (reply: Done) => void): number {
+  expect(listener: (reply: SenderDoneReply) => void): number {
     const ticket = this.newId();
     this.#awaited.set(ticket, listener);
     return ticket;
@@ -123,33 +123,33 @@ export class SenderConnection implements LinkEvents {
   /** Blocks until `test` passes, or for `ms`. It runs none of the application's code, so a log call may use it. */
   waitUntil(test: () => boolean, ms: number): boolean {
     const { clock } = this.#runtime;
-    for (const end = clock.now() + ms; !test(); this.#link.wait(Math.min(20, end - clock.now())))
-      if (!this.#link || this.#link.kind === "inline" || clock.now() >= end) return false;
+    for (const end = clock.now() + ms; !test(); this.#sender.wait(Math.min(20, end - clock.now())))
+      if (!this.#sender || this.#sender.kind === "inline" || clock.now() >= end) return false;
     return true;
   }
 
   /** Sends a command and blocks until its reply, or for `ms`. */
-  call(command: (ticket: number) => Command, ms: number): boolean {
+  call(command: (ticket: number) => SenderCommand, ms: number): boolean {
     let isDone = false;
     const ticket = this.expect(() => {
       isDone = true;
     });
     this.post(command(ticket));
     this.waitUntil(() => {
-      this.#link?.poll();
+      this.#sender?.poll();
       return isDone;
     }, ms);
     this.forget(ticket);
     return isDone;
   }
 
-  onReply(reply: Reply): void {
+  onReply(reply: SenderReply): void {
     const { errors } = this.#runtime;
     if (reply.type === "done") {
       const listener = this.#awaited.get(reply.ticket);
       this.forget(reply.ticket);
       listener?.(reply);
-    } else if (reply.type !== "report") this.#channels.get(reply.lane)?.onReply(reply);
+    } else if (reply.type !== "report") this.#channels.get(reply.channelId)?.onReply(reply);
     // What a handler logged now would need yet another round.
     else if (this.#isFinishingAgain) errors.printAlways(reply.text);
     else if (reply.isLoss) errors.reportLoss(reply.text);
@@ -157,27 +157,27 @@ export class SenderConnection implements LinkEvents {
   }
 
   onLost(cause: unknown): void {
-    this.#link = undefined;
-    const cells = isMainThread ? hostCells() : undefined;
-    if (cells) Atomics.store(cells, HOST_CELL.senderId, 0);
+    this.#sender = undefined;
+    const cells = isMainThread ? senderCells() : undefined;
+    if (cells) Atomics.store(cells, SENDER_CELL.senderId, 0);
     if (!/E[MN]FILE/.test(reasonOf(cause))) this.#lostThreads++;
     this.#retry = this.#runtime.clock.setTimeout(() => this.start(), RETRY_MS);
     this.#runtime.errors.report("the sending thread stopped, and is started again", cause);
   }
 
-  #connect(): Link {
+  #connect(): SenderHandle {
     const runtime = this.#runtime;
-    const cells = hostCells();
-    const shared = cells && !isMainThread ? sharedLink(runtime, cells, this) : undefined;
+    const cells = senderCells();
+    const shared = cells && !isMainThread ? connectToSharedSender(runtime, cells, this) : undefined;
     if (shared) return shared;
-    const setup = { hostCells: isMainThread ? cells : undefined, threadId, isRestart: this.#lostThreads > 0 };
+    const setup = { senderCells: isMainThread ? cells : undefined, threadId, isRestart: this.#lostThreads > 0 };
     try {
-      if (this.#lostThreads < MAX_LOST_THREADS) return ownThreadLink(runtime, setup, this);
+      if (this.#lostThreads < MAX_LOST_THREADS) return startSenderThread(runtime, setup, this);
     } catch (thrown) {
       // At exit there is no later time to try again.
       if (isOutOfDescriptors(thrown) && !runtime.exit.isExiting) throw thrown;
     }
-    return inlineLink(runtime, setup, this);
+    return startInlineSender(runtime, setup, this);
   }
 
   readonly #finish = (ending: Ending): void => {
@@ -196,17 +196,17 @@ export class SenderConnection implements LinkEvents {
   /** Returns why what is in memory alone is lost, if it is. */
   #deliverAtExit({ deadline, cause }: Ending): string | undefined {
     const { clock, exit } = this.#runtime;
-    this.#link?.poll();
-    if (this.#link?.kind === "shared") {
+    this.#sender?.poll();
+    if (this.#sender?.kind === "shared") {
       if (cause === "exit") this.post({ type: "leave" });
       return undefined;
     }
     if (!exit.settings.enabled) return "the process ended, and exit is false";
     this.start();
-    const wait = this.#link?.kind === "inline" ? 0 : Math.max(0, deadline - clock.now());
+    const wait = this.#sender?.kind === "inline" ? 0 : Math.max(0, deadline - clock.now());
     const isDone = this.call(
       (ticket) => ({ type: "finish", ticket, deadline: clock.epoch() + wait }),
-      wait + SPOOL_PATIENCE_MS,
+      wait + SENDER_TIMEOUT_MS,
     );
     return isDone ? undefined : "the process ended, and the sender could not be reached";
   }

@@ -17,15 +17,15 @@ export interface ExitObserver {
   onBeforeExit(emit: () => unknown): unknown;
 }
 
-type Undo = () => void;
+type RemoveExitHook = () => void;
 
-function listen(event: string, listener: (...args: never[]) => void): Undo {
+function listen(event: string, listener: (...args: never[]) => void): RemoveExitHook {
   process.on(event, listener as () => void);
   return () => void process.off(event, listener as () => void);
 }
 
 /** A listener would run before those added after it and miss what they log, so the event itself is wrapped. */
-function wrapEmit(observer: ExitObserver): Undo {
+function wrapEmit(observer: ExitObserver): RemoveExitHook {
   return wrapProcessMethod("emit", (emit, [event, detail]) => {
     if (event === "beforeExit" && typeof detail === "number") return observer.onBeforeExit(emit);
     if (event === "SIGTERM" || event === "SIGINT") observer.onStopRequest();
@@ -43,7 +43,7 @@ function wrapEmit(observer: ExitObserver): Undo {
 }
 
 /** Bun does not call `process.emit`, so there our listener keeps moving to the end of the list. */
-function listenLast(observer: ExitObserver): Undo[] {
+function listenLast(observer: ExitObserver): RemoveExitHook[] {
   const onExit = (code: unknown): void => observer.onExit(code);
   const moveToEnd = (): void => {
     if (process.listeners("exit").includes(onExit)) process.off("exit", onExit).on("exit", onExit);
@@ -61,12 +61,12 @@ function listenLast(observer: ExitObserver): Undo[] {
 }
 
 /** For `exit: false`: one listener, and no wrapper. */
-export function observeExitEvent(observer: ExitObserver): Undo[] {
+export function observeExitEvent(observer: ExitObserver): RemoveExitHook[] {
   return [listen("exit", (code: unknown) => observer.onExit(code))];
 }
 
 /** Returns the functions that remove each listener and wrapper. */
-export function observeAllEndings(observer: ExitObserver): Undo[] {
+export function observeAllEndings(observer: ExitObserver): RemoveExitHook[] {
   const undo = [
     ...(process.versions.bun ? listenLast(observer) : [wrapEmit(observer)]),
     listen("uncaughtExceptionMonitor", (error: unknown, origin: string) => {

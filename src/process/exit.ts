@@ -29,8 +29,8 @@ export interface ExitSettings {
 }
 
 /** The last records are made, sinks write what they held back and are flushed, and lines and OTLP leave the process. */
-type Stage = "records" | "held" | "sinks" | "output" | "export";
-const ROUND: readonly Stage[] = ["held", "sinks", "output", "export"];
+type ExitStage = "records" | "held" | "sinks" | "output" | "export";
+const FLUSH_STAGES: readonly ExitStage[] = ["held", "sinks", "output", "export"];
 type ExitTask = (ending: Ending) => void;
 type AsyncExitTask = (timeout: number) => Promise<void>;
 
@@ -42,7 +42,7 @@ export class ExitHooks implements ExitObserver {
   readonly #errors: ErrorReporter;
   readonly #signals = new SignalWatcher((kill) => this.#runAsyncTasks(kill));
   readonly #asyncTasks = new Set<AsyncExitTask>();
-  readonly #tasks = new Map(["records" as Stage, ...ROUND].map((stage) => [stage, new Set<ExitTask>()]));
+  readonly #tasks = new Map(["records" as ExitStage, ...FLUSH_STAGES].map((stage) => [stage, new Set<ExitTask>()]));
   #settings: ExitSettings = { enabled: true, signals: true, logUncaught: true, timeout: 2000 };
   #installed: { isEnabled: boolean; undo: (() => void)[] } | undefined;
   #ending: Ending | undefined;
@@ -51,7 +51,7 @@ export class ExitHooks implements ExitObserver {
   #crashListener: ((error: unknown, origin: string) => void) | undefined;
   #stopRequestedAt = Number.NEGATIVE_INFINITY;
   #isInBeforeExit = false;
-  #gaveExtraTurn = false;
+  #ranExtraLoopTurn = false;
 
   constructor(clock: Clock, errors: ErrorReporter) {
     this.#clock = clock;
@@ -84,7 +84,7 @@ export class ExitHooks implements ExitObserver {
   }
 
   /** Adds a task, which must be safe to run twice. Returns a function that removes it. */
-  add(stage: Stage, task: ExitTask): () => void {
+  add(stage: ExitStage, task: ExitTask): () => void {
     const tasks = this.#tasks.get(stage) as Set<ExitTask>;
     tasks.add(task);
     if (!this.#installed) this.#install();
@@ -124,7 +124,7 @@ export class ExitHooks implements ExitObserver {
 
   /** A record that comes after the last work has no later chance to leave, so that work is done again. */
   afterRecord(): void {
-    if (this.#ending !== undefined && !this.#isRunning) this.#run(this.#ending, [...ROUND, ...ROUND]);
+    if (this.#ending !== undefined && !this.#isRunning) this.#run(this.#ending, [...FLUSH_STAGES, ...FLUSH_STAGES]);
   }
 
   onExit(code: unknown): void {
@@ -132,14 +132,14 @@ export class ExitHooks implements ExitObserver {
   }
 
   onAbort(): void {
-    this.#finishUnlessSurviving("exit", this.#crashFailure ?? "the process aborted");
+    this.#finishAndResetIfAlive("exit", this.#crashFailure ?? "the process aborted");
   }
 
   onFatalSignal(signal: NodeJS.Signals): void {
     this.onStopRequest();
     // The kernel keeps a signal that has no handler from process 1 of a container, whose work then goes on.
     const survives = process.pid === 1;
-    this.#finishUnlessSurviving("signal", `the process was ended by ${signal}`, survives);
+    this.#finishAndResetIfAlive("signal", `the process was ended by ${signal}`, survives);
     if (!survives) restoreTerminal();
     this.#signals.release(signal);
   }
@@ -159,8 +159,8 @@ export class ExitHooks implements ExitObserver {
 
   onBeforeExit(emit: () => unknown): unknown {
     // A signal that came during blocking work is seen only if the loop turns once more, which listeners need not notice.
-    this.#gaveExtraTurn = !this.#gaveExtraTurn && this.#signals.isListening;
-    if (this.#gaveExtraTurn) return void this.#clock.setImmediate(() => {}, true);
+    this.#ranExtraLoopTurn = !this.#ranExtraLoopTurn && this.#signals.isListening;
+    if (this.#ranExtraLoopTurn) return void this.#clock.setImmediate(() => {}, true);
     this.#isInBeforeExit = true;
     try {
       return emit();
@@ -178,10 +178,10 @@ export class ExitHooks implements ExitObserver {
     }
     const timeout = this.#settings.timeout / 2;
     let timer: Timer | undefined;
-    const late = new Promise<void>((resolve) => {
+    const timedOut = new Promise<void>((resolve) => {
       timer = this.#clock.setTimeout(resolve, timeout, true);
     });
-    void Promise.race([Promise.allSettled(tasks.map((task) => task(timeout))), late]).then(() => {
+    void Promise.race([Promise.allSettled(tasks.map((task) => task(timeout))), timedOut]).then(() => {
       timer?.cancel();
       then();
     });
@@ -201,14 +201,14 @@ export class ExitHooks implements ExitObserver {
     const reason = failure === undefined ? undefined : reasonOf(failure);
     const waitForThreads = this.#ending || survives ? undefined : askThreadsToFinish(reason, this.#clock);
     const ending = this.#begin(cause, failure);
-    this.#run(ending, [...(survives ? [] : ["records" as const]), ...ROUND.slice(0, -1)]);
+    this.#run(ending, [...(survives ? [] : ["records" as const]), ...FLUSH_STAGES.slice(0, -1)]);
     // The last records of worker threads leave with ours.
     waitForThreads?.(ending.deadline);
     // A task may report errors to a handler that logs them, hence the second round.
-    this.#run(ending, ["export", ...ROUND]);
+    this.#run(ending, ["export", ...FLUSH_STAGES]);
   }
 
-  #run(ending: Ending, stages: readonly Stage[]): void {
+  #run(ending: Ending, stages: readonly ExitStage[]): void {
     this.#isRunning = true;
     for (const stage of stages) {
       for (const task of [...(this.#tasks.get(stage) ?? [])]) {
@@ -224,7 +224,7 @@ export class ExitHooks implements ExitObserver {
   }
 
   /** For an end that may not come after all. */
-  #finishUnlessSurviving(cause: Ending["cause"], failure: unknown, survives = false): void {
+  #finishAndResetIfAlive(cause: Ending["cause"], failure: unknown, survives = false): void {
     this.#finish(cause, failure, survives);
     this.#clock.setImmediate(() => {
       this.#ending = undefined;
@@ -239,7 +239,7 @@ export class ExitHooks implements ExitObserver {
     for (const undo of previous?.undo ?? []) undo();
     this.#installed = { isEnabled, undo: isEnabled ? observeAllEndings(this) : observeExitEvent(this) };
     if (previous) return;
-    if (!isMainThread) onMainThreadExit((failure) => this.#finishUnlessSurviving("mainThread", failure));
+    if (!isMainThread) onMainThreadExit((failure) => this.#finishAndResetIfAlive("mainThread", failure));
     // spanlog's first use is in an `exit` listener, which is too late for any hook.
     if (hasExitBegun()) this.#begin("exit", undefined);
   }

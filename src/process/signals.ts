@@ -8,28 +8,28 @@ import { defer } from "../util/clock.js";
  * All that end a process by default, but for those that report a fault of the running code, such as SIGSEGV and SIGTRAP,
  * and those that Node uses or ignores: SIGUSR1, SIGPROF, SIGPIPE and SIGXFSZ.
  */
-const NAMES = "SIGTERM SIGINT SIGHUP SIGQUIT SIGUSR2 SIGABRT SIGALRM SIGVTALRM SIGXCPU SIGBREAK".split(" ");
+const FATAL_SIGNALS = "SIGTERM SIGINT SIGHUP SIGQUIT SIGUSR2 SIGABRT SIGALRM SIGVTALRM SIGXCPU SIGBREAK".split(" ");
 /** Other systems ignore SIGIO by default. */
-const LINUX_NAMES = ["SIGIO", "SIGPWR", "SIGSTKFLT"];
+const LINUX_FATAL_SIGNALS = ["SIGIO", "SIGPWR", "SIGSTKFLT"];
 
 /** The number of each ending signal that this system has. */
-const numbers = once((): ReadonlyMap<NodeJS.Signals, number> => {
-  const names = process.platform === "linux" ? [...NAMES, ...LINUX_NAMES] : NAMES;
+const signalNumbers = once((): ReadonlyMap<NodeJS.Signals, number> => {
+  const names = process.platform === "linux" ? [...FATAL_SIGNALS, ...LINUX_FATAL_SIGNALS] : FATAL_SIGNALS;
   const all = Object.entries(process.getBuiltinModule("node:os").constants.signals) as [NodeJS.Signals, number][];
   return new Map(all.filter(([name]) => names.includes(name)));
 });
 
 /** Marks the listeners of every copy of this library. */
-const OURS = Symbol.for("spanlog.signalListener");
+const SPANLOG_LISTENER = Symbol.for("spanlog.signalListener");
 
-const othersListen = (signal: NodeJS.Signals): boolean =>
-  process.listeners(signal).some((listener) => !(OURS in listener));
+const hasOtherListeners = (signal: NodeJS.Signals): boolean =>
+  process.listeners(signal).some((listener) => !(SPANLOG_LISTENER in listener));
 
 /** The signal that these arguments of `process.kill` send to this process, if no listener keeps it from ending it. */
 export function fatalSignalOf(pid: unknown, signal: unknown = "SIGTERM"): NodeJS.Signals | undefined {
   if (![process.pid, -process.pid, 0].includes(pid as number)) return undefined;
-  const [name] = [...numbers()].find((known) => known.includes(signal as number)) ?? [];
-  return name && !othersListen(name) ? name : undefined;
+  const [name] = [...signalNumbers()].find((known) => known.includes(signal as number)) ?? [];
+  return name && !hasOtherListeners(name) ? name : undefined;
 }
 
 /** Node's own handlers of SIGINT and SIGTERM do this, and a listener removes them for good. */
@@ -47,7 +47,7 @@ export class SignalWatcher {
   #isWanted = false;
   #isAllowed = true;
   #isSuspended = false;
-  #followsOthers = false;
+  #tracksListeners = false;
   readonly #beforeKill: (kill: () => void) => void;
 
   /** Sends the signal again through `process.kill`, where the exit hooks see it. */
@@ -55,18 +55,18 @@ export class SignalWatcher {
     // Only a real signal comes with its number, except on Deno: `process.emit("SIGINT")` ends nothing.
     (signal: NodeJS.Signals, number?: unknown): void => {
       const isReal = typeof number === "number" || process.versions.deno !== undefined;
-      if (isReal && !othersListen(signal)) this.#beforeKill(() => process.kill(process.pid, signal));
+      if (isReal && !hasOtherListeners(signal)) this.#beforeKill(() => process.kill(process.pid, signal));
     },
-    { [OURS]: true },
+    { [SPANLOG_LISTENER]: true },
   );
 
   /** `newListener` comes before the listener is added, and Node stops watching a signal that has none. */
   readonly #onNewListener = (event: string | symbol, listener: object): void => {
-    if (numbers().has(event as NodeJS.Signals) && !(OURS in listener)) defer(() => this.update());
+    if (signalNumbers().has(event as NodeJS.Signals) && !(SPANLOG_LISTENER in listener)) defer(() => this.update());
   };
 
   readonly #onRemoveListener = (event: string | symbol, listener: object): void => {
-    if (numbers().has(event as NodeJS.Signals) && !(OURS in listener)) this.update();
+    if (signalNumbers().has(event as NodeJS.Signals) && !(SPANLOG_LISTENER in listener)) this.update();
   };
 
   /** `beforeKill` may finish some work before it lets a signal end the process. */
@@ -76,7 +76,8 @@ export class SignalWatcher {
 
   get isListening(): boolean {
     return (
-      this.#followsOthers && [...numbers().keys()].some((signal) => process.listeners(signal).includes(this.#listener))
+      this.#tracksListeners &&
+      [...signalNumbers().keys()].some((signal) => process.listeners(signal).includes(this.#listener))
     );
   }
 
@@ -106,15 +107,15 @@ export class SignalWatcher {
 
   update(): void {
     const isActive = this.#isWanted && this.#isAllowed && !this.#isSuspended;
-    if (!isActive && !this.#followsOthers) return;
-    if (isActive !== this.#followsOthers) {
+    if (!isActive && !this.#tracksListeners) return;
+    if (isActive !== this.#tracksListeners) {
       const method = isActive ? "on" : "off";
       process[method]("newListener", this.#onNewListener);
       process[method]("removeListener", this.#onRemoveListener);
-      this.#followsOthers = isActive;
+      this.#tracksListeners = isActive;
     }
-    for (const signal of numbers().keys()) {
-      const isWanted = isActive && !othersListen(signal);
+    for (const signal of signalNumbers().keys()) {
+      const isWanted = isActive && !hasOtherListeners(signal);
       const isListening = process.listeners(signal).includes(this.#listener);
       // Windows, Bun and Deno refuse some of the signals.
       if (isWanted && !isListening) attempt(() => process.on(signal, this.#listener));

@@ -8,7 +8,7 @@ const NAME = "spanlog.threadExit";
 /** The cells: threads that have something to finish, and how many of them have begun and ended since they were asked. */
 const [LISTENING, BEGUN, ENDED] = [0, 1, 2];
 /** A thread that has not begun by then is busy, or was terminated. */
-const ANSWER_MS = 250;
+const RESPONSE_TIMEOUT_MS = 250;
 
 /** In a worker thread: has `finish` called when the process ends. */
 export function onMainThreadExit(finish: (failure: string | undefined) => void): void {
@@ -34,11 +34,11 @@ export function askThreadsToFinish(failure: string | undefined, clock: Clock): (
   const channel = new BroadcastChannel(NAME);
   channel.postMessage({ failure });
   channel.close();
-  const answerBy = clock.now() + ANSWER_MS;
+  const respondBy = clock.now() + RESPONSE_TIMEOUT_MS;
   return (deadline) => {
-    while (clock.now() < deadline + ANSWER_MS) {
+    while (clock.now() < deadline + RESPONSE_TIMEOUT_MS) {
       const ended = Atomics.load(cells, ENDED);
-      if (ended >= Atomics.load(cells, clock.now() < answerBy ? LISTENING : BEGUN)) return;
+      if (ended >= Atomics.load(cells, clock.now() < respondBy ? LISTENING : BEGUN)) return;
       Atomics.wait(cells, ENDED, ended, 10);
     }
   };

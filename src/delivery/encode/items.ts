@@ -8,8 +8,8 @@ import { KeyCache } from "../../util/cache.js";
 import { BYTES, FIXED32, FIXED64, VARINT } from "./protobuf.js";
 import { ProtobufWriter, pairKey } from "./writer.js";
 
-export type Scope = ReadableLogRecord["instrumentationScope"];
-export type LogItem = Omit<ReadableLogRecord, "resource" | "instrumentationScope">;
+export type EncodableScope = ReadableLogRecord["instrumentationScope"];
+export type EncodableLogRecord = Omit<ReadableLogRecord, "resource" | "instrumentationScope">;
 
 const bytes = (field: number): number => field * 8 + BYTES;
 const varint = (field: number): number => field * 8 + VARINT;
@@ -66,7 +66,7 @@ function writeCount(writer: ProtobufWriter, field: number, count: number | undef
   if (count) writer.integer(varint(field), count);
 }
 
-export function writeLogRecord(writer: ProtobufWriter, record: LogItem): void {
+export function writeLogRecord(writer: ProtobufWriter, record: EncodableLogRecord): void {
   const { hrTime, hrTimeObserved, spanContext } = record;
   const start = writer.beginLong(CHILD_TAG);
   writer.time(fixed64(1), hrTime[0], hrTime[1]);
@@ -135,7 +135,7 @@ export function writeSpan(writer: ProtobufWriter, span: ReadableSpan): void {
 }
 
 /** Writes the fields of a `ScopeLogs` or `ScopeSpans` other than its items. */
-export function writeScope(writer: ProtobufWriter, scope: Scope): void {
+export function writeScope(writer: ProtobufWriter, scope: EncodableScope): void {
   const start = writer.begin(bytes(1));
   writer.string(bytes(1), scope.name);
   writeText(writer, 2, scope.version);
@@ -156,7 +156,11 @@ export function encodeResource({ attributes, schemaUrl }: Pick<Resource, "attrib
 }
 
 /** Returns a request with one item. `resource` comes from `encodeResource`, and `writeItem` writes the item. */
-export function encodeRequest(resource: Uint8Array, scope: Scope, writeItem: (writer: ProtobufWriter) => void): Buffer {
+export function encodeRequest(
+  resource: Uint8Array,
+  scope: EncodableScope,
+  writeItem: (writer: ProtobufWriter) => void,
+): Buffer {
   const writer = new ProtobufWriter();
   const resourceStart = writer.begin(bytes(1));
   writer.raw(resource);

@@ -34,10 +34,11 @@ const MESSAGES = {
     "11 events Event[], 12 droppedEventsCount int32, 13 links Link[], 14 droppedLinksCount int32, " +
     "15 status SpanStatus, 16 flags fixed32",
   Event: "1 timeUnixNano fixed64, 2 name string, 3 attributes Pair[], 4 droppedAttributesCount int32",
-  Link: "1 traceId id, 2 spanId id, 3 traceState string, 4 attributes Pair[], 5 droppedAttributesCount int32, 6 flags fixed32",
+  SenderHandle:
+    "1 traceId id, 2 spanId id, 3 traceState string, 4 attributes Pair[], 5 droppedAttributesCount int32, 6 flags fixed32",
   SpanStatus: "2 message string, 3 code int32",
   Resource: "1 attributes Pair[], 2 droppedAttributesCount int32",
-  Scope: "1 name string, 2 version string, 3 attributes Pair[], 4 droppedAttributesCount int32",
+  EncodableScope: "1 name string, 2 version string, 3 attributes Pair[], 4 droppedAttributesCount int32",
   Pair: "1 key string, 2 value Value",
   Value:
     "1 stringValue string, 2 boolValue bool, 3 intValue int64, 4 doubleValue double, 5 arrayValue Values, " +
@@ -55,16 +56,16 @@ const MESSAGES = {
 
 export type MessageName = keyof typeof MESSAGES;
 
-interface Field {
+interface ProtobufFieldSpec {
   name: string;
   type: string;
   repeated: boolean;
   scalar: (typeof SCALARS)[keyof typeof SCALARS] | undefined;
 }
 
-const FIELDS = new Map<string, Field[]>();
+const FIELDS = new Map<string, ProtobufFieldSpec[]>();
 for (const [message, text] of Object.entries(MESSAGES)) {
-  const fields: Field[] = [];
+  const fields: ProtobufFieldSpec[] = [];
   for (const [, number, name = "", type = "", brackets] of text.matchAll(/(\d+) (\w+) (\w+)(\[\])?/g)) {
     fields[Number(number)] = {
       name,
@@ -80,7 +81,7 @@ const MAX_DEPTH = 400;
 
 function read(reader: FieldReader, message: string, depth: number): Record<string, unknown> {
   if (depth > MAX_DEPTH) throw new Error(`malformed protobuf: nested more than ${MAX_DEPTH} deep`);
-  const fields = FIELDS.get(message) as Field[];
+  const fields = FIELDS.get(message) as ProtobufFieldSpec[];
   const json: Record<string, unknown> = {};
   while (reader.next()) {
     const field = fields[reader.number];

@@ -5,7 +5,7 @@ import { BYTES, FieldReader } from "../encode/protobuf.js";
 import { ProtobufWriter, varintSize } from "../encode/writer.js";
 import type { Chunk } from "./chunk.js";
 import { CELL, chunkOver, FIELD, FIRST_FIELD_AT } from "./chunk.js";
-import type { Ledger } from "./ledger.js";
+import type { SharedStats } from "./shared-stats.js";
 
 export interface BatchLimits {
   maxSize: number;
@@ -26,7 +26,7 @@ interface ScopeItems {
 }
 
 /** A batch that is being gathered. A scope's key is its fields as Latin-1 text. */
-interface Draft {
+interface PendingBatch {
   scopes: Map<string, ScopeItems>;
   count: number;
   size: number;
@@ -36,13 +36,13 @@ const fieldSize = (size: number): number => 1 + varintSize(size) + size;
 
 export class ChunkReader {
   readonly #chunks: Chunk[] = [];
-  readonly #ledger: Ledger;
+  readonly #sharedStats: SharedStats;
   readonly #target: BatchTarget;
   #resource = 0;
   #scope = "";
 
-  constructor(memories: readonly SharedArrayBuffer[], ledger: Ledger, target: BatchTarget) {
-    this.#ledger = ledger;
+  constructor(memories: readonly SharedArrayBuffer[], sharedStats: SharedStats, target: BatchTarget) {
+    this.#sharedStats = sharedStats;
     this.#target = target;
     for (const memory of memories) this.addChunk(memory);
     // An earlier sender may have stopped in the middle of this chunk.
@@ -57,7 +57,7 @@ export class ChunkReader {
   }
 
   get #current(): Chunk | undefined {
-    return this.#chunks[this.#ledger.chunkIndex];
+    return this.#chunks[this.#sharedStats.chunkIndex];
   }
 
   addChunk(memory: SharedArrayBuffer): void {
@@ -71,7 +71,7 @@ export class ChunkReader {
       if (!chunk) return;
       const next = Atomics.load(chunk.cells, CELL.next);
       if (!this.#readChunk(chunk, limits) || next === 0) return;
-      this.#ledger.chunkIndex = next - 1;
+      this.#sharedStats.chunkIndex = next - 1;
       Atomics.store(chunk.cells, CELL.inUse, 0);
       afterChunk();
     }
@@ -81,9 +81,9 @@ export class ChunkReader {
   #readChunk({ bytes, cells }: Chunk, { maxSize, maxCount }: BatchLimits): boolean {
     const written = Atomics.load(cells, CELL.written);
     const fields = new FieldReader(bytes, cells[CELL.read], written);
-    const drafts = new Map<number, Draft>();
+    const drafts = new Map<number, PendingBatch>();
     let end = written;
-    let draft: Draft | undefined;
+    let draft: PendingBatch | undefined;
     let items: ScopeItems | undefined;
     while (fields.next()) {
       if (fields.number !== FIELD.item) {
@@ -94,7 +94,7 @@ export class ChunkReader {
       const size = fields.end - fields.head;
       draft ??= drafts.get(this.#resource);
       if (draft && (draft.count >= maxCount || draft.size + size > maxSize)) {
-        this.#seal(bytes, this.#resource, draft);
+        this.#finishBatch(bytes, this.#resource, draft);
         draft = items = undefined;
       }
       if (!draft) {
@@ -114,7 +114,7 @@ export class ChunkReader {
       draft.size += size;
       draft.count++;
     }
-    for (const [resource, each] of drafts) this.#seal(bytes, resource, each);
+    for (const [resource, each] of drafts) this.#finishBatch(bytes, resource, each);
     cells[CELL.read] = end;
     return end === written;
   }
@@ -124,7 +124,7 @@ export class ChunkReader {
     else if (field.number === FIELD.resource) this.#resource = Number(field.integer());
   }
 
-  #itemsIn(draft: Draft): ScopeItems {
+  #itemsIn(draft: PendingBatch): ScopeItems {
     let items = draft.scopes.get(this.#scope);
     if (!items) {
       items = { ranges: [], size: this.#scope.length };
@@ -134,7 +134,7 @@ export class ChunkReader {
     return items;
   }
 
-  #seal(source: Buffer, resourceId: number, { scopes, count }: Draft): void {
+  #finishBatch(source: Buffer, resourceId: number, { scopes, count }: PendingBatch): void {
     const resource = this.#target.resource(resourceId) as Uint8Array;
     const size = [...scopes.values()].reduce((sum, items) => sum + fieldSize(items.size), resource.length);
     const request = this.#target.allocate(fieldSize(size));

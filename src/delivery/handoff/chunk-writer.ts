@@ -1,6 +1,6 @@
 // Encodes items into shared memory. From then on they need nothing more from this thread.
 
-import type { Scope } from "../encode/items.js";
+import type { EncodableScope } from "../encode/items.js";
 import { writeScope } from "../encode/items.js";
 import { BYTES, VARINT } from "../encode/protobuf.js";
 import { ProtobufWriter } from "../encode/writer.js";
@@ -25,7 +25,7 @@ export class ChunkWriter {
   #current: Chunk;
   #written = FIRST_FIELD_AT;
   #resource = -1;
-  #scope: Scope | undefined;
+  #scope: EncodableScope | undefined;
 
   constructor(host: ChunkHost) {
     this.#host = host;
@@ -40,7 +40,7 @@ export class ChunkWriter {
   /** Returns `false` if there is no room. If `encode` throws, nothing was written. */
   write<Item>(
     resource: number,
-    scope: Scope,
+    scope: EncodableScope,
     encode: (writer: ProtobufWriter, item: Item) => void,
     item: Item,
   ): boolean {
@@ -62,12 +62,12 @@ export class ChunkWriter {
         Atomics.store(cells, CELL.written, writer.at);
         return true;
       }
-      if (!this.#turn(writer.at - this.#written)) return false;
+      if (!this.#switchChunk(writer.at - this.#written)) return false;
     }
   }
 
   /** Moves on to a chunk with room for `size` bytes. */
-  #turn(size: number): boolean {
+  #switchChunk(size: number): boolean {
     // The margin is for the scope, and for the bytes that the writer reserves and does not use.
     const needed = size + 1024;
     const isFree = ({ cells }: Chunk): boolean => Atomics.load(cells, CELL.inUse) === 0;

@@ -6,17 +6,17 @@ import type { SpoolPlace } from "../spool/folders.js";
 import type { NetworkSettings } from "../transport/network-settings.js";
 import type { Outcome } from "../transport/outcome.js";
 
-export interface LaneSettings {
+export interface SenderChannelSettings {
   destination: Destination;
   /** Whether some of the headers come from a function. */
-  asksForHeaders: boolean;
+  hasHeaderFunction: boolean;
   queue: Omit<QueueSettings, "spool">;
   batch: BatchSettings;
   spool: SpoolPlace | undefined;
 }
 
 /** What a request needs that only the application thread knows, and that may change. */
-export interface Access {
+export interface ExportConnectionSettings {
   headers: Record<string, string>;
   network: NetworkSettings;
 }
@@ -28,73 +28,73 @@ export interface ResourceEntry {
   isPending: boolean;
 }
 
-export interface LaneSetup {
-  settings: LaneSettings;
-  access: Access | undefined;
-  ledger: SharedArrayBuffer;
+export interface SenderChannelSetup {
+  settings: SenderChannelSettings;
+  connectionSettings: ExportConnectionSettings | undefined;
+  sharedStats: SharedArrayBuffer;
   chunks: SharedArrayBuffer[];
   resources: ResourceEntry[];
 }
 
 /** A `ticket` comes back in a `done` reply. */
-export type LaneCommand =
-  | { type: "configure"; settings: LaneSettings; access: Access | undefined }
-  /** It has no `access` if the function for the headers gave none. */
-  | { type: "access"; access: Access | undefined }
+export type ChannelCommand =
+  | { type: "configure"; settings: SenderChannelSettings; connectionSettings: ExportConnectionSettings | undefined }
+  /** It has no `connectionSettings` if the function for the headers gave none. */
+  | { type: "connectionSettings"; connectionSettings: ExportConnectionSettings | undefined }
   | { type: "chunk"; memory: SharedArrayBuffer }
   | { type: "resource"; resource: ResourceEntry }
   | { type: "wake"; isChunkFull: boolean }
   /** Without a ticket nobody waits, and a back-off is not cut short. `isLast` comes before a `close`. */
   | { type: "flush"; ticket?: number; isLast?: boolean }
   /** Names a file with copies of the first items. The thread that wrote it may hang, so the sender deletes it. */
-  | { type: "journal"; path: string }
+  | { type: "startupFile"; path: string }
   | { type: "forget"; ticket: number }
   | { type: "close"; ticket: number; when: "now" | "ifSettled" | "forGood" }
   /** Counts items that never reached the chunks. */
   | { type: "dropped"; count: number };
 
-export type Command =
-  | (LaneCommand & { lane: number })
-  | { type: "open"; lane: number; setup: LaneSetup }
+export type SenderCommand =
+  | (ChannelCommand & { channelId: number })
+  | { type: "open"; channelId: number; setup: SenderChannelSetup }
   | { type: "lostLines"; count: number }
   /** Delivers until `deadline`, in milliseconds since the epoch, and then closes every lane. */
   | { type: "finish"; ticket: number; deadline: number }
   /** The thread is ending. Its lanes go on until they are empty. */
   | { type: "leave" }
-  | { type: "probe"; ticket: number; destination: Destination; access: Access; request: Uint8Array };
+  | { type: "probe"; ticket: number; destination: Destination; access: ExportConnectionSettings; request: Uint8Array };
 
-export interface Report {
+export interface SenderReport {
   text: string;
   /** Whether it holds a count of lost items, and so must never be left out. */
   isLoss: boolean;
 }
 
-export type Reply =
+export type SenderReply =
   | { type: "done"; ticket: number; outcome?: Outcome }
-  /** `answers` is how many the sender has had. If more were sent, the question has crossed one of them. */
-  | { type: "needAccess"; lane: number; answers: number }
+  /** `repliesReceived` is how many the sender has had. If more were sent, the question has crossed one of them. */
+  | { type: "needConnectionSettings"; channelId: number; repliesReceived: number }
   /** The receiver has answered in a way that no retry is likely to change soon. */
-  | { type: "refused"; lane: number; reason: string }
-  | ({ type: "report"; serial?: number } & Report);
+  | { type: "refused"; channelId: number; reason: string }
+  | ({ type: "report"; serial?: number } & SenderReport);
 
 /** The cells that a worker thread shares with the sender. `reported` is the serial of the last report that was shown. */
 export const CLIENT_CELL = { activity: 0, reported: 1 } as const;
 
 /** A worker thread's first message to the process's sender. */
-export interface Hello {
+export interface WorkerHandshake {
   channelName: string;
   cells: Int32Array;
   /** The kernel's id of the thread, where there is one. */
-  systemId: number | undefined;
+  osThreadId: number | undefined;
 }
 
 export interface SenderSetup {
   /** The cells in which the sender of the whole process announces itself. */
-  hostCells: Int32Array | undefined;
+  senderCells: Int32Array | undefined;
   /** The worker thread that the sender ends with, or 0. */
   threadId: number;
   /** Whether it replaces a sender that was lost, whose spool files still bear this process's name. */
   isRestart: boolean;
 }
 
-export const inboxName = (senderId: number): string => `spanlog.sender.${senderId}`;
+export const handshakeChannelName = (senderId: number): string => `spanlog.sender.${senderId}`;

@@ -1,5 +1,5 @@
-import type { Counts, State } from "../counts.js";
-import type { Frame } from "../spool/segment.js";
+import type { Counts, ExportItemState } from "../counts.js";
+import type { SpoolFrame } from "../spool/segment.js";
 
 /** One OTLP protobuf request in memory. Joined, several are one request again. */
 export interface Batch {
@@ -12,7 +12,7 @@ export interface Batch {
   /** The monotonic time at which it was made. */
   readonly madeAt: number;
   /** Its copy in the spool. */
-  frame?: Frame | undefined;
+  frame?: SpoolFrame | undefined;
   /** Its copy was deleted to make room for newer data, which it must not push out in turn. */
   wasEvicted?: boolean;
   isSending?: boolean;
@@ -27,7 +27,7 @@ export interface Batch {
   failuresAlone?: number;
 }
 
-export interface Request {
+export interface BatchRequest {
   batches: Batch[];
   count: number;
   size: number;
@@ -37,4 +37,4 @@ const STUCK_AFTER = 4;
 
 /** No flush and no exit waits for a stuck batch. */
 export const isStuck = (batch: Batch): boolean => (batch.failuresAlone ?? 0) >= STUCK_AFTER;
-export const stateOf = (batch: Batch): State => (batch.frame ? "spooled" : "queued");
+export const stateOf = (batch: Batch): ExportItemState => (batch.frame ? "spooled" : "queued");

@@ -1,37 +1,37 @@
 // An application thread, as the sender sees it.
 import { isAlive } from "../../process/owner.js";
 
-import type { Reply, Report } from "../handoff/messages.js";
+import type { SenderReply, SenderReport } from "../handoff/messages.js";
 import { CLIENT_CELL } from "../handoff/messages.js";
-import type { Lane } from "./lane.js";
+import type { SenderChannel } from "./sender-channel.js";
 
-export interface ClientPort {
-  reply(reply: Reply): void;
+export interface SenderClientPort {
+  reply(reply: SenderReply): void;
   noteActivity(): void;
   close?(): void;
 }
 
 /** A worker thread may end at any moment. The reports that it has not shown then go to the thread that owns the sender. */
-export interface WorkerDetails {
-  owner: Client;
+export interface WorkerClientDetails {
+  owner: SenderClient;
   cells: Int32Array;
-  systemId: number | undefined;
+  osThreadId: number | undefined;
 }
 
-export class Client {
-  readonly lanes = new Map<number, Lane>();
-  readonly worker: WorkerDetails | undefined;
+export class SenderClient {
+  readonly channels = new Map<number, SenderChannel>();
+  readonly worker: WorkerClientDetails | undefined;
   isGone = false;
-  readonly #port: ClientPort;
+  readonly #port: SenderClientPort;
   #serial = 0;
-  #unconfirmed: (Report & { serial: number })[] = [];
+  #unconfirmed: (SenderReport & { serial: number })[] = [];
 
-  constructor(port: ClientPort, worker?: WorkerDetails) {
+  constructor(port: SenderClientPort, worker?: WorkerClientDetails) {
     this.#port = port;
     this.worker = worker;
   }
 
-  reply(reply: Reply): void {
+  reply(reply: SenderReply): void {
     if (!this.isGone) this.#port.reply(reply);
   }
 
@@ -39,7 +39,7 @@ export class Client {
     this.#port.noteActivity();
   }
 
-  report(report: Report): void {
+  report(report: SenderReport): void {
     const { worker } = this;
     if (!worker) this.reply({ type: "report", ...report });
     else if (this.isGone) worker.owner.report(report);
@@ -61,8 +61,8 @@ export class Client {
 
   /** Nothing tells of a worker that was terminated, but on Linux its thread can be asked about. */
   checkAlive(): void {
-    const systemId = this.worker?.systemId;
-    if (systemId !== undefined && !this.isGone && !isAlive(systemId)) this.markGone();
+    const osThreadId = this.worker?.osThreadId;
+    if (osThreadId !== undefined && !this.isGone && !isAlive(osThreadId)) this.markGone();
   }
 
   markGone(): void {
@@ -72,8 +72,8 @@ export class Client {
   }
 
   /** The lane that tells the backend of a loss: by preference the one for log records at `origin`. */
-  logLane(origin?: string): Lane | undefined {
-    const lanes = [...this.lanes.values()].filter(({ signal }) => signal === "logs");
-    return lanes.find((lane) => lane.origin === origin) ?? lanes[0];
+  logChannel(origin?: string): SenderChannel | undefined {
+    const channels = [...this.channels.values()].filter(({ signal }) => signal === "logs");
+    return channels.find((channel) => channel.origin === origin) ?? channels[0];
   }
 }

@@ -16,15 +16,15 @@ export const mayBeCausedByData = ({ reached, retryAfter, verdict }: Outcome): bo
   reached && !retryAfter && verdict !== "unsupported";
 
 /** What `Retry-After` has asked for. It holds for every lane that has the same destination. */
-export interface AskedToWait {
+export interface RetryAfterDeadline {
   until: number;
 }
 
-export class Health {
+export class DestinationHealth {
   /** Failures in a row. Requests that were under way together count as one. */
   failures = 0;
   /** Those of them that the data may have caused. */
-  doubtfulFailures = 0;
+  possibleDataFailures = 0;
   lastFailure: Outcome | undefined;
   /** Monotonic times. */
   failedAt = Number.NEGATIVE_INFINITY;
@@ -32,10 +32,10 @@ export class Health {
   deliveredAt = Number.NEGATIVE_INFINITY;
   readonly #clock: Clock;
   #backoffUntil = 0;
-  readonly #askedToWait: AskedToWait;
+  readonly #retryAfterDeadline: RetryAfterDeadline;
 
-  constructor(clock: Clock, askedToWait: AskedToWait) {
-    this.#askedToWait = askedToWait;
+  constructor(clock: Clock, retryAfterDeadline: RetryAfterDeadline) {
+    this.#retryAfterDeadline = retryAfterDeadline;
     this.#clock = clock;
   }
 
@@ -45,11 +45,11 @@ export class Health {
 
   /** The monotonic time before which nothing is sent. */
   get pausedUntil(): number {
-    return Math.max(this.#backoffUntil, this.#askedToWait.until);
+    return Math.max(this.#backoffUntil, this.#retryAfterDeadline.until);
   }
 
   /** Cuts our own back-off short. A wait that the receiver asked for stands. */
-  hurry(): void {
+  shortenBackoff(): void {
     this.#backoffUntil = Math.min(this.#backoffUntil, this.#clock.now() + FIRST_BACKOFF_MS);
   }
 
@@ -57,10 +57,11 @@ export class Health {
   noteFailure(outcome: Outcome, startedAt: number): boolean {
     const now = this.#clock.now();
     if (outcome.retryAfter)
-      this.#askedToWait.until = now + Math.max(FIRST_BACKOFF_MS, Math.min(outcome.retryAfter, MAX_RETRY_AFTER_MS));
+      this.#retryAfterDeadline.until =
+        now + Math.max(FIRST_BACKOFF_MS, Math.min(outcome.retryAfter, MAX_RETRY_AFTER_MS));
     if (startedAt < this.failedAt) return false;
     this.failures++;
-    if (mayBeCausedByData(outcome)) this.doubtfulFailures++;
+    if (mayBeCausedByData(outcome)) this.possibleDataFailures++;
     this.failedAt = now;
     this.lastFailure = outcome;
     if (!outcome.retryAfter) this.#backoffUntil = now + backoff(this.failures);
@@ -68,13 +69,13 @@ export class Health {
   }
 
   /** Notes an answer that settles a request or asks for a smaller one. */
-  noteAnswer({ verdict }: Outcome, startedAt: number): void {
+  noteResponse({ verdict }: Outcome, startedAt: number): void {
     if (verdict === "delivered") {
       this.deliveredAt = this.#clock.now();
       this.firstDeliveredAt = Math.min(this.firstDeliveredAt, this.deliveredAt);
     }
     if (startedAt < this.failedAt) return;
-    this.failures = this.doubtfulFailures = this.#backoffUntil = 0;
+    this.failures = this.possibleDataFailures = this.#backoffUntil = 0;
     this.lastFailure = undefined;
   }
 }

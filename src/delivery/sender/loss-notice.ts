@@ -3,7 +3,7 @@
 import { hrTime } from "../../util/clock.js";
 import type { Signal } from "../destination.js";
 import { encodeRequest, writeLogRecord } from "../encode/items.js";
-import type { LossKind } from "./fault-reports.js";
+import type { LossKind } from "./error-reports.js";
 
 const WARN = 13;
 

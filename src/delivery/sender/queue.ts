@@ -5,7 +5,7 @@ import { move } from "../counts.js";
 import { replaceResource, sliceRequest } from "../encode/protobuf.js";
 import type { SpoolFile } from "../spool/files.js";
 import { pathOf } from "../spool/files.js";
-import type { Frame, Segment } from "../spool/segment.js";
+import type { Segment, SpoolFrame } from "../spool/segment.js";
 import type { Spool } from "../spool/spool.js";
 import type { Batch } from "./batch.js";
 import { isStuck, stateOf } from "./batch.js";
@@ -13,7 +13,7 @@ import type { BufferPool } from "./buffer-pool.js";
 
 /** The queues of one sender share the limits of memory and disk. */
 export interface QueueGroup {
-  readonly queues: Set<Queue>;
+  readonly queues: Set<BatchQueue>;
   readonly buffers: BufferPool;
 }
 
@@ -24,7 +24,7 @@ export interface QueueEvents {
 
 const TOO_OLD = "they are older than the spool's age limit";
 
-export class Queue {
+export class BatchQueue {
   readonly spool: Spool;
   /** Oldest first. */
   batches: Batch[] = [];
@@ -63,12 +63,12 @@ export class Queue {
   }
 
   /** Whether something is left that was made by `time`, or by an earlier run, and is worth waiting for. */
-  holdsUpTo(time: number): boolean {
-    const isMeant = (counts: Counts, since: number): boolean => since <= time || counts === this.#recovered;
+  hasPendingUpTo(time: number): boolean {
+    const isIncluded = (counts: Counts, since: number): boolean => since <= time || counts === this.#recovered;
     return (
-      this.batches.some((batch) => !isStuck(batch) && isMeant(batch.counts, batch.time)) ||
+      this.batches.some((batch) => !isStuck(batch) && isIncluded(batch.counts, batch.time)) ||
       this.spool.segments.some(
-        (each) => !each.isCounted || (each.diskOnly > 0 && isMeant(each.counts, each.diskOnlySince)),
+        (each) => !each.isCounted || (each.diskOnly > 0 && isIncluded(each.counts, each.diskOnlySince)),
       )
     );
   }
@@ -78,12 +78,12 @@ export class Queue {
     this.#insert([batch]);
   }
 
-  adopt(file: SpoolFile): boolean {
-    const adopted = this.spool.adopt(file, this.#recovered);
-    if (!adopted) return false;
-    if (adopted.wasCounted) this.#countedBefore.add(adopted.segment);
+  claim(file: SpoolFile): boolean {
+    const claimed = this.spool.claim(file, this.#recovered);
+    if (!claimed) return false;
+    if (claimed.wasCounted) this.#countedBefore.add(claimed.segment);
     this.#group.queues.add(this);
-    this.#tidy(adopted.segment);
+    this.#removeIfEmpty(claimed.segment);
     return true;
   }
 
@@ -120,7 +120,7 @@ export class Queue {
         };
       });
       this.#insert(batches);
-      this.#tidy(segment);
+      this.#removeIfEmpty(segment);
       if (segment.diskOnly > 0) return;
     }
   }
@@ -193,7 +193,7 @@ export class Queue {
   }
 
   /** Brings the memory of all queues within `limit`: by spooling, and where that fails by dropping the oldest. */
-  relieve(limit: number): void {
+  enforceMemoryLimit(limit: number): void {
     const queues = [...this.#group.queues];
     let excess = queues.reduce((sum, queue) => sum + queue.memory, 0) - limit;
     if (excess <= 0) return;
@@ -208,7 +208,7 @@ export class Queue {
       }
       const reason = queue.spool.isUsable
         ? "memory and the spool are full"
-        : `memory is full and ${queue.#whyNotSpooled()}`;
+        : `memory is full and ${queue.#spoolFailureReason()}`;
       queue.#dropBatches(
         [...leaving].filter((batch) => !batch.frame),
         reason,
@@ -221,12 +221,12 @@ export class Queue {
   release(): void {
     this.persist();
     this.unload(() => true);
-    this.#dropBatches(this.batches, `they were not delivered in time and ${this.#whyNotSpooled()}`);
+    this.#dropBatches(this.batches, `they were not delivered in time and ${this.#spoolFailureReason()}`);
     this.spool.release();
     this.#group.queues.delete(this);
   }
 
-  #whyNotSpooled(): string {
+  #spoolFailureReason(): string {
     if (this.spool.isUsable) return "the spool is full";
     return this.spool.place ? "the spool cannot be written" : "the spool is off";
   }
@@ -237,7 +237,7 @@ export class Queue {
     if (!segment.isCounted) return;
     if (segment.damagedBytes > 0)
       this.#events.warn(`skipped ${segment.damagedBytes} damaged bytes of the spool file ${pathOf(segment.file)}`);
-    this.#tidy(segment);
+    this.#removeIfEmpty(segment);
   }
 
   /** A full spool gives up its oldest files, for `reason`. */
@@ -255,7 +255,7 @@ export class Queue {
   }
 
   #evictOldest(reason: string): boolean {
-    let oldest: { queue: Queue; segment: Segment } | undefined;
+    let oldest: { queue: BatchQueue; segment: Segment } | undefined;
     for (const queue of this.#group.queues) {
       const segment = queue.spool.segments.find(({ file }) => file.folder === this.spool.folder);
       if (segment && (!oldest || segment.file.id < oldest.segment.file.id)) oldest = { queue, segment };
@@ -309,12 +309,12 @@ export class Queue {
   }
 
   #remove(batches: readonly Batch[]): void {
-    const frames = new Map<Segment, Frame[]>();
+    const frames = new Map<Segment, SpoolFrame[]>();
     for (const { frame } of batches)
       if (frame && !frames.get(frame.segment)?.push(frame)) frames.set(frame.segment, [frame]);
     for (const [segment, settled] of frames) {
       segment.settle(settled);
-      this.#tidy(segment);
+      this.#removeIfEmpty(segment);
     }
     this.#forget(batches);
   }
@@ -329,7 +329,7 @@ export class Queue {
     this.batches = this.batches.filter((batch) => !gone.has(batch));
   }
 
-  #tidy(segment: Segment): void {
+  #removeIfEmpty(segment: Segment): void {
     if (segment.isEmpty) this.spool.remove(segment);
   }
 }

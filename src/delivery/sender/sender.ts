@@ -8,24 +8,24 @@ import { reasonOf } from "../../util/inspect.js";
 import type { Timer } from "../../util/real-timers.js";
 import { NOUNS } from "../counts.js";
 import type { Signal } from "../destination.js";
-import type { Command, SenderSetup } from "../handoff/messages.js";
-import { listFiles, ownerName, setFree } from "../spool/files.js";
+import type { SenderCommand, SenderSetup } from "../handoff/messages.js";
+import { listFiles, ownerName, releaseFile } from "../spool/files.js";
 import type { SpoolPlace } from "../spool/folders.js";
 import type { Spool } from "../spool/spool.js";
 import { BufferPool } from "./buffer-pool.js";
-import type { ClientPort, WorkerDetails } from "./client.js";
-import { Client } from "./client.js";
-import { Connections } from "./connections.js";
-import type { AskedToWait } from "./health.js";
-import type { LaneHost } from "./lane.js";
-import { Lane } from "./lane.js";
-import type { Queue } from "./queue.js";
+import type { SenderClientPort, WorkerClientDetails } from "./client.js";
+import { SenderClient } from "./client.js";
+import { ConnectionPool } from "./connection-pool.js";
+import type { RetryAfterDeadline } from "./health.js";
+import type { BatchQueue } from "./queue.js";
+import type { SenderChannelHost } from "./sender-channel.js";
+import { SenderChannel } from "./sender-channel.js";
 
 /** How often leases are renewed, the spool is searched for what others left, and ended threads are cleared away. */
-const UPKEEP_MS = 5000;
+const MAINTENANCE_INTERVAL_MS = 5000;
 
-interface Finish {
-  client: Client;
+interface ExitDelivery {
+  client: SenderClient;
   ticket: number;
   /** A monotonic time. */
   deadline: number;
@@ -33,53 +33,53 @@ interface Finish {
   hasQueuedNotices: boolean;
 }
 
-export class Sender implements LaneHost {
+export class Sender implements SenderChannelHost {
   readonly clock: Clock;
   readonly owner: string;
-  readonly lanes = new Set<Lane>();
-  readonly queues = new Set<Queue>();
+  readonly channels = new Set<SenderChannel>();
+  readonly queues = new Set<BatchQueue>();
   readonly spools = new Set<Spool>();
-  readonly foreignBytes = new Map<string, number>();
+  readonly otherProcessBytes = new Map<string, number>();
   readonly buffers = new BufferPool();
   /** The thread that started the sender. */
-  readonly mainClient: Client;
-  readonly #clients = new Set<Client>();
+  readonly mainClient: SenderClient;
+  readonly #clients = new Set<SenderClient>();
   readonly #warnings = new Set<string>();
   readonly #isRestart: boolean;
-  readonly #askedToWait = new BoundedMap<string, AskedToWait>(100);
-  #finish: Finish | undefined;
-  #hasToldAtExit = false;
+  readonly #retryAfterDeadlines = new BoundedMap<string, RetryAfterDeadline>(100);
+  #finish: ExitDelivery | undefined;
+  #hasReportedBacklog = false;
 
-  constructor(clock: Clock, port: ClientPort, { threadId, isRestart }: SenderSetup) {
+  constructor(clock: Clock, port: SenderClientPort, { threadId, isRestart }: SenderSetup) {
     this.clock = clock;
     this.owner = ownerName(threadId);
-    this.mainClient = new Client(port);
+    this.mainClient = new SenderClient(port);
     this.#clients.add(this.mainClient);
     this.#isRestart = isRestart;
-    repeat(clock, () => this.#keepUp(), UPKEEP_MS);
+    repeat(clock, () => this.#runMaintenance(), MAINTENANCE_INTERVAL_MS);
   }
 
-  addWorker(port: ClientPort, details: Omit<WorkerDetails, "owner">): Client {
-    const client = new Client(port, { ...details, owner: this.mainClient });
+  addWorker(port: SenderClientPort, details: Omit<WorkerClientDetails, "owner">): SenderClient {
+    const client = new SenderClient(port, { ...details, owner: this.mainClient });
     this.#clients.add(client);
     return client;
   }
 
-  handle(client: Client, command: Command): void {
+  handle(client: SenderClient, command: SenderCommand): void {
     if (command.type === "open") {
       if (this.#isRestart) this.#freeLostFiles(command.setup.settings.spool);
-      const lane = new Lane(this, client, command.lane, command.setup);
-      client.lanes.set(command.lane, lane);
-      lane.open();
+      const channel = new SenderChannel(this, client, command.channelId, command.setup);
+      client.channels.set(command.channelId, channel);
+      channel.open();
     } else if (command.type === "finish") this.#startFinish(client, command.ticket, command.deadline);
     else if (command.type === "leave") this.#markGone(client);
-    else if (command.type === "lostLines") client.logLane()?.pendingNotice()?.addLines(command.count);
+    else if (command.type === "lostLines") client.logChannel()?.pendingNotice()?.addLines(command.count);
     else if (command.type === "probe") void this.#probe(client, command);
     else {
-      const lane = client.lanes.get(command.lane);
-      if (lane) lane.handle(command);
+      const channel = client.channels.get(command.channelId);
+      if (channel) channel.handle(command);
       else if (command.type === "close") client.reply({ type: "done", ticket: command.ticket });
-      if (command.type === "close" && command.when === "forGood") client.lanes.delete(command.lane);
+      if (command.type === "close" && command.when === "forGood") client.channels.delete(command.channelId);
     }
   }
 
@@ -89,22 +89,22 @@ export class Sender implements LaneHost {
     this.mainClient.report({ text, isLoss: false });
   }
 
-  workerLanes(signal: Signal): Lane[] {
-    return this.#allLanes().filter((lane) => lane.client.worker && lane.signal === signal);
+  workerChannels(signal: Signal): SenderChannel[] {
+    return this.#allChannels().filter((channel) => channel.client.worker && channel.signal === signal);
   }
 
-  askedToWait(destination: string): AskedToWait {
-    return this.#askedToWait.getOrCreate(destination, () => ({ until: 0 }));
+  retryAfterDeadline(destination: string): RetryAfterDeadline {
+    return this.#retryAfterDeadlines.getOrCreate(destination, () => ({ until: 0 }));
   }
 
   /** Says what lanes that have just closed left in the spool, with one total for each folder. Returns whether they did. */
-  reportBacklog(lanes: readonly Lane[]): boolean {
+  reportBacklog(channels: readonly SenderChannel[]): boolean {
     const totals = new Map<string, number>();
-    for (const { spooled, signal, queue } of lanes.filter((lane) => lane.spooled > 0)) {
+    for (const { spooled, signal, queue } of channels.filter((channel) => channel.spooled > 0)) {
       const where = `${NOUNS[signal]} wait in ${queue.spool.folder ?? "the spool"}`;
       totals.set(where, (totals.get(where) ?? 0) + spooled);
     }
-    const client = (lanes.length === 1 && lanes[0]?.client) || this.mainClient;
+    const client = (channels.length === 1 && channels[0]?.client) || this.mainClient;
     for (const [where, count] of totals)
       client.report({ text: `${count} ${where} for the next start, or for "spanlog drain"`, isLoss: false });
     return totals.size > 0;
@@ -112,24 +112,24 @@ export class Sender implements LaneHost {
 
   afterWork(): void {
     const finish = this.#finish;
-    if (!finish || [...this.lanes].some((lane) => lane.isWorthWaitingFor(finish.deadline))) return;
+    if (!finish || [...this.channels].some((channel) => channel.shouldDelayExit(finish.deadline))) return;
     if (finish.hasQueuedNotices) {
       this.#endFinish();
       return;
     }
     finish.hasQueuedNotices = true;
-    for (const lane of this.#allLanes().filter((each) => each.queueNotice())) lane.startFinishing();
+    for (const channel of this.#allChannels().filter((each) => each.queueNotice())) channel.startFinishing();
     this.afterWork();
   }
 
-  #allLanes(): Lane[] {
-    return [...this.#clients].flatMap(({ lanes }) => [...lanes.values()]);
+  #allChannels(): SenderChannel[] {
+    return [...this.#clients].flatMap(({ channels }) => [...channels.values()]);
   }
 
-  #startFinish(client: Client, ticket: number, deadline: number): void {
+  #startFinish(client: SenderClient, ticket: number, deadline: number): void {
     this.#endFinish();
     const wait = deadline - this.clock.epoch();
-    if (wait > 0) for (const lane of this.#allLanes()) lane.startFinishing();
+    if (wait > 0) for (const channel of this.#allChannels()) channel.startFinishing();
     const timer = this.clock.setTimeout(() => this.#endFinish(), Math.max(0, wait));
     this.#finish = { client, ticket, deadline: this.clock.now() + wait, timer, hasQueuedNotices: false };
     if (wait > 0) this.afterWork();
@@ -142,53 +142,56 @@ export class Sender implements LaneHost {
     this.#finish = undefined;
     finish.timer.cancel();
     // A lane that closes may drop items, which the lanes for log records then have to tell of.
-    const lanes = this.#allLanes().sort((a, b) => Number(a.signal === "logs") - Number(b.signal === "logs"));
-    const open = lanes.filter((lane) => lane.isOpen || !lane.isEmpty);
-    for (const lane of lanes) lane.endFinishing();
-    if (!this.#hasToldAtExit) this.#hasToldAtExit = this.reportBacklog(open);
+    const channels = this.#allChannels().sort((a, b) => Number(a.signal === "logs") - Number(b.signal === "logs"));
+    const open = channels.filter((channel) => channel.isOpen || !channel.isEmpty);
+    for (const channel of channels) channel.endFinishing();
+    if (!this.#hasReportedBacklog) this.#hasReportedBacklog = this.reportBacklog(open);
     for (const client of this.#clients) client.redirectReports();
     finish.client.reply({ type: "done", ticket: finish.ticket });
   }
 
-  #markGone(client: Client): void {
+  #markGone(client: SenderClient): void {
     client.markGone();
-    for (const lane of client.lanes.values()) lane.handle({ type: "flush" });
+    for (const channel of client.channels.values()) channel.handle({ type: "flush" });
   }
 
-  #keepUp(): void {
+  #runMaintenance(): void {
     for (const client of this.#clients) {
       client.checkAlive();
-      if (client.isGone) this.#clearAway(client);
+      if (client.isGone) this.#removeEndedClient(client);
     }
-    for (const lane of this.lanes) {
-      lane.queue.spool.renewLeases();
-      if (!lane.client.isGone) lane.adopt();
+    for (const channel of this.channels) {
+      channel.queue.spool.renewLeases();
+      if (!channel.client.isGone) channel.recoverFiles();
     }
   }
 
   /** A pool may go through many workers in an outage. One lane then takes over the spool files of the others. */
-  #clearAway(client: Client): void {
-    for (const lane of client.lanes.values()) {
-      const heir = lane.twin();
-      const canHandOver = heir && lane.isPaused && lane.queue.spool.isUsable;
-      if (!lane.isEmpty && !canHandOver) continue;
-      if (lane.isEmpty && lane.queueNotice()) continue;
-      lane.close();
-      client.lanes.delete(lane.id);
-      if (canHandOver) heir.adopt(true);
+  #removeEndedClient(client: SenderClient): void {
+    for (const channel of client.channels.values()) {
+      const successor = channel.findEquivalentChannel();
+      const canHandOver = successor && channel.isPaused && channel.queue.spool.isUsable;
+      if (!channel.isEmpty && !canHandOver) continue;
+      if (channel.isEmpty && channel.queueNotice()) continue;
+      channel.close();
+      client.channels.delete(channel.id);
+      if (canHandOver) successor.recoverFiles(true);
     }
-    if (client.lanes.size === 0) this.#clients.delete(client);
+    if (client.channels.size === 0) this.#clients.delete(client);
   }
 
   #freeLostFiles(place: SpoolPlace | undefined): void {
     const held = new Set([...this.spools].flatMap(({ segments }) => segments.map(({ file }) => file.id)));
     for (const folder of [place?.folder, place?.fallback, place?.untaggedFolder])
       for (const file of folder ? listFiles(folder) : [])
-        if (file.owner === this.owner && !held.has(file.id)) setFree(file);
+        if (file.owner === this.owner && !held.has(file.id)) releaseFile(file);
   }
 
-  async #probe(client: Client, { ticket, destination, access, request }: Command & { type: "probe" }): Promise<void> {
-    const connections = new Connections(this.clock, destination, access);
+  async #probe(
+    client: SenderClient,
+    { ticket, destination, access: connectionSettings, request }: SenderCommand & { type: "probe" },
+  ): Promise<void> {
+    const connections = new ConnectionPool(this.clock, destination, connectionSettings);
     const outcome = await connections
       .send([request])
       .catch((thrown) => ({ verdict: "retry" as const, reason: reasonOf(thrown), reached: false }));

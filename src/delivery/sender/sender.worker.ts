@@ -3,17 +3,17 @@
 import { BroadcastChannel, type MessagePort, receiveMessageOnPort, threadId } from "node:worker_threads";
 import { connectToOwner } from "../../process/helper-thread.js";
 import { systemClock } from "../../util/clock.js";
-import type { Command, Hello, Reply, SenderSetup } from "../handoff/messages.js";
-import { CLIENT_CELL, inboxName } from "../handoff/messages.js";
-import { HOST_CELL } from "../host-cells.js";
+import type { SenderCommand, SenderReply, SenderSetup, WorkerHandshake } from "../handoff/messages.js";
+import { CLIENT_CELL, handshakeChannelName } from "../handoff/messages.js";
+import { SENDER_CELL } from "../host-cells.js";
 import { Sender } from "./sender.js";
 
-const owner = connectToOwner<SenderSetup, Command, Reply>();
+const owner = connectToOwner<SenderSetup, SenderCommand, SenderReply>();
 const sender = new Sender(systemClock, owner, owner.data);
 /** For each worker thread, a function that handles the commands that wait. */
 const readers = new Set<() => void>();
 
-function serveWorker({ channelName, cells, systemId }: Hello): void {
+function serveWorker({ channelName, cells, osThreadId }: WorkerHandshake): void {
   const channel = new BroadcastChannel(channelName);
   const noteActivity = (): void => {
     Atomics.add(cells, CLIENT_CELL.activity, 1);
@@ -23,12 +23,12 @@ function serveWorker({ channelName, cells, systemId }: Hello): void {
     while (!client.isGone) {
       const next = receiveMessageOnPort(channel as unknown as MessagePort);
       if (!next) return;
-      sender.handle(client, next.message as Command);
+      sender.handle(client, next.message as SenderCommand);
     }
   };
   const port = {
     noteActivity,
-    reply(reply: Reply): void {
+    reply(reply: SenderReply): void {
       channel.postMessage(reply);
       noteActivity();
     },
@@ -37,9 +37,9 @@ function serveWorker({ channelName, cells, systemId }: Hello): void {
       channel.close();
     },
   };
-  const client = sender.addWorker(port, { cells, systemId });
+  const client = sender.addWorker(port, { cells, osThreadId });
   readers.add(readWaiting);
-  channel.onmessage = (event) => sender.handle(client, (event as { data: Command }).data);
+  channel.onmessage = (event) => sender.handle(client, (event as { data: SenderCommand }).data);
   noteActivity();
 }
 
@@ -49,9 +49,10 @@ owner.onRequest((command) => {
   sender.handle(sender.mainClient, command);
 });
 
-const { hostCells } = owner.data;
-if (hostCells) {
-  new BroadcastChannel(inboxName(threadId)).onmessage = (event) => serveWorker((event as { data: Hello }).data);
-  Atomics.store(hostCells, HOST_CELL.senderId, threadId);
-  Atomics.notify(hostCells, HOST_CELL.senderId);
+const { senderCells } = owner.data;
+if (senderCells) {
+  new BroadcastChannel(handshakeChannelName(threadId)).onmessage = (event) =>
+    serveWorker((event as { data: WorkerHandshake }).data);
+  Atomics.store(senderCells, SENDER_CELL.senderId, threadId);
+  Atomics.notify(senderCells, SENDER_CELL.senderId);
 }

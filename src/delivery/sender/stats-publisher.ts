@@ -3,7 +3,7 @@
 import { rmSync } from "node:fs";
 import { attempt } from "../../util/attempt.js";
 import type { Counts } from "../counts.js";
-import type { Ledger } from "../handoff/ledger.js";
+import type { SharedStats } from "../handoff/shared-stats.js";
 
 export class StatsPublisher {
   /** The counts of this run's items. */
@@ -12,30 +12,30 @@ export class StatsPublisher {
   readonly recovered: Counts;
   /** Increases with each final response, so that a flush can tell a slow receiver from a stalled one. */
   progress: number;
-  readonly #ledger: Ledger;
-  readonly #journals: string[] = [];
-  #secured: number;
+  readonly #sharedStats: SharedStats;
+  readonly #startupFiles: string[] = [];
+  #persistedCount: number;
 
   /** Continues from the counts of an earlier sender thread, if there was one. */
-  constructor(ledger: Ledger) {
-    const { own, recovered, secured, progress } = ledger.read();
-    this.#ledger = ledger;
-    [this.own, this.recovered, this.#secured, this.progress] = [own, recovered, secured, progress];
+  constructor(sharedStats: SharedStats) {
+    const { own, recovered, persistedCount, progress } = sharedStats.read();
+    this.#sharedStats = sharedStats;
+    [this.own, this.recovered, this.#persistedCount, this.progress] = [own, recovered, persistedCount, progress];
   }
 
-  /** Registers a file with copies of the first items, which `noteSecured` deletes. */
-  addJournal(path: string): void {
-    this.#journals.push(path);
+  /** Registers a file with copies of the first items, which `markAllPersisted` deletes. */
+  addStartupFile(path: string): void {
+    this.#startupFiles.push(path);
   }
 
   /** Records that every item read so far is spooled, delivered, rejected or dropped. */
-  noteSecured(): void {
-    this.#secured = this.own.accepted;
-    for (const path of this.#journals.splice(0)) attempt(() => rmSync(path));
+  markAllPersisted(): void {
+    this.#persistedCount = this.own.accepted;
+    for (const path of this.#startupFiles.splice(0)) attempt(() => rmSync(path));
   }
 
   publish(lastError: string, lastErrorAt: number): void {
     const { own, recovered, progress } = this;
-    this.#ledger.write({ own, recovered, secured: this.#secured, progress, lastError, lastErrorAt });
+    this.#sharedStats.write({ own, recovered, persistedCount: this.#persistedCount, progress, lastError, lastErrorAt });
   }
 }

@@ -63,7 +63,7 @@ export function isUnreadable(folder: string): boolean {
 export const sizeOf = (file: SpoolFile): number => attempt(() => statSync(pathOf(file)).size) ?? 0;
 
 /** Leaves the file to whoever comes next. If that fails, it waits for its owner to end. */
-export function setFree(file: SpoolFile): void {
+export function releaseFile(file: SpoolFile): void {
   attempt(() => renameSync(pathOf(file), pathOf({ ...file, owner: FREE })));
 }
 

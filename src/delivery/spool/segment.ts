@@ -9,18 +9,18 @@ import { pathOf } from "./files.js";
 import { encodeFrame, FrameScanner, MARK_AT, SETTLED, windowOn } from "./format.js";
 
 /** A frame whose batch is in memory too. */
-export interface Frame {
+export interface SpoolFrame {
   segment: Segment;
   offset: number;
 }
 
-export interface LoadedFrame extends Frame {
+export interface LoadedFrame extends SpoolFrame {
   payload: Buffer;
   count: number;
   time: number;
 }
 
-export interface Loaded {
+export interface SegmentLoadResult {
   frames: LoadedFrame[];
   /** Items that were found too old, and that were found damaged or gone. */
   expired: number;
@@ -31,7 +31,7 @@ export const isOutOfDescriptors = (thrown: unknown): boolean =>
   /^E[MN]FILE$/.test((thrown as { code?: string })?.code ?? "");
 
 /** The files that are open, the one used last at the end. */
-export type Descriptors = Map<Segment, number>;
+export type OpenSegmentFiles = Map<Segment, number>;
 const MAX_OPEN = 3;
 /** How much of an adopted file is counted in one step. */
 const COUNT_STEP = 2 * 2 ** 20;
@@ -48,7 +48,7 @@ export class Segment {
   nextTime = 0;
   newestTime = 0;
   damagedBytes = 0;
-  readonly #descriptors: Descriptors;
+  readonly #descriptors: OpenSegmentFiles;
   /** How far an adopted file has been counted. */
   #counted = 0;
   /** No frame before this offset is on disk alone. */
@@ -57,7 +57,7 @@ export class Segment {
   /** The offsets of frames that are in memory, or that are settled and could not be marked so. */
   readonly #skipped = new Set<number>();
 
-  constructor(file: SpoolFile, counts: Counts, size: number, descriptors: Descriptors) {
+  constructor(file: SpoolFile, counts: Counts, size: number, descriptors: OpenSegmentFiles) {
     this.file = file;
     this.counts = counts;
     this.size = size;
@@ -77,7 +77,7 @@ export class Segment {
   }
 
   /** Throws, and leaves the file as it was, if the frame cannot be written. */
-  append(payload: Uint8Array, count: number, time: number): Frame {
+  append(payload: Uint8Array, count: number, time: number): SpoolFrame {
     const parts = encodeFrame(payload, count, time);
     const offset = this.size;
     const size = parts.reduce((sum, part) => sum + part.length, 0);
@@ -110,8 +110,8 @@ export class Segment {
   }
 
   /** Reads about `maxSize` bytes of what is on disk alone. Throws only for a fault that may pass. */
-  load(maxSize: number, expiredBefore: number): Loaded {
-    const loaded: Loaded = { frames: [], expired: 0, damaged: 0 };
+  load(maxSize: number, expiredBefore: number): SegmentLoadResult {
+    const loaded: SegmentLoadResult = { frames: [], expired: 0, damaged: 0 };
     try {
       const scanner = new FrameScanner(windowOn(this.#open(), this.size), this.#cursor, this.#counted);
       for (let size = 0; size < maxSize && this.diskOnly > 0; this.#cursor = scanner.at) {
@@ -140,7 +140,7 @@ export class Segment {
   }
 
   /** Notes that the frame's batch has left memory. */
-  unload({ offset }: Frame, count: number, time: number): void {
+  unload({ offset }: SpoolFrame, count: number, time: number): void {
     this.#inMemory--;
     this.#skipped.delete(offset);
     this.#cursor = this.diskOnly === 0 ? offset : Math.min(this.#cursor, offset);
@@ -150,7 +150,7 @@ export class Segment {
   }
 
   /** Makes sure that no later run sends these frames, unless the file is about to be deleted anyway. */
-  settle(frames: readonly Frame[]): void {
+  settle(frames: readonly SpoolFrame[]): void {
     this.#inMemory -= frames.length;
     if (!this.isEmpty) for (const { offset } of frames) this.#mark(offset);
   }
@@ -166,7 +166,7 @@ export class Segment {
     if (descriptor !== undefined) attempt(() => closeSync(descriptor));
   }
 
-  #inMemoryAt(offset: number): Frame {
+  #inMemoryAt(offset: number): SpoolFrame {
     this.#inMemory++;
     this.#skipped.add(offset);
     return { segment: this, offset };

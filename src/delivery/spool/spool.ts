@@ -8,11 +8,11 @@ import { reasonOf } from "../../util/inspect.js";
 import type { Counts } from "../counts.js";
 import type { Signal } from "../destination.js";
 import type { SpoolFile } from "./files.js";
-import { isLive, isUnreadable, listFiles, newFileId, pathOf, setFree, sizeOf } from "./files.js";
+import { isLive, isUnreadable, listFiles, newFileId, pathOf, releaseFile, sizeOf } from "./files.js";
 import type { SpoolPlace } from "./folders.js";
 import { isOwnFolder, makePrivate } from "./folders.js";
 import { HEADER_SIZE } from "./format.js";
-import type { Descriptors, Frame } from "./segment.js";
+import type { OpenSegmentFiles, SpoolFrame } from "./segment.js";
 import { isOutOfDescriptors, Segment } from "./segment.js";
 import { tagOf } from "./tags.js";
 
@@ -26,7 +26,7 @@ export interface SpoolGroup {
   readonly owner: string;
   readonly spools: Set<Spool>;
   /** The bytes of other processes' files, by folder, as measured for the last new file. */
-  readonly foreignBytes: Map<string, number>;
+  readonly otherProcessBytes: Map<string, number>;
   /** Reports a fault of a folder, unless it has been reported. */
   warnOnce(text: string): void;
 }
@@ -36,19 +36,19 @@ export class Spool {
   /** Ends the ids of new files. */
   tag = "";
   /** Why the last write failed. */
-  fault: string | undefined;
+  lastWriteError: string | undefined;
   /** Oldest first. */
   segments: Segment[] = [];
   readonly #group: SpoolGroup;
   readonly #signal: Signal;
-  readonly #descriptors: Descriptors = new Map();
+  readonly #descriptors: OpenSegmentFiles = new Map();
   /** The file that takes new frames, for each set of figures. */
   readonly #writing = new Map<Counts, Segment>();
   /** The figures that still count the items of a released file, should it come back. */
   readonly #released = new Map<string, { counts: Counts; wasCounted: boolean }>();
   #place: SpoolPlace | undefined;
   #usesFallback = false;
-  #brokenUntil = 0;
+  #unusableUntil = 0;
   #filesMade = 0;
 
   constructor(group: SpoolGroup, signal: Signal) {
@@ -62,7 +62,7 @@ export class Spool {
 
   /** Frames that are written already stay where they are. */
   set place(place: SpoolPlace | undefined) {
-    if (place?.folder !== this.#place?.folder) [this.#usesFallback, this.#brokenUntil] = [false, 0];
+    if (place?.folder !== this.#place?.folder) [this.#usesFallback, this.#unusableUntil] = [false, 0];
     this.#place = place;
     this.#writing.clear();
   }
@@ -73,7 +73,7 @@ export class Spool {
   }
 
   get isUsable(): boolean {
-    return this.#place !== undefined && this.#group.clock.now() >= this.#brokenUntil;
+    return this.#place !== undefined && this.#group.clock.now() >= this.#unusableUntil;
   }
 
   /** Whether a payload fits the size limit. However much other processes hold, this one may have one file. */
@@ -82,12 +82,12 @@ export class Spool {
     let own = HEADER_SIZE + size;
     for (const spool of this.#group.spools)
       for (const segment of spool.segments) if (segment.file.folder === folder) own += segment.size;
-    const foreign = this.#group.foreignBytes.get(folder ?? "") ?? 0;
+    const foreign = this.#group.otherProcessBytes.get(folder ?? "") ?? 0;
     return own + foreign <= (this.#place?.maxSize ?? 0) || own <= this.#segmentSize;
   }
 
   /** Returns `undefined` if there is no disk to write to. The caller sees to the size limit. */
-  append(payload: Uint8Array, count: number, time: number, counts: Counts): Frame | undefined {
+  append(payload: Uint8Array, count: number, time: number, counts: Counts): SpoolFrame | undefined {
     if (!this.isUsable) return undefined;
     let segment = this.#writing.get(counts);
     try {
@@ -95,7 +95,7 @@ export class Spool {
       // A file may be deleted, or taken over while this process was suspended.
       if (!segment || !fits || !existsSync(pathOf(segment.file))) segment = this.#create(counts);
       const frame = segment.append(payload, count, time);
-      this.fault = undefined;
+      this.lastWriteError = undefined;
       return frame;
     } catch (thrown) {
       if (segment?.isEmpty) this.remove(segment);
@@ -105,11 +105,12 @@ export class Spool {
         return this.append(payload, count, time, counts);
       }
       this.#usesFallback &&= isOutOfDescriptors(thrown);
-      this.#brokenUntil = this.#group.clock.now() + (isOutOfDescriptors(thrown) ? RETRY_DESCRIPTORS_MS : RETRY_DISK_MS);
+      this.#unusableUntil =
+        this.#group.clock.now() + (isOutOfDescriptors(thrown) ? RETRY_DESCRIPTORS_MS : RETRY_DISK_MS);
       const reason = isOutOfDescriptors(thrown)
         ? "no file descriptor is free"
         : reasonOf(thrown).replace(/, \w+ '.*\.spool'$/, "");
-      this.fault = `cannot use the spool at ${this.folder}, so data waits in memory alone (SPANLOG_SPOOL_DIR moves it): ${reason}`;
+      this.lastWriteError = `cannot use the spool at ${this.folder}, so data waits in memory alone (SPANLOG_SPOOL_DIR moves it): ${reason}`;
       return undefined;
     }
   }
@@ -126,7 +127,7 @@ export class Spool {
   }
 
   /** The files of this signal that no running process owns. */
-  listOrphans(): SpoolFile[] {
+  listUnownedFiles(): SpoolFile[] {
     if (!this.#place) return [];
     const { folder, fallback, untaggedFolder, onlyFiles } = this.#place;
     for (const each of [folder, untaggedFolder]) if (each && isUnreadable(each)) this.#warnUnreadable(each);
@@ -146,7 +147,7 @@ export class Spool {
   }
 
   /** Takes a file over, and says whether its items are among the segment's figures already. */
-  adopt(found: SpoolFile, recovered: Counts): { segment: Segment; wasCounted: boolean } | undefined {
+  claim(found: SpoolFile, recovered: Counts): { segment: Segment; wasCounted: boolean } | undefined {
     const file = { ...found, owner: this.#group.owner };
     try {
       accessSync(pathOf(found), constants.R_OK | constants.W_OK);
@@ -174,7 +175,7 @@ export class Spool {
   release(): void {
     for (const segment of this.segments.splice(0)) {
       segment.close();
-      setFree(segment.file);
+      releaseFile(segment.file);
       this.#released.set(segment.file.id, { counts: segment.counts, wasCounted: segment.diskOnly > 0 });
     }
     this.#writing.clear();
@@ -187,10 +188,10 @@ export class Spool {
 
   #create(counts: Counts): Segment {
     const folder = this.folder as string;
-    const { owner, foreignBytes, spools } = this.#group;
+    const { owner, otherProcessBytes, spools } = this.#group;
     makePrivate(folder, this.#usesFallback);
     const foreign = listFiles(folder).filter((file) => file.owner !== owner);
-    foreignBytes.set(
+    otherProcessBytes.set(
       folder,
       foreign.reduce((sum, file) => sum + sizeOf(file), 0),
     );

@@ -3,7 +3,7 @@
 import type { Destination } from "../destination.js";
 import { digest } from "./folders.js";
 
-export interface Tag {
+export interface SpoolTag {
   endpoint: string;
   /** Too short to tell anything about a secret, and enough to tell two tenants of one endpoint apart. */
   headers: string;
@@ -12,7 +12,7 @@ export interface Tag {
   total: number;
 }
 
-export function destinationTag({ url, socketPath = "", headers }: Destination): Pick<Tag, "endpoint" | "headers"> {
+export function destinationTag({ url, socketPath = "", headers }: Destination): Pick<SpoolTag, "endpoint" | "headers"> {
   const { origin, pathname } = new URL(url);
   const base = socketPath + origin + pathname.replace(/\/(v1\/(logs|traces))?$/, "");
   return {
@@ -21,33 +21,34 @@ export function destinationTag({ url, socketPath = "", headers }: Destination): 
   };
 }
 
-export const tagText = ({ endpoint, headers, index, total }: Tag): string => `${endpoint}_${headers}_${index}_${total}`;
+export const tagText = ({ endpoint, headers, index, total }: SpoolTag): string =>
+  `${endpoint}_${headers}_${index}_${total}`;
 
-export function tagOf(fileId: string): Tag | undefined {
+export function tagOf(fileId: string): SpoolTag | undefined {
   const [, endpoint, headers = "", index, total] = /-([\da-f]{6})_([\da-f]{4})_(\d+)_(\d+)$/.exec(fileId) ?? [];
   return endpoint ? { endpoint, headers, index: Number(index), total: Number(total) } : undefined;
 }
 
-const likeness = (file: Tag, { endpoint, headers }: Tag): number =>
+const matchScore = (file: SpoolTag, { endpoint, headers }: SpoolTag): number =>
   file.endpoint !== endpoint ? 0 : file.headers !== headers ? 1 : 2;
 
 /**
  * Returns the index of the processor that should send a file. That is the one with its destination. Failing that, the
  * destination has been corrected, and it is the one in its place, if the program still has the same processors.
  */
-export function heirOf(file: Tag | undefined, processors: readonly Tag[]): number | undefined {
+export function recipientIndexOf(file: SpoolTag | undefined, processors: readonly SpoolTag[]): number | undefined {
   if (!file) return 0;
-  const best = Math.max(...processors.map((each) => likeness(file, each)));
-  const closest = processors.filter((each) => likeness(file, each) === best);
+  const best = Math.max(...processors.map((each) => matchScore(file, each)));
+  const closest = processors.filter((each) => matchScore(file, each) === best);
   const inPlace = closest.find(({ index }) => index === file.index);
   if (best === 2 || file.total === 1) return (inPlace ?? closest[0])?.index;
   return file.total === processors.length ? (closest.length === 1 ? closest[0] : inPlace)?.index : undefined;
 }
 
-export const isExactly = (file: Tag, processor: Tag): boolean =>
-  likeness(file, processor) === 2 && file.index === processor.index;
+export const isSameTag = (file: SpoolTag, processor: SpoolTag): boolean =>
+  matchScore(file, processor) === 2 && file.index === processor.index;
 
-export interface Processor extends Pick<Tag, "endpoint" | "headers"> {
+export interface SpoolTagProcessor extends Pick<SpoolTag, "endpoint" | "headers"> {
   thread: object;
   /** Rises in the order in which its thread made them. */
   id: number;
@@ -55,9 +56,9 @@ export interface Processor extends Pick<Tag, "endpoint" | "headers"> {
 }
 
 /** Numbers the processors. Those of several threads that have the same destination count as one. */
-export function numberTags(processors: readonly Processor[]): { own: Tag; tags: Tag[] } {
+export function numberTags(processors: readonly SpoolTagProcessor[]): { own: SpoolTag; tags: SpoolTag[] } {
   const threads = [...new Set(processors.map(({ thread }) => thread))];
-  const distinct = new Map<string, Processor>();
+  const distinct = new Map<string, SpoolTagProcessor>();
   let ownKey = "";
   for (const thread of threads) {
     const seen: string[] = [];
@@ -75,5 +76,5 @@ export function numberTags(processors: readonly Processor[]): { own: Tag; tags: 
     index,
     total: distinct.size,
   }));
-  return { own: tags[[...distinct.keys()].indexOf(ownKey)] as Tag, tags };
+  return { own: tags[[...distinct.keys()].indexOf(ownKey)] as SpoolTag, tags };
 }

@@ -8,7 +8,7 @@ import type { AnyDestination } from "../destination.js";
 import type { NetworkSettings } from "./network-settings.js";
 import type { ProxyServer } from "./proxy.js";
 
-export type Endpoint = Pick<AnyDestination, "url" | "tls" | "socketPath">;
+export type ConnectTarget = Pick<AnyDestination, "url" | "tls" | "socketPath">;
 
 const hostOf = (url: URL): string => url.hostname.replace(/^\[|\]$/g, "");
 const portOf = (url: URL): number => Number(url.port || (url.protocol === "https:" ? 443 : 80));
@@ -63,7 +63,7 @@ export function connectToProxy(
 
 /** Resolves once the handshakes are done. `signal` gives up on them. */
 export async function connect(
-  endpoint: Endpoint,
+  endpoint: ConnectTarget,
   network: NetworkSettings,
   alpn: "h2" | "http/1.1",
   signal: AbortSignal,

@@ -100,19 +100,20 @@ export class GrpcClient {
     prefix.writeUInt32BE(body.length, 1);
     return new Promise((resolve) => {
       const stream = session.request(headers, { signal });
-      const answer: http2.IncomingHttpHeaders = {};
+      const responseHeaders: http2.IncomingHttpHeaders = {};
       const chunks: Buffer[] = [];
       let size = 0;
       let error: unknown = new Error("the connection closed before an answer");
       const finish = (): void => {
         resolve(
-          outcomeOf(answer, Buffer.concat(chunks)) ?? networkOutcome(signal.aborted ? signal.reason : error, true),
+          outcomeOf(responseHeaders, Buffer.concat(chunks)) ??
+            networkOutcome(signal.aborted ? signal.reason : error, true),
         );
         // After an early answer the rest of the body must not go out: its memory is about to be used again.
         stream.destroy();
       };
-      stream.on("response", (fields) => Object.assign(answer, fields));
-      stream.on("trailers", (fields) => Object.assign(answer, fields));
+      stream.on("response", (fields) => Object.assign(responseHeaders, fields));
+      stream.on("trailers", (fields) => Object.assign(responseHeaders, fields));
       stream.on("data", (chunk: Buffer) => {
         chunks.push(chunk);
         size += chunk.length;
@@ -123,7 +124,7 @@ export class GrpcClient {
       stream.on("error", (thrown) => {
         error = thrown;
       });
-      stream.on("end", () => "grpc-status" in answer && finish()).on("close", finish);
+      stream.on("end", () => "grpc-status" in responseHeaders && finish()).on("close", finish);
       stream.write(prefix);
       stream.end(body);
     });

@@ -4,7 +4,7 @@ import { attempt } from "../../util/attempt.js";
 import { systemClock } from "../../util/clock.js";
 import { decode } from "../encode/otlp-json.js";
 
-export type Verdict =
+export type RequestOutcomeKind =
   | "delivered"
   /** OTLP asks for a retry. */
   | "retry"
@@ -18,7 +18,7 @@ export type Verdict =
   | "refused";
 
 export interface Outcome {
-  verdict: Verdict;
+  verdict: RequestOutcomeKind;
   /** With the server's own words, if it gave any. Empty for a plain success. */
   reason: string;
   /** Whether a connection was made, so that the fault may lie in the data. */
@@ -45,7 +45,8 @@ export const isServerError = ({ httpStatus = 0, grpcStatus }: Outcome): boolean 
 const excerpt = (text: unknown): string =>
   typeof text === "string" ? text.replace(/\s+/g, " ").trim().slice(0, 500) : "";
 
-const withWords = (status: string, words: string): string => (words === "" ? status : `${status}: ${words}`);
+const withMessage = (status: string, serverMessage: string): string =>
+  serverMessage === "" ? status : `${status}: ${serverMessage}`;
 
 export function networkOutcome(error: unknown, reached: boolean): Outcome {
   // With several addresses for a host, the first attempt has the words.
@@ -59,7 +60,7 @@ export function oversizeOutcome(): Outcome {
   return { verdict: "refused", reason: "the response is larger than 4 MiB", reached: true };
 }
 
-interface Reply {
+interface OtlpResponseBody {
   partialSuccess?: {
     rejected?: unknown;
     rejectedLogRecords?: unknown;
@@ -69,14 +70,14 @@ interface Reply {
   message?: unknown;
 }
 
-function success(reply: Reply | undefined): Outcome {
+function success(reply: OtlpResponseBody | undefined): Outcome {
   const partial = reply?.partialSuccess;
   const rejected =
     Math.max(0, Math.floor(Number(partial?.rejected ?? partial?.rejectedLogRecords ?? partial?.rejectedSpans))) || 0;
   return { verdict: "delivered", reason: excerpt(partial?.errorMessage), reached: true, rejected };
 }
 
-const HTTP_VERDICTS: Record<number, Verdict> = {
+const HTTP_OUTCOME_KINDS: Record<number, RequestOutcomeKind> = {
   400: "invalid",
   404: "unsupported",
   409: "invalid",
@@ -106,7 +107,7 @@ export function httpOutcome(
   body: Buffer,
 ): Outcome {
   const ok = status >= 200 && status < 300;
-  const reply: Reply | undefined = contentType.startsWith("text/")
+  const reply: OtlpResponseBody | undefined = contentType.startsWith("text/")
     ? undefined
     : attempt(() =>
         contentType.includes("json") ? JSON.parse(body.toString()) : decode(ok ? "Response" : "Status", body),
@@ -123,21 +124,21 @@ export function httpOutcome(
     };
   }
   if (ok) return { ...success(reply), httpStatus: status };
-  const words =
+  const serverMessage =
     excerpt(reply?.message) ||
     (contentType.includes("protobuf") && reply ? "" : excerpt(body.toString("utf8", 0, 2000)));
   const redirect = status >= 300 && status < 400 ? " (a redirect, which is not followed)" : "";
   return {
     // Go's servers answer 400 to plain HTTP on a TLS port.
-    verdict: (start.includes("HTTP request to an HTTPS server") ? undefined : HTTP_VERDICTS[status]) ?? "refused",
-    reason: withWords(`HTTP ${status}${redirect}`, words),
+    verdict: (start.includes("HTTP request to an HTTPS server") ? undefined : HTTP_OUTCOME_KINDS[status]) ?? "refused",
+    reason: withMessage(`HTTP ${status}${redirect}`, serverMessage),
     reached: true,
     httpStatus: status,
     retryAfter: parseRetryAfter(retryAfter),
   };
 }
 
-const GRPC_STATUSES: [name: string, verdict: Verdict][] = [
+const GRPC_STATUSES: [name: string, verdict: RequestOutcomeKind][] = [
   ["OK", "delivered"],
   ["CANCELLED", "retry"],
   ["UNKNOWN", "refused"],
@@ -174,14 +175,14 @@ export function grpcOutcome(status: number, message: string, details: string, re
   if (status === 0) return { ...success(attempt(() => decode("Response", reply))), grpcStatus: 0 };
   const [name, usual] = GRPC_STATUSES[status] ?? [`status ${status}`, "refused"];
   const delay = attempt(() => retryDelay(details));
-  const words = excerpt(attempt(() => decodeURIComponent(message)) ?? message);
+  const serverMessage = excerpt(attempt(() => decodeURIComponent(message)) ?? message);
   let verdict = usual;
   // gRPC has one code for "slow down", "too large" and "over quota".
   if (status === RESOURCE_EXHAUSTED)
-    verdict = delay !== undefined ? "retry" : /large|too big|message size/i.test(words) ? "tooLarge" : usual;
+    verdict = delay !== undefined ? "retry" : /large|too big|message size/i.test(serverMessage) ? "tooLarge" : usual;
   return {
     verdict,
-    reason: withWords(`gRPC ${name}`, words),
+    reason: withMessage(`gRPC ${name}`, serverMessage),
     reached: true,
     grpcStatus: status,
     retryAfter: delay || undefined,

@@ -3,82 +3,89 @@
 import type { Clock } from "../../util/clock.js";
 import { reasonOf } from "../../util/inspect.js";
 import type { Destination } from "../destination.js";
-import type { Access, LaneSettings } from "../handoff/messages.js";
+import type { ExportConnectionSettings, SenderChannelSettings } from "../handoff/messages.js";
 import type { Outcome } from "../transport/outcome.js";
 import { isUnauthorized } from "../transport/outcome.js";
-import type { Request } from "./batch.js";
+import type { BatchRequest } from "./batch.js";
 import { isStuck } from "./batch.js";
-import { Connections } from "./connections.js";
-import type { FaultReports } from "./fault-reports.js";
-import type { AskedToWait } from "./health.js";
-import { backoff, Health, mayBeCausedByData } from "./health.js";
-import type { Queue } from "./queue.js";
-import type { RequestLimits } from "./requests.js";
-import { isReady, newestRequest, oldestRequest, ownRequest, probeRequest, suspectRequest } from "./requests.js";
+import { ConnectionPool } from "./connection-pool.js";
+import type { ExportErrorReports } from "./error-reports.js";
+import type { RetryAfterDeadline } from "./health.js";
+import { backoff, DestinationHealth, mayBeCausedByData } from "./health.js";
+import type { BatchQueue } from "./queue.js";
+import type { RequestLimits } from "./request-selection.js";
+import {
+  currentRunRequest,
+  isReady,
+  newestRequest,
+  oldestRequest,
+  probeRequest,
+  suspectRequest,
+} from "./request-selection.js";
 
 /** Requests start this far apart, over the concurrency. So a fast receiver gets one at a time, and in order. */
-const SPREAD_MS = 160;
+const REQUEST_SPACING_MS = 160;
 /** With this much waiting in memory, they start as soon as they can. */
-const PILE_BYTES = 2 * 2 ** 20;
+const LARGE_QUEUE_BYTES = 2 * 2 ** 20;
 /** A queue that has held more than one request for this long lets new data pass. */
-const BEHIND_MS = 700;
+const BACKLOG_AGE_MS = 700;
 /** A request that fails is sent again this often, before other data is tried. */
 const PLAIN_RETRIES = 3;
 /** With `splitRejected`, a receiver that calls everything invalid gets this many requests in a row, each period. */
-const SEARCH_BUDGET = 100;
-const SEARCH_PERIOD_MS = 30_000;
+const MAX_SPLIT_REQUESTS = 100;
+const SPLIT_PERIOD_MS = 30_000;
 /** OTLP's JSON is up to about this many times its protobuf. */
 const JSON_GROWTH = 5;
 /** Successes after which a lowered size is tried larger again. */
 const REGROW_AFTER = 8;
-const RECENT_MS = 1000;
+const RECENT_DELIVERY_MS = 1000;
 /** How long a receiver must answer 404 for one signal alone before a backlog is given up. */
-const LACKING_MS = 10_000;
+const UNSUPPORTED_SIGNAL_MS = 10_000;
 /** Failures make requests smaller, since a slow link or a gateway may not take large ones, but no smaller than this. */
-const LEAST_SIZE = 32 * 1024;
+const MIN_REQUEST_SIZE = 32 * 1024;
 
-export interface CourierHost {
+export interface RequestSchedulerHost {
   readonly clock: Clock;
-  readonly queue: Queue;
-  readonly reports: FaultReports;
+  readonly queue: BatchQueue;
+  readonly reports: ExportErrorReports;
   /** The health of the other signal at the same origin. */
-  otherSignal(): Health | undefined;
-  askedToWait(): AskedToWait;
-  onAnswer(outcome: Outcome): void;
+  otherSignalHealth(): DestinationHealth | undefined;
+  retryAfterDeadline(): RetryAfterDeadline;
+  onOutcome(outcome: Outcome): void;
 }
 
-export class Courier {
+export class RequestScheduler {
   readonly destination: Destination;
-  readonly health: Health;
+  readonly health: DestinationHealth;
   /** The most bytes of protobuf in a request. */
   readonly sizeLimit: number;
   /** How many requests the receiver has answered for good. */
   progress = 0;
-  readonly #host: CourierHost;
-  readonly #settings: LaneSettings;
+  readonly #host: RequestSchedulerHost;
+  readonly #settings: SenderChannelSettings;
   /** Each with its connections. Those of earlier headers stay until their requests have ended. */
-  readonly #underWay = new Map<Request, Connections>();
+  readonly #inFlight = new Map<BatchRequest, ConnectionPool>();
   /** Lowered by a request that was too large. It grows again, since a receiver may say that for a passing reason. */
   #maxSize: number;
-  #fitting = 0;
-  #connections: Connections | undefined;
+  #successesSinceShrink = 0;
+  #connections: ConnectionPool | undefined;
   #nextStartAt = 0;
   #behindSince: number | undefined;
-  #isTurnOfNewest = true;
+  #sendsNewestNext = true;
   #suspectFailures = 0;
   #nextSuspectAt = 0;
-  #searches = 0;
-  #searchStart = 0;
+  #splitRequests = 0;
+  #splitPeriodStart = 0;
   /** When the present run of 404s began. */
   #notFoundSince: number | undefined;
   /** Whether this pause has tried the present run's data without that of earlier runs. */
-  #hasTriedOwn = false;
+  #hasTriedCurrentRun = false;
 
-  constructor(host: CourierHost, settings: LaneSettings) {
+  constructor(host: RequestSchedulerHost, settings: SenderChannelSettings) {
     const { destination, queue, batch } = settings;
     const timeouts = [destination.timeout, batch.exportTimeoutMillis ?? 0].filter((timeout) => timeout > 0);
     this.destination = { ...destination, timeout: timeouts.length > 0 ? Math.min(...timeouts) : 0 };
-    this.health = new Health(host.clock, host.askedToWait());
+    this.health = new DestinationHealth(host.clock, host.retryAfterDeadline());
     this.#host = host;
     this.#settings = settings;
     // A request under way cannot be dropped, so it must leave room in memory for what comes after it.
@@ -87,7 +94,7 @@ export class Courier {
   }
 
   get isBusy(): boolean {
-    return this.#underWay.size > 0;
+    return this.#inFlight.size > 0;
   }
 
   /** The monotonic time at which `send` may be able to do more than now. */
@@ -96,32 +103,32 @@ export class Courier {
   }
 
   /** Whether the last answer was a 404, and one more would show that the receiver lacks this signal. */
-  get mayLackSignal(): boolean {
-    return this.health.lastFailure?.verdict === "unsupported" && this.#lacksSignal(this.#host.clock.now());
+  get isSignalProbablyUnsupported(): boolean {
+    return this.health.lastFailure?.verdict === "unsupported" && this.#isSignalUnsupported(this.#host.clock.now());
   }
 
   /** An earlier run may have left an item that always fails. A short program must get its own data past that. */
-  get wantsToTryOwn(): boolean {
+  get shouldTryCurrentRun(): boolean {
     const { lastFailure } = this.health;
-    if (this.#hasTriedOwn || !lastFailure || !mayBeCausedByData(lastFailure) || lastFailure.httpStatus === 401)
+    if (this.#hasTriedCurrentRun || !lastFailure || !mayBeCausedByData(lastFailure) || lastFailure.httpStatus === 401)
       return false;
     const { queue } = this.#host;
     const hasOld = queue.batches.some((batch) => queue.isRecovered(batch) && batch.failures > 0);
     return hasOld && queue.batches.some((batch) => !queue.isRecovered(batch));
   }
 
-  setAccess(access: Access): void {
+  setConnectionSettings(connectionSettings: ExportConnectionSettings): void {
     this.#connections?.retire();
-    this.#connections = new Connections(this.#host.clock, this.destination, access);
+    this.#connections = new ConnectionPool(this.#host.clock, this.destination, connectionSettings);
   }
 
-  hurry(): void {
-    this.health.hurry();
+  shortenBackoff(): void {
+    this.health.shortenBackoff();
     this.#nextSuspectAt = Math.min(this.#nextSuspectAt, this.#host.clock.now() + backoff(1));
   }
 
-  /** Starts what requests it may. `isDue` says whether what waits is old or large enough for one. */
-  send(isDue: () => boolean): void {
+  /** Starts what requests it may. `isRequestDue` says whether what waits is old or large enough for one. */
+  send(isRequestDue: () => boolean): void {
     const { clock, queue } = this.#host;
     const { health } = this;
     const now = clock.now();
@@ -134,17 +141,17 @@ export class Courier {
     };
     if (health.isPaused) {
       if (this.isBusy) return;
-      const probes = health.doubtfulFailures - PLAIN_RETRIES;
+      const probes = health.possibleDataFailures - PLAIN_RETRIES;
       const request =
         probes > 0
           ? probeRequest(queue, limits, probes)
-          : (this.wantsToTryOwn ? ownRequest : oldestRequest)(queue, limits);
+          : (this.shouldTryCurrentRun ? currentRunRequest : oldestRequest)(queue, limits);
       this.#start(request ?? suspectRequest(queue, limits));
       return;
     }
-    while (this.#hasFreeSlot(now) && isDue() && this.#start(this.#nextRequest(limits, now)));
-    const isSendingSuspect = [...this.#underWay.keys()].some(({ batches }) => batches[0]?.isSuspect);
-    if (now >= this.#nextSuspectAt && !isSendingSuspect && this.#underWay.size < this.#settings.queue.concurrency)
+    while (this.#hasFreeSlot(now) && isRequestDue() && this.#start(this.#nextRequest(limits, now)));
+    const isSendingSuspect = [...this.#inFlight.keys()].some(({ batches }) => batches[0]?.isSuspect);
+    if (now >= this.#nextSuspectAt && !isSendingSuspect && this.#inFlight.size < this.#settings.queue.concurrency)
       this.#start(suspectRequest(queue, limits));
   }
 
@@ -157,7 +164,7 @@ export class Courier {
   /** The requests under way are given up, and their batches wait again. */
   close(): void {
     this.retire();
-    for (const [request, connections] of this.#underWay) {
+    for (const [request, connections] of this.#inFlight) {
       this.#end(request);
       connections.close();
     }
@@ -166,74 +173,76 @@ export class Courier {
   #hasFreeSlot(now: number): boolean {
     if (!this.isBusy) return true;
     const { concurrency, maxMemory } = this.#settings.queue;
-    const size = [...this.#underWay.keys()].reduce((sum, request) => sum + request.size, 0);
-    const isPilingUp = this.#host.queue.memory - size > PILE_BYTES;
-    return this.#underWay.size < concurrency && (isPilingUp || now >= this.#nextStartAt) && size < maxMemory / 2;
+    const size = [...this.#inFlight.keys()].reduce((sum, request) => sum + request.size, 0);
+    const isQueueLarge = this.#host.queue.memory - size > LARGE_QUEUE_BYTES;
+    return this.#inFlight.size < concurrency && (isQueueLarge || now >= this.#nextStartAt) && size < maxMemory / 2;
   }
 
-  #nextRequest(limits: RequestLimits, now: number): Request | undefined {
+  #nextRequest(limits: RequestLimits, now: number): BatchRequest | undefined {
     const { queue } = this.#host;
-    const isBehind = this.#behindSince !== undefined && now - this.#behindSince >= BEHIND_MS;
-    this.#isTurnOfNewest = isBehind && !this.#isTurnOfNewest;
-    const request = (this.#isTurnOfNewest && newestRequest(queue, limits)) || oldestRequest(queue, limits);
+    const isBehind = this.#behindSince !== undefined && now - this.#behindSince >= BACKLOG_AGE_MS;
+    this.#sendsNewestNext = isBehind && !this.#sendsNewestNext;
+    const request = (this.#sendsNewestNext && newestRequest(queue, limits)) || oldestRequest(queue, limits);
     this.#behindSince = queue.backlog || queue.batches.some(isReady) ? (this.#behindSince ?? now) : undefined;
     return request;
   }
 
-  #start(request: Request | undefined): boolean {
+  #start(request: BatchRequest | undefined): boolean {
     const connections = this.#connections;
     if (!request || !connections) return false;
     const startedAt = this.#host.clock.now();
-    this.#underWay.set(request, connections);
-    this.#nextStartAt = startedAt + SPREAD_MS / this.#settings.queue.concurrency;
+    this.#inFlight.set(request, connections);
+    this.#nextStartAt = startedAt + REQUEST_SPACING_MS / this.#settings.queue.concurrency;
     void connections
       .send(request.batches.map(({ bytes }) => bytes))
       .catch((thrown): Outcome => ({ verdict: "retry", reason: reasonOf(thrown), reached: false }))
       .then((outcome) => {
-        if (!this.#underWay.has(request)) return;
+        if (!this.#inFlight.has(request)) return;
         this.#end(request);
-        if (this.#keepsData(outcome, startedAt)) this.#onFailure(request, outcome, startedAt);
-        else this.#onAnswer(request, outcome, startedAt);
-        this.#host.onAnswer(outcome);
+        if (this.#shouldRetry(outcome, startedAt)) this.#onFailure(request, outcome, startedAt);
+        else this.#onFinalResponse(request, outcome, startedAt);
+        this.#host.onOutcome(outcome);
       });
     return true;
   }
 
-  #end(request: Request): void {
-    this.#underWay.delete(request);
+  #end(request: BatchRequest): void {
+    this.#inFlight.delete(request);
     for (const batch of request.batches) batch.isSending = false;
   }
 
-  #keepsData({ verdict }: Outcome, startedAt: number): boolean {
+  #shouldRetry({ verdict }: Outcome, startedAt: number): boolean {
     if (verdict === "delivered") this.#notFoundSince = undefined;
     if (verdict !== "unsupported") return verdict === "retry" || verdict === "refused";
     this.#notFoundSince ??= startedAt;
-    return !this.#lacksSignal(startedAt);
+    return !this.#isSignalUnsupported(startedAt);
   }
 
   /**
    * A 404 for both signals is a wrong path or a passing fault of a gateway. For one alone, it is a backend like Jaeger.
    * A gateway's routes may come back one by one, so after a fault, and for a backlog, that has to hold for a while.
    */
-  #lacksSignal(at: number): boolean {
-    const other = this.#settings.spool?.onlyFiles ? undefined : this.#host.otherSignal();
+  #isSignalUnsupported(at: number): boolean {
+    const other = this.#settings.spool?.onlyFiles ? undefined : this.#host.otherSignalHealth();
     if (!other || other.isPaused || other.firstDeliveredAt > at || Number.isFinite(this.health.deliveredAt))
       return false;
     const { queue } = this.#host;
     const hasBacklog = queue.spool.segments.some((segment) => queue.isRecovered(segment));
     if (!hasBacklog && !Number.isFinite(other.failedAt)) return true;
-    return at - Math.max(this.#notFoundSince ?? at, other.failedAt) >= LACKING_MS;
+    return at - Math.max(this.#notFoundSince ?? at, other.failedAt) >= UNSUPPORTED_SIGNAL_MS;
   }
 
-  #onFailure({ batches, count, size }: Request, outcome: Outcome, startedAt: number): void {
+  #onFailure({ batches, count, size }: BatchRequest, outcome: Outcome, startedAt: number): void {
     const mayBeData = mayBeCausedByData(outcome);
-    this.#hasTriedOwn =
-      !batches.some((batch) => this.#host.queue.isRecovered(batch)) || (this.health.isPaused && this.#hasTriedOwn);
-    if (mayBeData && size > LEAST_SIZE && !isUnauthorized(outcome)) this.#shrink(Math.max(LEAST_SIZE, size / 2));
+    this.#hasTriedCurrentRun =
+      !batches.some((batch) => this.#host.queue.isRecovered(batch)) ||
+      (this.health.isPaused && this.#hasTriedCurrentRun);
+    if (mayBeData && size > MIN_REQUEST_SIZE && !isUnauthorized(outcome))
+      this.#shrink(Math.max(MIN_REQUEST_SIZE, size / 2));
     const hasFailedBefore = batches.some((batch) => (batch.progressAtFailure ?? this.progress) < this.progress);
     // Where one request has failed while others passed, the next failure most likely lies in its data too.
     const isAmongSuspects =
-      startedAt - this.health.deliveredAt < RECENT_MS &&
+      startedAt - this.health.deliveredAt < RECENT_DELIVERY_MS &&
       this.#host.queue.batches.some((batch) => batch.isSuspect && !isStuck(batch));
     const isSuspect = mayBeData && (hasFailedBefore || isAmongSuspects || batches[0]?.isSuspect);
     for (const batch of mayBeData ? batches : []) {
@@ -252,10 +261,10 @@ export class Courier {
       this.#host.reports.noteFailure(outcome, this.health.failures);
   }
 
-  #onAnswer({ batches, count, size }: Request, outcome: Outcome, startedAt: number): void {
+  #onFinalResponse({ batches, count, size }: BatchRequest, outcome: Outcome, startedAt: number): void {
     const { verdict } = outcome;
     const { queue, reports } = this.#host;
-    this.health.noteAnswer(outcome, startedAt);
+    this.health.noteResponse(outcome, startedAt);
     this.progress++;
     if (batches[0]?.isSuspect) this.#suspectFailures = this.#nextSuspectAt = 0;
     if (count > 1 && verdict === "tooLarge") {
@@ -264,27 +273,27 @@ export class Courier {
     }
     // If the request never left, it is our own encoding as JSON that failed.
     const maySplit = this.#settings.queue.splitRejected || !outcome.reached;
-    if (verdict === "invalid" && maySplit && this.#maySearch() && count > 1) {
+    if (verdict === "invalid" && maySplit && this.#takeSplitAllowance() && count > 1) {
       for (const batch of batches) batch.maxCount = Math.ceil(count / 2);
       return;
     }
-    if (verdict === "delivered") this.#searches = 0;
-    if (verdict === "delivered" && ++this.#fitting >= REGROW_AFTER)
+    if (verdict === "delivered") this.#splitRequests = 0;
+    if (verdict === "delivered" && ++this.#successesSinceShrink >= REGROW_AFTER)
       this.#maxSize = Math.min(this.sizeLimit, 2 * this.#maxSize);
     const rejected = verdict === "delivered" ? Math.min(count, outcome.rejected ?? 0) : count;
     queue.settle(batches, rejected, (lost, counts) => reports.noteRejected(lost, counts, outcome));
-    if (rejected === 0 && outcome.reason !== "") reports.noteRemark(outcome.reason);
+    if (rejected === 0 && outcome.reason !== "") reports.noteReceiverWarning(outcome.reason);
   }
 
   #shrink(size: number): void {
     this.#maxSize = Math.min(this.#maxSize, size);
-    this.#fitting = 0;
+    this.#successesSinceShrink = 0;
   }
 
-  #maySearch(): boolean {
+  #takeSplitAllowance(): boolean {
     const now = this.#host.clock.now();
-    if (this.#searches === 0 || now - this.#searchStart > SEARCH_PERIOD_MS)
-      [this.#searches, this.#searchStart] = [0, now];
-    return ++this.#searches <= SEARCH_BUDGET;
+    if (this.#splitRequests === 0 || now - this.#splitPeriodStart > SPLIT_PERIOD_MS)
+      [this.#splitRequests, this.#splitPeriodStart] = [0, now];
+    return ++this.#splitRequests <= MAX_SPLIT_REQUESTS;
   }
 }

@@ -4,7 +4,7 @@ import type { Clock } from "../../util/clock.js";
 import type { Timer } from "../../util/real-timers.js";
 import type { Destination } from "../destination.js";
 import { joinRequests } from "../encode/protobuf.js";
-import type { Access } from "../handoff/messages.js";
+import type { ExportConnectionSettings } from "../handoff/messages.js";
 import type { Outcome } from "../transport/outcome.js";
 import { secretsOf, withoutSecrets } from "../transport/secrets.js";
 import type * as Transports from "../transport/transport.js";
@@ -13,22 +13,22 @@ import loadTransports from "./load-transports.cjs";
 /** Balancers and firewalls forget an idle connection without a word, most of them after a minute or more. */
 const IDLE_MS = 30_000;
 
-interface Connection {
+interface PooledConnection {
   transport: Transports.Transport;
   /** Holds the body of each request, so that sending leaves no garbage. */
   body: Buffer;
   idleTimer?: Timer;
 }
 
-export class Connections {
+export class ConnectionPool {
   readonly #clock: Clock;
   readonly #destination: Destination;
-  readonly #network: Access["network"];
-  readonly #idle: Connection[] = [];
+  readonly #network: ExportConnectionSettings["network"];
+  readonly #idle: PooledConnection[] = [];
   /** Each with whether it may be used again. */
-  readonly #busy = new Map<Connection, boolean>();
+  readonly #busy = new Map<PooledConnection, boolean>();
 
-  constructor(clock: Clock, destination: Destination, { headers, network }: Access) {
+  constructor(clock: Clock, destination: Destination, { headers, network }: ExportConnectionSettings) {
     this.#clock = clock;
     this.#destination = { ...destination, headers };
     this.#network = network;
@@ -72,12 +72,12 @@ export class Connections {
     for (const { transport } of this.#busy.keys()) transport.close();
   }
 
-  #open(): Connection {
+  #open(): PooledConnection {
     const { createTransport } = loadTransports() as typeof Transports;
     return { transport: createTransport(this.#destination, this.#network), body: Buffer.alloc(0) };
   }
 
-  #keep(connection: Connection): void {
+  #keep(connection: PooledConnection): void {
     this.#idle.push(connection);
     connection.idleTimer = this.#clock.setTimeout(() => {
       this.#idle.splice(this.#idle.indexOf(connection), 1);

@@ -6,38 +6,38 @@ import type { Clock } from "../../util/clock.js";
 import type { Timer } from "../../util/real-timers.js";
 import { zeroCounts } from "../counts.js";
 import type { Signal } from "../destination.js";
-import type { LaneSettings } from "../handoff/messages.js";
+import type { SenderChannelSettings } from "../handoff/messages.js";
 import { ownerName, pathOf } from "./files.js";
 import type { Segment } from "./segment.js";
 import { Spool } from "./spool.js";
 import { destinationTag, tagText } from "./tags.js";
 
-const TRIM_MS = 30;
+const CLEANUP_MS = 30;
 
-export class Journal {
+export class SyncSpoolWriter {
   readonly #clock: Clock;
   readonly #spool: Spool;
-  readonly #secured: () => number;
+  readonly #persistedCount: () => number;
   readonly #counts = zeroCounts();
   /** Each file, with the number of its last item. */
   readonly #lastItems = new Map<Segment, number>();
   #timer: Timer | undefined;
 
-  /** `secured` gives the number of the last item that the sender has made safe. */
-  constructor(clock: Clock, signal: Signal, secured: () => number) {
+  /** `persistedCount` gives the number of the last item that the sender has made safe. */
+  constructor(clock: Clock, signal: Signal, persistedCount: () => number) {
     const group = {
       clock,
       owner: ownerName(threadId),
       spools: new Set<Spool>(),
-      foreignBytes: new Map(),
+      otherProcessBytes: new Map(),
       warnOnce() {},
     };
     this.#clock = clock;
-    this.#secured = secured;
+    this.#persistedCount = persistedCount;
     this.#spool = new Spool(group, signal);
   }
 
-  configure({ spool, destination }: LaneSettings): void {
+  configure({ spool, destination }: SenderChannelSettings): void {
     this.#spool.place = spool;
     this.#spool.tag = tagText({ ...destinationTag(destination), index: 0, total: 1 });
   }
@@ -50,12 +50,12 @@ export class Journal {
     const isNew = frame && !this.#lastItems.has(frame.segment);
     if (frame) this.#lastItems.set(frame.segment, itemNumber);
     // A busy thread runs no timer.
-    if (!frame || isNew) this.trim();
+    if (!frame || isNew) this.deletePersistedFiles();
     return isNew ? pathOf(frame.segment.file) : undefined;
   }
 
   /** Deletes the files whose items are all safe. */
-  trim(upTo: number = this.#secured()): void {
+  deletePersistedFiles(upTo: number = this.#persistedCount()): void {
     for (const [segment, lastItem] of this.#lastItems) {
       if (lastItem > upTo) continue;
       this.#spool.remove(segment);
@@ -65,7 +65,7 @@ export class Journal {
     this.#timer = this.#clock.setTimeout(() => {
       this.#timer = undefined;
       this.#spool.startNewFile();
-      this.trim();
-    }, TRIM_MS);
+      this.deletePersistedFiles();
+    }, CLEANUP_MS);
   }
 }

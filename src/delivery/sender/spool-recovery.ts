@@ -2,28 +2,28 @@
 
 import type { Clock } from "../../util/clock.js";
 import { shownDestination } from "../destination.js";
-import type { Tag } from "../spool/tags.js";
-import { destinationTag, heirOf, isExactly, numberTags, tagOf, tagText } from "../spool/tags.js";
-import type { Lane, LaneHost } from "./lane.js";
+import type { SpoolTag } from "../spool/tags.js";
+import { destinationTag, isSameTag, numberTags, recipientIndexOf, tagOf, tagText } from "../spool/tags.js";
+import type { SenderChannel, SenderChannelHost } from "./sender-channel.js";
 
 /** By then a program has made all its processors and settings: one that has logged something, and any other. */
-const START_MS = { logging: 250, silent: 5000 };
+const STARTUP_MS = { logging: 250, silent: 5000 };
 
-export class Adoption {
-  destinationTag: Pick<Tag, "endpoint" | "headers">;
-  readonly #lane: Lane;
-  readonly #host: LaneHost;
+export class SpoolRecovery {
+  destinationTag: Pick<SpoolTag, "endpoint" | "headers">;
+  readonly #lane: SenderChannel;
+  readonly #host: SenderChannelHost;
   readonly #clock: Clock;
   /** When the lane opened. It is `undefined` once it may take over files that were meant for another destination. */
   #openedAt: number | undefined;
   /** The most processors that it has seen beside it. Those that close first must not change its tag. */
   #total = 0;
 
-  constructor(lane: Lane, host: LaneHost) {
-    this.#lane = lane;
+  constructor(channel: SenderChannel, host: SenderChannelHost) {
+    this.#lane = channel;
     this.#host = host;
     this.#clock = host.clock;
-    this.destinationTag = destinationTag(lane.settings.destination);
+    this.destinationTag = destinationTag(channel.settings.destination);
   }
 
   /** Whether the program may still make more processors, so that the lane takes only what is plainly its own. */
@@ -31,49 +31,54 @@ export class Adoption {
     return this.#openedAt !== undefined;
   }
 
-  isStartOver(hasLogged: boolean): boolean {
+  hasStartupEnded(hasLogged: boolean): boolean {
     return (
-      this.#openedAt !== undefined && this.#clock.now() - this.#openedAt >= START_MS[hasLogged ? "logging" : "silent"]
+      this.#openedAt !== undefined && this.#clock.now() - this.#openedAt >= STARTUP_MS[hasLogged ? "logging" : "silent"]
     );
   }
 
   noteOpen(isStarting: boolean): void {
     this.#openedAt = isStarting ? this.#clock.now() : undefined;
-    this.#retagAll();
+    this.#updateAllTags();
   }
 
   noteSettings(): void {
     this.destinationTag = destinationTag(this.#lane.settings.destination);
     this.#total = 0;
-    this.#retagAll();
+    this.#updateAllTags();
   }
 
-  adoptFiles(endsStart: boolean): void {
-    if (endsStart) this.#openedAt = undefined;
+  claimFiles(endsStartup: boolean): void {
+    if (endsStartup) this.#openedAt = undefined;
     const { queue, settings } = this.#lane;
     const { spool, destination } = settings;
-    const { own, tags } = this.#retag();
-    for (const file of queue.spool.listOrphans()) {
+    const { own, tags } = this.#updateTag();
+    for (const file of queue.spool.listUnownedFiles()) {
       const tag = tagOf(file.id);
-      const isOwn = spool?.onlyFiles || queue.spool.hasReleased(file) || (tag ? isExactly(tag, own) : own.index === 0);
-      const isInherited = !this.isStarting && !spool?.isProvisional && heirOf(tag, tags) === own.index;
-      if (!(isOwn || isInherited) || !queue.adopt(file) || isOwn || tag?.endpoint === own.endpoint) continue;
+      const isOwn = spool?.onlyFiles || queue.spool.hasReleased(file) || (tag ? isSameTag(tag, own) : own.index === 0);
+      const isReassigned = !this.isStarting && !spool?.isProvisional && recipientIndexOf(tag, tags) === own.index;
+      if (!(isOwn || isReassigned) || !queue.claim(file) || isOwn || tag?.endpoint === own.endpoint) continue;
       const origin = shownDestination({ ...destination, url: new URL(destination.url).origin });
       this.#host.warnOnce(`the data in ${file.folder} was meant for another endpoint, and now goes to ${origin}`);
     }
   }
 
-  #retagAll(): void {
-    for (const lane of this.#host.lanes) lane.adoption.#retag();
+  #updateAllTags(): void {
+    for (const channel of this.#host.channels) channel.recovery.#updateTag();
   }
 
   /** A processor that has no folder yet may turn out to have this one. */
-  #retag(): { own: Tag; tags: Tag[] } {
+  #updateTag(): { own: SpoolTag; tags: SpoolTag[] } {
     const self = this.#lane;
     const folder = self.settings.spool?.folder;
-    const processors = [...new Set([...this.#host.lanes, self])]
+    const processors = [...new Set([...this.#host.channels, self])]
       .filter(({ signal, settings }) => signal === self.signal && (settings.spool?.folder ?? folder) === folder)
-      .map((lane) => ({ ...lane.adoption.destinationTag, thread: lane.client, id: lane.id, isOwn: lane === self }));
+      .map((channel) => ({
+        ...channel.recovery.destinationTag,
+        thread: channel.client,
+        id: channel.id,
+        isOwn: channel === self,
+      }));
     const { own, tags } = numberTags(processors);
     if (own.total >= this.#total) [self.queue.spool.tag, this.#total] = [tagText(own), own.total];
     return { own, tags };

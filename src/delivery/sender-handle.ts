@@ -8,18 +8,18 @@ import { SUPPRESS_TRACING } from "../compat/otel-context.js";
 import { HelperThread } from "../process/helper-thread.js";
 import { currentOwner } from "../process/owner.js";
 import type { DeliveryRuntime } from "./delivery-runtime.js";
-import type { Command, Hello, Reply, SenderSetup } from "./handoff/messages.js";
-import { CLIENT_CELL, inboxName } from "./handoff/messages.js";
-import { HOST_CELL } from "./host-cells.js";
+import type { SenderCommand, SenderReply, SenderSetup, WorkerHandshake } from "./handoff/messages.js";
+import { CLIENT_CELL, handshakeChannelName } from "./handoff/messages.js";
+import { SENDER_CELL } from "./host-cells.js";
 import loadSender from "./load-sender.cjs";
 import type * as Local from "./sender/sender.js";
 import { source } from "./sender/sender.source.js";
 import { isOutOfDescriptors } from "./spool/segment.js";
 
-export interface Link {
+export interface SenderHandle {
   /** `own` is a thread that this one started, `shared` that of the main thread, and `inline` no thread at all. */
   readonly kind: "own" | "shared" | "inline";
-  post(command: Command): void;
+  post(command: SenderCommand): void;
   /** Handles the replies that have come. */
   poll(): void;
   /** Blocks until the sender has done something, or for `ms`. It handles no reply. */
@@ -27,8 +27,8 @@ export interface Link {
   isLost?(): boolean;
 }
 
-export interface LinkEvents {
-  onReply(reply: Reply): void;
+export interface SenderHandleListener {
+  onReply(reply: SenderReply): void;
   onLost(cause: unknown): void;
 }
 
@@ -50,14 +50,18 @@ function checkDescriptors(): void {
 }
 
 /** Throws where threads are not allowed, and while no file descriptor is free. */
-export function ownThreadLink(runtime: DeliveryRuntime, setup: SenderSetup, events: LinkEvents): Link {
+export function startSenderThread(
+  runtime: DeliveryRuntime,
+  setup: SenderSetup,
+  events: SenderHandleListener,
+): SenderHandle {
   checkDescriptors();
   // Without this variable the thread would list other default certificates than it trusts.
   const { NODE_EXTRA_CA_CERTS = "" } = process.env;
   const options = { env: { NODE_EXTRA_CA_CERTS }, resourceLimits: { maxYoungGenerationSizeMb: 8 } };
   const thread = outsideAnyTrace(
     runtime,
-    () => new HelperThread<SenderSetup, Command, Reply>(source, setup, events, options),
+    () => new HelperThread<SenderSetup, SenderCommand, SenderReply>(source, setup, events, options),
   );
   return {
     kind: "own",
@@ -68,34 +72,38 @@ export function ownThreadLink(runtime: DeliveryRuntime, setup: SenderSetup, even
 }
 
 /** For a main thread that is blocked, and so cannot start the sender. */
-const HOST_PATIENCE_MS = 1000;
+const MAIN_THREAD_TIMEOUT_MS = 1000;
 
 /** For a worker thread. Returns `undefined` if the main thread does not provide a sender in time. */
-export function sharedLink(runtime: DeliveryRuntime, host: Int32Array, events: LinkEvents): Link | undefined {
-  Atomics.compareExchange(host, HOST_CELL.wanted, 0, Math.min(runtime.exit.settings.timeout, 2 ** 30) + 1);
-  Atomics.notify(host, HOST_CELL.wanted);
-  Atomics.wait(host, HOST_CELL.senderId, 0, HOST_PATIENCE_MS);
-  const senderId = Atomics.load(host, HOST_CELL.senderId);
+export function connectToSharedSender(
+  runtime: DeliveryRuntime,
+  senderCells: Int32Array,
+  events: SenderHandleListener,
+): SenderHandle | undefined {
+  Atomics.compareExchange(senderCells, SENDER_CELL.wanted, 0, Math.min(runtime.exit.settings.timeout, 2 ** 30) + 1);
+  Atomics.notify(senderCells, SENDER_CELL.wanted);
+  Atomics.wait(senderCells, SENDER_CELL.senderId, 0, MAIN_THREAD_TIMEOUT_MS);
+  const senderId = Atomics.load(senderCells, SENDER_CELL.senderId);
   if (senderId <= 0) return undefined;
 
-  const channelName = `${inboxName(senderId)}.${threadId}.${Math.random()}`;
+  const channelName = `${handshakeChannelName(senderId)}.${threadId}.${Math.random()}`;
   const channel = outsideAnyTrace(runtime, () => new BroadcastChannel(channelName));
   const cells = new Int32Array(new SharedArrayBuffer(8));
   const { id, isThread } = currentOwner();
-  const inbox = new BroadcastChannel(inboxName(senderId));
-  inbox.postMessage({ channelName, cells, systemId: isThread ? id : undefined } satisfies Hello);
-  inbox.close();
+  const handshakeChannel = new BroadcastChannel(handshakeChannelName(senderId));
+  handshakeChannel.postMessage({ channelName, cells, osThreadId: isThread ? id : undefined } satisfies WorkerHandshake);
+  handshakeChannel.close();
   // A message reaches only the channels that are open when it is sent, so the sender has to open its end first.
-  if (Atomics.wait(cells, CLIENT_CELL.activity, 0, 5 * HOST_PATIENCE_MS) === "timed-out") {
+  if (Atomics.wait(cells, CLIENT_CELL.activity, 0, 5 * MAIN_THREAD_TIMEOUT_MS) === "timed-out") {
     channel.close();
     return undefined;
   }
-  const receive = (reply: Reply): void => {
+  const receive = (reply: SenderReply): void => {
     const serial = reply.type === "report" ? reply.serial : undefined;
     if (serial === undefined || Atomics.compareExchange(cells, CLIENT_CELL.reported, serial - 1, serial) === serial - 1)
       events.onReply(reply);
   };
-  channel.onmessage = (event) => receive((event as { data: Reply }).data);
+  channel.onmessage = (event) => receive((event as { data: SenderReply }).data);
   channel.unref();
   let seen = 0;
   return {
@@ -104,25 +112,29 @@ export function sharedLink(runtime: DeliveryRuntime, host: Int32Array, events: L
     poll() {
       const port = channel as unknown as MessagePort;
       for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port))
-        receive(next.message as Reply);
+        receive(next.message as SenderReply);
     },
     wait(ms) {
       Atomics.wait(cells, CLIENT_CELL.activity, seen, ms);
       seen = Atomics.load(cells, CLIENT_CELL.activity);
     },
-    isLost: () => Atomics.load(host, HOST_CELL.senderId) !== senderId,
+    isLost: () => Atomics.load(senderCells, SENDER_CELL.senderId) !== senderId,
   };
 }
 
 /** Runs the sender on this thread. Its replies wait, so that an error handler which logs never finds it at work. */
-export function inlineLink(runtime: DeliveryRuntime, setup: SenderSetup, events: LinkEvents): Link {
+export function startInlineSender(
+  runtime: DeliveryRuntime,
+  setup: SenderSetup,
+  events: SenderHandleListener,
+): SenderHandle {
   const { Sender } = loadSender() as typeof Local;
-  const replies: Reply[] = [];
+  const replies: SenderReply[] = [];
   const poll = (): void => {
     for (let reply = replies.shift(); reply; reply = replies.shift()) events.onReply(reply);
   };
   const port = {
-    reply(reply: Reply): void {
+    reply(reply: SenderReply): void {
       if (replies.push(reply) === 1) runtime.clock.setImmediate(poll, true);
     },
     noteActivity(): void {},

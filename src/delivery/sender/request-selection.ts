@@ -1,7 +1,7 @@
 // Chooses the batches of the next request.
 
-import type { Batch, Request } from "./batch.js";
-import type { Queue } from "./queue.js";
+import type { Batch, BatchRequest } from "./batch.js";
+import type { BatchQueue } from "./queue.js";
 
 export interface RequestLimits {
   maxSize: number;
@@ -13,13 +13,13 @@ export interface RequestLimits {
 export const isReady = (batch: Batch): boolean => !batch.isSending && !batch.isSuspect;
 
 /** Takes candidates in turn, within the limits unless one item alone is larger. */
-function gather(
-  queue: Queue,
+function buildRequest(
+  queue: BatchQueue,
   candidates: readonly Batch[],
   limits: RequestLimits,
   fromEnd = false,
-): Request | undefined {
-  const request: Request = { batches: [], count: 0, size: 0 };
+): BatchRequest | undefined {
+  const request: BatchRequest = { batches: [], count: 0, size: 0 };
   let { maxCount } = limits;
   const takePart = (batch: Batch, count: number): Batch =>
     fromEnd ? queue.split(batch, batch.count - count)[1] : queue.split(batch, count)[0];
@@ -39,23 +39,23 @@ function gather(
   return request.count > 0 ? request : undefined;
 }
 
-export function oldestRequest(queue: Queue, limits: RequestLimits): Request | undefined {
+export function oldestRequest(queue: BatchQueue, limits: RequestLimits): BatchRequest | undefined {
   const { backlog } = queue;
   if (backlog) {
     const ahead = queue.batches.filter((batch) => isReady(batch) && batch.time <= backlog.nextTime);
     const size = ahead.reduce((sum, { bytes }) => sum + bytes.length, 0);
     if (size < limits.maxSize) queue.load(limits.maxSize - size, limits.expiredBefore);
   }
-  return gather(queue, queue.batches.filter(isReady), limits);
+  return buildRequest(queue, queue.batches.filter(isReady), limits);
 }
 
 /** Lets new data pass a backlog. */
-export function newestRequest(queue: Queue, limits: RequestLimits): Request | undefined {
-  return gather(queue, queue.batches.filter(isReady).reverse(), limits, true);
+export function newestRequest(queue: BatchQueue, limits: RequestLimits): BatchRequest | undefined {
+  return buildRequest(queue, queue.batches.filter(isReady).reverse(), limits, true);
 }
 
-export function ownRequest(queue: Queue, limits: RequestLimits): Request | undefined {
-  return gather(
+export function currentRunRequest(queue: BatchQueue, limits: RequestLimits): BatchRequest | undefined {
+  return buildRequest(
     queue,
     queue.batches.filter((batch) => isReady(batch) && !queue.isRecovered(batch)),
     limits,
@@ -69,7 +69,7 @@ const MAX_SPLITTING_PROBES = 16;
  * For a receiver that keeps failing: a small request of the data that has failed least. If that passes, the fault lies
  * in the data of the earlier requests. The part gets smaller with each `attempt`.
  */
-export function probeRequest(queue: Queue, limits: RequestLimits, attempt: number): Request | undefined {
+export function probeRequest(queue: BatchQueue, limits: RequestLimits, attempt: number): BatchRequest | undefined {
   const hasUntried = queue.batches.some((batch) => isReady(batch) && batch.failures === 0);
   if (!hasUntried && queue.memory < 2 * limits.maxSize) queue.load(limits.maxSize / 16, limits.expiredBefore);
   let pick: Batch | undefined;
@@ -78,14 +78,14 @@ export function probeRequest(queue: Queue, limits: RequestLimits, attempt: numbe
   if (!pick) return undefined;
   const maySplit = attempt <= MAX_SPLITTING_PROBES && (pick.failures > 0 || attempt > 1);
   const maxCount = maySplit ? Math.max(1, pick.count >> attempt) : pick.count;
-  return gather(queue, [pick], { ...limits, maxCount: Math.min(limits.maxCount, maxCount) }, true);
+  return buildRequest(queue, [pick], { ...limits, maxCount: Math.min(limits.maxCount, maxCount) }, true);
 }
 
 /** The suspects that have failed least go first, so that the good half of a request follows the bad one at once. */
-export function suspectRequest(queue: Queue, limits: RequestLimits): Request | undefined {
+export function suspectRequest(queue: BatchQueue, limits: RequestLimits): BatchRequest | undefined {
   const suspects = queue.batches.filter((batch) => batch.isSuspect && !batch.isSending);
   const fewest = suspects.reduce((least, { failures }) => Math.min(least, failures), Number.POSITIVE_INFINITY);
-  return gather(
+  return buildRequest(
     queue,
     suspects.filter(({ failures }) => failures === fewest),
     limits,

@@ -6,37 +6,37 @@ import type { Clock } from "../../util/clock.js";
 import type { Counts } from "../counts.js";
 import { NOUNS } from "../counts.js";
 import { shownDestination } from "../destination.js";
-import type { LaneSettings, Report } from "../handoff/messages.js";
+import type { SenderChannelSettings, SenderReport } from "../handoff/messages.js";
 import type { Outcome } from "../transport/outcome.js";
 import { isUnauthorized } from "../transport/outcome.js";
 
-const REPEAT_MS = 60_000;
-const PERIODS_MS = { dropped: 1000, rejected: 10_000 };
+const REPEAT_WARNING_MS = 60_000;
+const REPORT_INTERVALS_MS = { dropped: 1000, rejected: 10_000 };
 /** A receiver may word each refusal differently. Past this many reasons, the counts go under the last one. */
 const MAX_REASONS = 5;
 
-export type LossKind = keyof typeof PERIODS_MS;
+export type LossKind = keyof typeof REPORT_INTERVALS_MS;
 
-export interface ReportHost {
+export interface ExportErrorReportsHost {
   readonly clock: Clock;
-  readonly settings: LaneSettings;
+  readonly settings: SenderChannelSettings;
   /** Whether the figures are those of the application's items, and not of our own notices. */
   isReported(counts: Counts): boolean;
   onLoss(kind: LossKind, count: number): void;
 }
 
-export class FaultReports {
+export class ExportErrorReports {
   lastError = "";
   lastErrorAt = 0;
-  readonly #host: ReportHost;
+  readonly #host: ExportErrorReportsHost;
   readonly #warnedAt = new BoundedMap<string, number>(100);
   readonly #losses = { dropped: new Map<string, number>(), rejected: new Map<string, number>() };
   readonly #dueAt = { dropped: 0, rejected: 0 };
-  #ready: Report[] = [];
+  #ready: SenderReport[] = [];
   /** A failure that the next answer may explain away. */
-  #heldFailure: string | undefined;
+  #pendingFailure: string | undefined;
 
-  constructor(host: ReportHost) {
+  constructor(host: ExportErrorReportsHost) {
     this.#host = host;
   }
 
@@ -52,31 +52,31 @@ export class FaultReports {
     return shownDestination(this.#host.settings.destination);
   }
 
-  warn(text: string, kind: string = text, quietFor: number = REPEAT_MS): void {
+  warn(text: string, kind: string = text, repeatAfter: number = REPEAT_WARNING_MS): void {
     const key = kind.replace(/\d{4,}/g, "");
     const now = this.#host.clock.now();
-    if (now - (this.#warnedAt.get(key) ?? Number.NEGATIVE_INFINITY) < quietFor) return;
+    if (now - (this.#warnedAt.get(key) ?? Number.NEGATIVE_INFINITY) < repeatAfter) return;
     this.#warnedAt.set(key, now);
     this.#ready.push({ text, isLoss: false });
   }
 
   /** `failures` is `undefined` if the receiver takes other requests. */
   noteFailure(outcome: Outcome, failures: number | undefined): void {
-    const { asksForHeaders, destination } = this.#host.settings;
+    const { hasHeaderFunction, destination } = this.#host.settings;
     this.#setLastError(`cannot send ${this.#noun} to ${this.#url}: ${outcome.reason}`);
     const isUnsupported = outcome.verdict === "unsupported";
-    const advice = isUnsupported ? `. If it stores no ${destination.signal}, ${this.#turnOff()}` : "";
-    this.#heldFailure = `${this.lastError}; they are kept, and sending is tried again${advice}`;
+    const advice = isUnsupported ? `. If it stores no ${destination.signal}, ${this.#adviceToDisable()}` : "";
+    this.#pendingFailure = `${this.lastError}; they are kept, and sending is tried again${advice}`;
     // The other signal may yet show what a 404 means, and a fresh token may cure a 401.
-    const mayPass = isUnsupported || (asksForHeaders && isUnauthorized(outcome));
-    if (!mayPass || (failures ?? 0) > 3) this.#tellFailure(outcome.verdict);
+    const mayBeTemporary = isUnsupported || (hasHeaderFunction && isUnauthorized(outcome));
+    if (!mayBeTemporary || (failures ?? 0) > 3) this.#reportPendingFailure(outcome.verdict);
   }
 
   noteSuccess(): void {
-    this.#heldFailure = undefined;
+    this.#pendingFailure = undefined;
   }
 
-  noteRemark(reason: string): void {
+  noteReceiverWarning(reason: string): void {
     this.warn(`${this.#url} took the ${this.#noun} with a warning: ${reason}`, reason);
   }
 
@@ -85,11 +85,11 @@ export class FaultReports {
     if (verdict === "unsupported") {
       this.#setLastError(`${this.#url} takes no ${this.#noun} (${reason})`);
       const { signal } = this.#host.settings.destination;
-      const text = `${this.lastError}: if it stores no ${signal}, ${this.#turnOff()}; else check the endpoint`;
+      const text = `${this.lastError}: if it stores no ${signal}, ${this.#adviceToDisable()}; else check the endpoint`;
       this.warn(text, "lacksSignal", Number.POSITIVE_INFINITY);
       return;
     }
-    this.#setLastError(this.#rejection(count, reason));
+    this.#setLastError(this.#rejectionMessage(count, reason));
     this.#add("rejected", count, reason);
   }
 
@@ -100,16 +100,17 @@ export class FaultReports {
   }
 
   /** Returns the reports that are due. At a flush that includes all drops, and at the end everything. */
-  take(occasion?: "flush" | "end"): Report[] {
+  take(occasion?: "flush" | "end"): SenderReport[] {
     const now = this.#host.clock.now();
-    if (occasion === "end") this.#tellFailure("end");
+    if (occasion === "end") this.#reportPendingFailure("end");
     for (const kind of ["dropped", "rejected"] as const) {
       const losses = this.#losses[kind];
       const isDue = now >= this.#dueAt[kind] || occasion === "end" || (occasion === "flush" && kind === "dropped");
       if (losses.size === 0 || !isDue) continue;
-      this.#dueAt[kind] = now + PERIODS_MS[kind];
+      this.#dueAt[kind] = now + REPORT_INTERVALS_MS[kind];
       for (const [reason, count] of losses) {
-        const text = kind === "dropped" ? `dropped ${count} ${this.#noun}: ${reason}` : this.#rejection(count, reason);
+        const text =
+          kind === "dropped" ? `dropped ${count} ${this.#noun}: ${reason}` : this.#rejectionMessage(count, reason);
         this.#ready.push({ text, isLoss: true });
       }
       losses.clear();
@@ -124,16 +125,16 @@ export class FaultReports {
     this.#host.onLoss(kind, count);
   }
 
-  #tellFailure(kind: string): void {
-    if (this.#heldFailure) this.warn(this.#heldFailure, kind);
-    this.#heldFailure = undefined;
+  #reportPendingFailure(kind: string): void {
+    if (this.#pendingFailure) this.warn(this.#pendingFailure, kind);
+    this.#pendingFailure = undefined;
   }
 
-  #rejection(count: number, reason: string): string {
+  #rejectionMessage(count: number, reason: string): string {
     return `${this.#url} rejected ${count} ${this.#noun}: ${reason || "no reason given"}`;
   }
 
-  #turnOff(): string {
+  #adviceToDisable(): string {
     return `set OTEL_${this.#host.settings.destination.signal.toUpperCase()}_EXPORTER=none to turn their export off`;
   }
 

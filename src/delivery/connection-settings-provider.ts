@@ -4,30 +4,34 @@ import { isThenable } from "../util/inspect.js";
 import type { Timer } from "../util/real-timers.js";
 import type { DeliveryRuntime } from "./delivery-runtime.js";
 import type { Destination } from "./destination.js";
-import type { Access } from "./handoff/messages.js";
-import { outsideAnyTrace } from "./links.js";
+import type { ExportConnectionSettings } from "./handoff/messages.js";
+import { outsideAnyTrace } from "./sender-handle.js";
 import { networkSettings } from "./transport/network-settings.js";
 
 const HEADERS_TIMEOUT_MS = 10_000;
-const REPEAT_MS = 60_000;
+const REPEAT_WARNING_MS = 60_000;
 
-export class AccessSource {
+export class ConnectionSettingsProvider {
   readonly #runtime: DeliveryRuntime;
   readonly #destination: Destination;
-  readonly #send: (access: Access | undefined) => void;
+  readonly #send: (connectionSettings: ExportConnectionSettings | undefined) => void;
   /** The deadline of the call that is under way. */
   #pending: Timer | undefined;
   #reportedAt = Number.NEGATIVE_INFINITY;
 
-  constructor(runtime: DeliveryRuntime, destination: Destination, send: (access: Access | undefined) => void) {
+  constructor(
+    runtime: DeliveryRuntime,
+    destination: Destination,
+    send: (connectionSettings: ExportConnectionSettings | undefined) => void,
+  ) {
     this.#runtime = runtime;
     this.#destination = destination;
     this.#send = send;
   }
 
   /** It is `undefined` if the headers come from a function, which must not run in the middle of a log call. */
-  get immediate(): Access | undefined {
-    return this.#destination.getHeaders ? undefined : this.#accessWith(this.#destination.headers);
+  get immediate(): ExportConnectionSettings | undefined {
+    return this.#destination.getHeaders ? undefined : this.#settingsWith(this.#destination.headers);
   }
 
   /** Sends the present values, at once or when the function has given its headers. */
@@ -43,7 +47,7 @@ export class AccessSource {
     const fail = (thrown: unknown): void => {
       const { clock, errors } = this.#runtime;
       this.#send(undefined);
-      if (clock.now() - this.#reportedAt < REPEAT_MS) return;
+      if (clock.now() - this.#reportedAt < REPEAT_WARNING_MS) return;
       this.#reportedAt = clock.now();
       errors.report("the function for the OTLP headers failed, and is called again", thrown);
     };
@@ -55,7 +59,7 @@ export class AccessSource {
       return;
     }
     if (!isThenable(result)) {
-      this.#send(this.#accessWith(result));
+      this.#send(this.#settingsWith(result));
       return;
     }
     const timer = this.#runtime.clock.setTimeout(() => {
@@ -68,10 +72,10 @@ export class AccessSource {
         timer.cancel();
         if (this.#pending === timer) this.#pending = undefined;
       })
-      .then((headers) => this.#send(this.#accessWith(headers)), fail);
+      .then((headers) => this.#send(this.#settingsWith(headers)), fail);
   }
 
-  #accessWith(headers: Record<string, string>): Access {
+  #settingsWith(headers: Record<string, string>): ExportConnectionSettings {
     return { headers, network: networkSettings(this.#destination) };
   }
 }

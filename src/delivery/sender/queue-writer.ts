@@ -3,29 +3,36 @@
 import type { Clock } from "../../util/clock.js";
 import type { Counts } from "../counts.js";
 import { ChunkReader } from "../handoff/chunk-reader.js";
-import type { Ledger } from "../handoff/ledger.js";
-import type { LaneSetup, ResourceEntry } from "../handoff/messages.js";
+import type { ResourceEntry, SenderChannelSetup } from "../handoff/messages.js";
+import type { SharedStats } from "../handoff/shared-stats.js";
 import type { BufferPool } from "./buffer-pool.js";
-import type { Queue } from "./queue.js";
+import type { BatchQueue } from "./queue.js";
 
 /** How long sending waits for the resource's detectors. */
-const DETECTORS_MS = 10_000;
+const DETECTOR_TIMEOUT_MS = 10_000;
 
-export class Intake {
+export class QueueWriter {
   readonly reader: ChunkReader;
   /** The time of the newest batch. */
-  time = 0;
+  newestBatchTime = 0;
   readonly #clock: Clock;
-  readonly #queue: Queue;
+  readonly #queue: BatchQueue;
   readonly #resources = new Map<number, ResourceEntry>();
   #latestResource: Uint8Array = new Uint8Array(0);
   #pendingUntil = 0;
 
-  constructor(clock: Clock, setup: LaneSetup, ledger: Ledger, queue: Queue, own: Counts, buffers: BufferPool) {
+  constructor(
+    clock: Clock,
+    setup: SenderChannelSetup,
+    sharedStats: SharedStats,
+    queue: BatchQueue,
+    own: Counts,
+    buffers: BufferPool,
+  ) {
     this.#clock = clock;
     this.#queue = queue;
     for (const resource of setup.resources) this.setResource(resource);
-    this.reader = new ChunkReader(setup.chunks, ledger, {
+    this.reader = new ChunkReader(setup.chunks, sharedStats, {
       resource: (id) => this.#resources.get(id)?.bytes,
       allocate: (size) => buffers.allocate(size),
       add: (bytes, count) => this.add(bytes, count, own),
@@ -45,7 +52,7 @@ export class Intake {
     this.#resources.set(resource.id, resource);
     this.#latestResource = resource.bytes;
     if (resource.isPending) {
-      this.#pendingUntil = this.#clock.now() + DETECTORS_MS;
+      this.#pendingUntil = this.#clock.now() + DETECTOR_TIMEOUT_MS;
       return;
     }
     if (partial) this.#queue.completeResource(partial.bytes, resource.bytes);
@@ -53,12 +60,12 @@ export class Intake {
   }
 
   add(bytes: Uint8Array, count: number, counts: Counts): void {
-    this.time = Math.max(this.#clock.epoch(), this.time + 1);
+    this.newestBatchTime = Math.max(this.#clock.epoch(), this.newestBatchTime + 1);
     this.#queue.push({
       bytes,
       count,
       counts,
-      time: this.time,
+      time: this.newestBatchTime,
       madeAt: this.#clock.now(),
       failures: 0,
     });
