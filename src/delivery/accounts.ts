@@ -1,17 +1,31 @@
-// What became of every record and span that one thread has accepted for export.
+// Counts what happened to every log record and span that one thread has accepted for export.
 import type { ErrorReporter } from "../logger/error-reporter.js";
 import type { Clock } from "../util/clock.js";
 import type { Counts } from "./counts.js";
 import { COUNT_NAMES, move, zeroCounts } from "./counts.js";
 
+/** The export counts of one signal, log records or spans, for the calling thread. */
 export interface SignalStats extends Counts {
+  /**
+   * The message of the most recent export error, or `undefined` if there has been none. A later success does not clear
+   * it.
+   */
   lastError: string | undefined;
-  /** What was taken over from an earlier run's spool, which the other figures leave out. */
+  /** The counts of items recovered from the spool of an earlier run. The other counts do not include these items. */
   recovered: Counts;
 }
 
+/**
+ * The export counts of the calling thread, as `stats()`, `flush()` and `shutdown()` return them. Every count starts at 0.
+ *
+ * @example
+ * const { logs } = await flush({ timeout: "3s" });
+ * if (logs.dropped + logs.rejected > 0) console.error(`log records were lost: ${logs.lastError}`);
+ */
 export interface Stats {
+  /** The counts of log records. */
   logs: SignalStats;
+  /** The counts of spans. */
   spans: SignalStats;
 }
 
@@ -23,7 +37,7 @@ export interface ChannelStats {
   lastErrorAt: number;
 }
 
-/** @internal Counts what stays on this thread, and adds what the sender counts for each durable channel. */
+/** @internal Counts the items handled on this thread, and adds the sender's counts for each durable channel. */
 export class Account {
   readonly noun: string;
   readonly #own: Counts = zeroCounts();
@@ -51,7 +65,10 @@ export class Account {
     move(this.#own, count, "queued", "delivered");
   }
 
-  /** Counts a loss. `reportDrops` tells the handler later, since a handler that logs must not find a queue half changed. */
+  /**
+   * Counts dropped items. `reportDrops` calls the error handler later, because a handler that logs must not run while a
+   * queue is being changed.
+   */
   drop(count: number, reason: string): void {
     move(this.#own, count, "queued", "dropped");
     this.#lastError = { lastError: reason, lastErrorAt: this.#clock.epoch() };

@@ -1,5 +1,5 @@
-// One signal's way out of an application thread. An item is encoded into shared memory during its own call, and from then
-// on belongs to the sender.
+// Passes one signal's items (log records or spans) from an application thread to the sender. Each item is encoded into
+// shared memory during its own log call. From then on the sender is responsible for it.
 
 import type { Resource } from "@opentelemetry/resources";
 import { FlushWaiters } from "../io/flush-waiters.js";
@@ -23,13 +23,13 @@ import { SyncSpoolWriter } from "./spool/sync-writer.js";
 export type ChannelSettings = Omit<SenderChannelSettings, "hasHeaderFunction">;
 export type ItemEncoder<Item> = (writer: ProtobufWriter, item: Item) => void;
 
-/** Past this much shared memory, a log call waits for the sender to read some. */
+/** Once this much shared memory is in use, a log call waits for the sender to read some of it. */
 const MAX_SHARED_BYTES = 8 * 2 ** 20;
 
-/** While the sender's thread starts, this many items get a write of their own. */
+/** While the sender thread starts, up to this many items are written to the spool during their own calls. */
 const MAX_STARTUP_WRITES = 1000;
 
-/** A function cannot be sent to a thread. */
+/** Replaces the header function with a flag, because a function cannot be sent to another thread. */
 function toSenderSettings({
   destination: { getHeaders, ...destination },
   ...others
@@ -38,8 +38,12 @@ function toSenderSettings({
 }
 
 export class Channel implements ConnectedChannel {
+  /** The number of items written to shared memory. */
   accepted = 0;
-  /** Hears of an answer that no retry is likely to change soon, if the channel only sends given files. */
+  /**
+   * Called on a response that a retry is unlikely to change soon. Only `spanlog drain`, with `onlyFiles`, gets this
+   * call.
+   */
   onRefused: ((reason: string) => void) | undefined;
   readonly #runtime: DeliveryRuntime;
   readonly #connection: SenderConnection;
@@ -49,7 +53,7 @@ export class Channel implements ConnectedChannel {
   readonly #chunks: ChunkWriter;
   readonly #resources = new ResourceTable((resource) => this.#post({ type: "resource", resource }));
   readonly #waiters: FlushWaiters;
-  /** The commands of the flushes that the sender has not answered, by ticket. */
+  /** The flush commands that the sender has not replied to yet, by ticket. */
   readonly #flushes = new Map<number, ChannelCommand>();
   #settings: ChannelSettings;
   #settingsProvider: ConnectionSettingsProvider;
@@ -59,7 +63,10 @@ export class Channel implements ConnectedChannel {
   #resource: Resource | undefined;
   #resourceId = 0;
   #progress = { count: 0, at: 0 };
-  /** How many items the sender had read when a wait for room ran out. No call waits again until it reads more. */
+  /**
+   * The number of items that the sender had read when a wait for free memory timed out. No log call waits again until
+   * the sender has read more.
+   */
   #stalledAt: number | undefined;
   #settingsRepliesSent = 0;
   #unsentDropCount = 0;
@@ -84,7 +91,10 @@ export class Channel implements ConnectedChannel {
     });
   }
 
-  /** Has the sender take over what earlier runs left. `resource` goes on the notices of losses until an item brings one. */
+  /**
+   * Opens the channel on the sender, which then recovers what earlier runs left in the spool. Loss notices use
+   * `resource` until the first item supplies one.
+   */
   start(resource?: Resource): void {
     if (resource) this.#resources.idOf(resource);
     if (this.#isStarted) return;
@@ -107,7 +117,7 @@ export class Channel implements ConnectedChannel {
     this.#configureSyncWriter();
   }
 
-  /** What waits goes to the new destination. */
+  /** Applies new settings. Items that are already queued go to the new destination. */
   configure(settings: ChannelSettings): void {
     const hasSameFunction = settings.destination.getHeaders?.source === this.#settings.destination.getHeaders?.source;
     if (hasSameFunction && JSON.stringify(settings) === JSON.stringify(this.#settings)) return;
@@ -119,7 +129,7 @@ export class Channel implements ConnectedChannel {
       settings: toSenderSettings(settings),
       connectionSettings: this.#settingsProvider.immediate,
     });
-    // A later item must not be read, and sent, before the sender has the new settings.
+    // New resource ids keep the sender from reading and sending a later item before it has the new settings.
     this.#resources.renew();
     this.#resource = undefined;
     this.#refreshHeadersSoon();
@@ -143,11 +153,14 @@ export class Channel implements ConnectedChannel {
     this.#runtime.exit.afterRecord();
   }
 
-  /** Resolves once all that was added before is settled, or the wait is over. Says whether it is settled. */
+  /**
+   * Resolves to `true` once every item added before the call is delivered, rejected or dropped, or to `false` when the
+   * wait times out.
+   */
   async flush(timeout?: number, isLast = false): Promise<boolean> {
     if (!this.#isStarted) return true;
     this.reportDrops();
-    // A wait would bring `beforeExit` round again, and with it the next flush, for as long as the outage lasts.
+    // Waiting here would trigger `beforeExit` again, and with it another flush, for as long as the outage lasts.
     if (timeout === 0 || (this.#runtime.exit.isInBeforeExit && this.#waiters.gaveUp)) {
       this.#post({ type: "flush" });
       return false;
@@ -166,7 +179,7 @@ export class Channel implements ConnectedChannel {
     return false;
   }
 
-  /** Leaves what waits to the spool, before it returns. Unless it is `forGood`, a later item opens the channel again. */
+  /** Blocks until the pending items are in the spool. A later item reopens the channel, unless `when` is "forGood". */
   close(when: "now" | "ifSettled" | "forGood"): void {
     if (!this.#isStarted) return;
     this.reportDrops();
@@ -247,7 +260,7 @@ export class Channel implements ConnectedChannel {
     return source;
   }
 
-  /** A short program may end before the sender's own question could reach it. */
+  /** Sends the headers unasked, because a short program may exit before the sender's request for them arrives. */
   #refreshHeadersSoon(): void {
     if (this.#settings.destination.getHeaders) defer(() => this.#settingsProvider.refresh());
   }

@@ -1,4 +1,4 @@
-// Works out, on the application's thread, the headers and network settings that the sender asks for.
+// Computes the headers and network settings on the application thread, when the sender requests them.
 
 import { isThenable } from "../util/inspect.js";
 import type { Timer } from "../util/real-timers.js";
@@ -15,7 +15,7 @@ export class ConnectionSettingsProvider {
   readonly #runtime: DeliveryRuntime;
   readonly #destination: Destination;
   readonly #send: (connectionSettings: ExportConnectionSettings | undefined) => void;
-  /** The deadline of the call that is under way. */
+  /** The timeout of the pending call to the header function. */
   #pending: Timer | undefined;
   #reportedAt = Number.NEGATIVE_INFINITY;
 
@@ -29,12 +29,14 @@ export class ConnectionSettingsProvider {
     this.#send = send;
   }
 
-  /** It is `undefined` if the headers come from a function, which must not run in the middle of a log call. */
+  /**
+   * The settings, or `undefined` if the headers come from a function, which must not run in the middle of a log call.
+   */
   get immediate(): ExportConnectionSettings | undefined {
     return this.#destination.getHeaders ? undefined : this.#settingsWith(this.#destination.headers);
   }
 
-  /** Sends the present values, at once or when the function has given its headers. */
+  /** Sends the current settings to the sender, at once or when the header function has returned its result. */
   refresh(): void {
     const { getHeaders } = this.#destination;
     if (!getHeaders) this.#send(this.immediate);

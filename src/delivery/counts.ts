@@ -1,15 +1,16 @@
-/** `accepted` always equals the sum of the others. */
+/** Item counts by state, since the start of the thread. `accepted` always equals the sum of the other five. */
 export interface Counts {
+  /** The items taken for export. */
   accepted: number;
-  /** Acknowledged by the receiver. */
+  /** The items that the receiver has acknowledged. */
   delivered: number;
-  /** Waiting, in memory only. */
+  /** The items that are waiting to be sent and are only in memory. */
   queued: number;
-  /** Waiting on disk. */
+  /** The items that are waiting to be sent and are in the spool on disk. */
   spooled: number;
-  /** Refused for good by the receiver. */
+  /** The items that the receiver has rejected permanently. They are not retried. */
   rejected: number;
-  /** Given up on: no room, too old, or damaged. */
+  /** The items that spanlog has discarded, for example because there was no room or they were too old or damaged. */
   dropped: number;
 }
 
@@ -27,7 +28,7 @@ export function zeroCounts(): Counts {
   return { accepted: 0, delivered: 0, queued: 0, spooled: 0, rejected: 0, dropped: 0 };
 }
 
-/** @internal Figures only ever move from one state to another, so they add up by construction. */
+/** @internal Moves items from one state to another. Counts change only this way, so they always add up. */
 export function move(counts: Counts, count: number, from: ExportItemState | undefined, to: ExportItemState): void {
   if (from) counts[from] -= count;
   else counts.accepted += count;

@@ -12,6 +12,6 @@ export interface DeliveryRuntime {
   readonly errors: ErrorReporter;
   readonly exit: ExitHooks;
   readonly accounts: Readonly<Record<Signal, Account>>;
-  /** What the durable processors share. Its code loads on demand, and the first of them creates it. */
+  /** The `SenderConnection` that the durable processors share. The first processor loads its code and creates it. */
   durable?: object;
 }

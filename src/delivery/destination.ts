@@ -1,20 +1,21 @@
 // Where and how one signal is sent.
 
 export type Signal = "logs" | "traces";
-/** Metrics have a destination too, but neither a spool nor counts. */
+/** Metrics have a destination too, but no spool and no counts. */
 export type AnySignal = Signal | "metrics";
 export const PROTOCOLS = ["http/protobuf", "http/json", "grpc"] as const;
+/** The OTLP transport and encoding: `http/protobuf`, `http/json` or `grpc`. */
 export type Protocol = (typeof PROTOCOLS)[number];
 
 type ExportHeaders = Record<string, string>;
 
-/** Gives all the headers of a request, checked. `source` is the application's function behind it. */
+/** Returns all the headers of a request, validated. `source` is the application's function that this one wraps. */
 export type HeaderFunction = (() => ExportHeaders | Promise<ExportHeaders>) & { source: unknown };
 
-/** But for `getHeaders` it is plain data, which a worker thread can be sent. */
+/** Every field except `getHeaders` is plain data that can be sent to a worker thread. */
 export interface Destination<S extends AnySignal = Signal> {
   signal: S;
-  /** Without credentials. For gRPC only the origin counts. */
+  /** The endpoint's URL without credentials. gRPC uses only its origin. */
   url: string;
   protocol: Protocol;
   /** A Unix socket to connect to, in place of the URL's host. */
@@ -22,14 +23,14 @@ export interface Destination<S extends AnySignal = Signal> {
   headers: ExportHeaders;
   getHeaders?: HeaderFunction | undefined;
   gzip: boolean;
-  /** Milliseconds; 0 for none. */
+  /** The request timeout in milliseconds, or 0 for none. */
   timeout: number;
   tls: { ca?: string; cert?: string; key?: string };
 }
 
 export type AnyDestination = Destination<AnySignal>;
 
-/** A URL without its password and query, for messages. */
+/** Masks the credentials and the query of a URL, for use in messages. */
 export function shownUrl(url: string): string {
   const scheme = /^[a-z]+:\/\//i.exec(url)?.[0] ?? "";
   // A password that was not percent-encoded may hold any character, and a query may hold an @.

@@ -1,4 +1,4 @@
-// Durable delivery as an SDK processor, for either signal. It loads on demand.
+// Durable delivery as an SDK processor, for log records or spans. This module is loaded on demand.
 
 import { TraceFlags } from "@opentelemetry/api";
 import type { Resource } from "@opentelemetry/resources";
@@ -18,11 +18,14 @@ export interface DurableSettings {
   destination: Destination;
   queue: QueueSettings;
   batch: BatchSettings;
-  /** The attributes that name the spool folder. */
+  /** The resource attributes that determine the name of the spool folder. */
   identity: Record<string, unknown>;
 }
 
-/** It leaves out what a detector has yet to give, which would make the folder depend on timing. */
+/**
+ * Omits the attributes that a resource detector has not resolved yet, which would make the spool folder depend on
+ * timing.
+ */
 function resolvedAttributes(resource: Resource): Record<string, unknown> {
   return Object.fromEntries(
     resource
@@ -35,10 +38,10 @@ function resolvedAttributes(resource: Resource): Record<string, unknown> {
 export class DurableProcessor {
   readonly #channel: Channel;
   #settings: DurableSettings;
-  /** Whether the first item's resource has yet to complete `identity`. */
+  /** Whether `identity` is incomplete until the first item supplies its resource. */
   #isProvisional: boolean;
 
-  /** `resource` is that of the items to come, if it is known. */
+  /** `resource` is the resource of the future items, if it is already known. */
   constructor(runtime: DeliveryRuntime, settings: DurableSettings, resource?: Resource) {
     this.#settings = settings;
     this.#isProvisional = !resource;
@@ -68,17 +71,18 @@ export class DurableProcessor {
     await this.#channel.flush(options?.timeoutMillis);
   }
 
-  /** A later item opens the channel again. */
+  /** Flushes, and spools what is left. A later item reopens the channel. */
   async shutdown(options?: { timeoutMillis?: number }): Promise<void> {
     const { accepted } = this.#channel;
     let isFlushed = await this.#channel.flush(options?.timeoutMillis, true);
-    // What came in during the wait gets its chance too, unless the receiver has just let us down.
+    // Items added during the flush are flushed too, unless the first flush timed out.
     if (isFlushed && this.#channel.accepted > accepted) isFlushed = await this.#channel.flush(options?.timeoutMillis);
-    // If the application is still logging to a receiver that works, the channel would only have to open again.
+    // If the application is still logging and the receiver works, the channel stays open, since it would reopen at
+    // once.
     this.#channel.close(isFlushed ? "ifSettled" : "now");
   }
 
-  /** Shuts down for good, as when the export of this signal is turned off. */
+  /** Shuts down permanently, for example when the export of this signal is turned off. */
   async retire(): Promise<void> {
     await this.#channel.flush(undefined, true);
     this.#channel.close("forGood");

@@ -1,13 +1,14 @@
-// How worker threads find the process's sender. A thread ends with the thread that started it, so only one that the main
-// thread has started can outlive a worker.
+// Shared memory through which worker threads find the process's sender. A thread ends with the thread that started it,
+// so only a sender started by the main thread can outlive a worker.
 
 import { isMainThread } from "node:worker_threads";
 import { sharedMemory } from "../process/shared-memory.js";
 
+/** The indexes into the shared `Int32Array`. */
 export const SENDER_CELL = {
-  /** The id of the sender's thread, once that is ready. */
+  /** The thread id of the sender, once the sender is ready. */
   senderId: 0,
-  /** Set by a worker that needs the sender, to one more than its exit timeout. */
+  /** A worker that needs the sender sets this to its exit timeout plus 1. */
   wanted: 1,
 } as const;
 

@@ -1,11 +1,11 @@
-// Gives each resource an id, under which the sender has its bytes.
+// Assigns an id to each resource. The sender receives the encoded resource once, and items refer to it by id.
 
 import type { Resource } from "@opentelemetry/resources";
 import { encodeResource } from "./encode/items.js";
 import type { ResourceEntry } from "./handoff/messages.js";
 
 export class ResourceTable {
-  /** The index of each is its id. */
+  /** An entry's index is its id. */
   readonly entries: ResourceEntry[] = [];
   readonly #onEntry: (entry: ResourceEntry) => void;
   #ids = new WeakMap<Resource, number>();
@@ -15,7 +15,7 @@ export class ResourceTable {
     this.#onEntry = onEntry;
   }
 
-  /** Gives all resources new ids. The sender stops reading at an id that it does not know yet. */
+  /** Makes every resource get a new id at its next use. The sender stops reading at an id that it does not know yet. */
   renew(): void {
     this.#ids = new WeakMap();
     this.#firstUsable = this.entries.length;

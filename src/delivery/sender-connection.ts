@@ -1,4 +1,5 @@
-// One runtime's connection to its sender. It starts the sender, replaces one that is lost, and sees the exit through.
+// Connects one runtime to its sender. The connection starts the sender, restarts it if its thread stops, and waits for
+// delivery at exit.
 
 import { isMainThread, threadId } from "node:worker_threads";
 import type { Ending } from "../process/exit.js";
@@ -12,20 +13,22 @@ import { connectToSharedSender, startInlineSender, startSenderThread } from "./s
 import { isOutOfDescriptors } from "./spool/segment.js";
 
 const RETRY_MS = 200;
-/** After this many threads have stopped, the application's thread sends. */
+/** After this many sender threads have stopped, the sender runs on the application thread. */
 const MAX_LOST_THREADS = 3;
-/** How long a sender may take to start and to spool, beyond any wait for the receiver. */
+/** How long the sender may take to start and to write the spool, in addition to any wait for the receiver. */
 export const SENDER_TIMEOUT_MS = 5000;
 
 export interface ConnectedChannel {
-  /** How many items it has taken. */
+  /** The number of items that the channel has accepted. */
   readonly accepted: number;
-  /** Tells a new sender all that it needs. */
+  /** Sends the channel's settings, shared memory and pending flushes to a new sender. */
   registerWithSender(): void;
   onReply(reply: SenderReply & { channelId: number }): void;
-  /** Reports the drops on this thread, and tells the sender of them. */
+  /** Reports the items dropped on this thread, and sends their count to the sender. */
   reportDrops(): void;
-  /** `reason` says why what is in memory alone is lost. It is `undefined` if the sender has seen to everything. */
+  /**
+   * `reason` says why the items that are only in memory are lost. It is `undefined` if the sender has handled them all.
+   */
   afterExit(reason: string | undefined): void;
 }
 
@@ -39,7 +42,7 @@ export class SenderConnection implements SenderHandleListener {
   #retry: Timer | undefined;
   #lostThreads = 0;
   #lastId = 0;
-  /** The last exit, and how many items the channels had taken by then. */
+  /** The last exit that was handled, and how many items the channels had accepted by then. */
   #finished: { ending: Ending; accepted: number } | undefined;
   #isFinishingAgain = false;
 
@@ -85,7 +88,7 @@ export class SenderConnection implements SenderHandleListener {
     this.#channels.delete(id);
   }
 
-  /** Never throws. If there can be no sender now, it tries again later, and items wait in shared memory. */
+  /** Starts the sender, and never throws. If the start fails it is retried, and items wait in shared memory. */
   start(): void {
     if (this.#sender) return;
     this.#retry?.cancel();
@@ -100,7 +103,9 @@ export class SenderConnection implements SenderHandleListener {
     for (const channel of this.#channels.values()) channel.registerWithSender();
   }
 
-  /** With no sender the command is dropped: `registerWithSender` tells the next one all that still matters. */
+  /**
+   * Without a sender the command is discarded, because `registerWithSender` gives the next sender the current state.
+   */
   post(command: SenderCommand): void {
     if (this.#sender?.isLost?.()) {
       this.#sender = undefined;
@@ -109,7 +114,7 @@ export class SenderConnection implements SenderHandleListener {
     this.#sender?.post(command);
   }
 
-  /** Returns a ticket, whose reply goes to `listener`. */
+  /** Returns a ticket, which is an id to put on a command. The sender's reply to that command goes to `listener`. */
   expect(listener: (reply: SenderDoneReply) => void): number {
     const ticket = this.newId();
     this.#awaited.set(ticket, listener);
@@ -120,7 +125,7 @@ export class SenderConnection implements SenderHandleListener {
     this.#awaited.delete(ticket);
   }
 
-  /** Blocks until `test` passes, or for `ms`. It runs none of the application's code, so a log call may use it. */
+  /** Blocks until `test` passes, for at most `ms`. No application code runs meanwhile, so a log call may use this. */
   waitUntil(test: () => boolean, ms: number): boolean {
     const { clock } = this.#runtime;
     for (const end = clock.now() + ms; !test(); this.#sender.wait(Math.min(20, end - clock.now())))
@@ -128,7 +133,7 @@ export class SenderConnection implements SenderHandleListener {
     return true;
   }
 
-  /** Sends a command and blocks until its reply, or for `ms`. */
+  /** Sends a command and blocks until the reply, for at most `ms`. Returns whether the reply came. */
   call(command: (ticket: number) => SenderCommand, ms: number): boolean {
     let isDone = false;
     const ticket = this.expect(() => {
@@ -150,7 +155,7 @@ export class SenderConnection implements SenderHandleListener {
       this.forget(reply.ticket);
       listener?.(reply);
     } else if (reply.type !== "report") this.#channels.get(reply.channelId)?.onReply(reply);
-    // What a handler logged now would need yet another round.
+    // This report skips `onError`, because a record logged by the handler would need yet another export at exit.
     else if (this.#isFinishingAgain) errors.printAlways(reply.text);
     else if (reply.isLoss) errors.reportLoss(reply.text);
     else errors.report(reply.text);
@@ -174,7 +179,7 @@ export class SenderConnection implements SenderHandleListener {
     try {
       if (this.#lostThreads < MAX_LOST_THREADS) return startSenderThread(runtime, setup, this);
     } catch (thrown) {
-      // At exit there is no later time to try again.
+      // Out of file descriptors, the start is retried later. At exit that is too late, so the sender runs inline.
       if (isOutOfDescriptors(thrown) && !runtime.exit.isExiting) throw thrown;
     }
     return startInlineSender(runtime, setup, this);
@@ -193,7 +198,7 @@ export class SenderConnection implements SenderHandleListener {
     this.#isFinishingAgain = false;
   };
 
-  /** Returns why what is in memory alone is lost, if it is. */
+  /** Returns the reason why the items that are only in memory are lost, or `undefined` if none are lost. */
   #deliverAtExit({ deadline, cause }: Ending): string | undefined {
     const { clock, exit } = this.#runtime;
     this.#sender?.poll();

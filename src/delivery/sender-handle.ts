@@ -1,4 +1,5 @@
-// The three ways in which an application thread reaches a sender.
+// The three ways for an application thread to reach a sender: start a thread, share the main thread's sender, or run
+// the sender inline.
 
 import { closeSync, openSync } from "node:fs";
 import { devNull } from "node:os";
@@ -17,12 +18,15 @@ import { source } from "./sender/sender.source.js";
 import { isOutOfDescriptors } from "./spool/segment.js";
 
 export interface SenderHandle {
-  /** `own` is a thread that this one started, `shared` that of the main thread, and `inline` no thread at all. */
+  /**
+   * `own`: this thread started the sender thread. `shared`: the main thread did. `inline`: the sender runs on this
+   * thread.
+   */
   readonly kind: "own" | "shared" | "inline";
   post(command: SenderCommand): void;
-  /** Handles the replies that have come. */
+  /** Handles the replies that have arrived. */
   poll(): void;
-  /** Blocks until the sender has done something, or for `ms`. It handles no reply. */
+  /** Blocks until the sender shows activity, for at most `ms`. Replies are not handled. */
   wait(ms: number): void;
   isLost?(): boolean;
 }
@@ -32,12 +36,18 @@ export interface SenderHandleListener {
   onLost(cause: unknown): void;
 }
 
-/** Our own requests are not traced, and nothing of ours holds on to the request that happened to start it. */
+/**
+ * Runs `work` in an empty context with tracing suppressed. Export requests are then not traced, and the exporter keeps
+ * no reference to the application's request that happened to start it.
+ */
 export function outsideAnyTrace<T>({ scopes }: DeliveryRuntime, work: () => T): T {
   return scopes.inContext(ROOT_CONTEXT.setValue(SUPPRESS_TRACING, true), work);
 }
 
-/** A thread needs descriptors for its event loop, and Node may abort if it gets only some of them. */
+/**
+ * Throws if few file descriptors are free. A thread needs several for its event loop, and Node may abort if it gets
+ * only some of them.
+ */
 function checkDescriptors(): void {
   const open: number[] = [];
   try {
@@ -56,7 +66,8 @@ export function startSenderThread(
   events: SenderHandleListener,
 ): SenderHandle {
   checkDescriptors();
-  // Without this variable the thread would list other default certificates than it trusts.
+  // Without this environment variable, the default certificates that the thread lists would differ from those it
+  // trusts.
   const { NODE_EXTRA_CA_CERTS = "" } = process.env;
   const options = { env: { NODE_EXTRA_CA_CERTS }, resourceLimits: { maxYoungGenerationSizeMb: 8 } };
   const thread = outsideAnyTrace(
@@ -71,10 +82,10 @@ export function startSenderThread(
   };
 }
 
-/** For a main thread that is blocked, and so cannot start the sender. */
+/** How long a worker waits for the main thread to start the sender. A blocked main thread cannot start it. */
 const MAIN_THREAD_TIMEOUT_MS = 1000;
 
-/** For a worker thread. Returns `undefined` if the main thread does not provide a sender in time. */
+/** Connects a worker thread to the main thread's sender. Returns `undefined` if that sender is not ready in time. */
 export function connectToSharedSender(
   runtime: DeliveryRuntime,
   senderCells: Int32Array,
@@ -93,7 +104,7 @@ export function connectToSharedSender(
   const handshakeChannel = new BroadcastChannel(handshakeChannelName(senderId));
   handshakeChannel.postMessage({ channelName, cells, osThreadId: isThread ? id : undefined } satisfies WorkerHandshake);
   handshakeChannel.close();
-  // A message reaches only the channels that are open when it is sent, so the sender has to open its end first.
+  // A BroadcastChannel message reaches only the ends that are already open, so wait for the sender to open its end.
   if (Atomics.wait(cells, CLIENT_CELL.activity, 0, 5 * MAIN_THREAD_TIMEOUT_MS) === "timed-out") {
     channel.close();
     return undefined;
@@ -122,7 +133,9 @@ export function connectToSharedSender(
   };
 }
 
-/** Runs the sender on this thread. Its replies wait, so that an error handler which logs never finds it at work. */
+/**
+ * Runs the sender on this thread. Replies are deferred, so that an error handler that logs never re-enters the sender.
+ */
 export function startInlineSender(
   runtime: DeliveryRuntime,
   setup: SenderSetup,

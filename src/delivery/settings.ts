@@ -1,4 +1,4 @@
-// How much is held, where and for how long.
+// The limits of the in-memory queue, the spool and the batches. Sizes are in bytes and durations in milliseconds.
 
 export interface SpoolSettings {
   root: string;
@@ -16,7 +16,7 @@ export interface QueueSettings {
   spool: SpoolSettings | undefined;
 }
 
-/** The `OTEL_BLRP_*` or `OTEL_BSP_*` variables, under the names of the SDK's options. */
+/** The `OTEL_BLRP_*` or `OTEL_BSP_*` environment variables, under the names of the SDK's options. */
 export interface BatchSettings {
   scheduledDelayMillis: number | undefined;
   exportTimeoutMillis: number | undefined;

@@ -1,4 +1,4 @@
-// Finds out that the process or the thread is ending, after the application's own listeners have run.
+// Detects that the process or thread is ending, after the application's own listeners have run.
 
 import { isMainThread } from "node:worker_threads";
 import { wrapProcessMethod } from "../compat/node-process.js";
@@ -24,7 +24,7 @@ function listen(event: string, listener: (...args: never[]) => void): RemoveExit
   return () => void process.off(event, listener as () => void);
 }
 
-/** A listener would run before those added after it and miss what they log, so the event itself is wrapped. */
+/** Wraps `process.emit`. A plain listener would run before the listeners added after it, and miss what they log. */
 function wrapEmit(observer: ExitObserver): RemoveExitHook {
   return wrapProcessMethod("emit", (emit, [event, detail]) => {
     if (event === "beforeExit" && typeof detail === "number") return observer.onBeforeExit(emit);
@@ -33,7 +33,7 @@ function wrapEmit(observer: ExitObserver): RemoveExitHook {
     try {
       return emit();
     } catch (thrown) {
-      // A throw from a listener of an uncaught error ends the process without an `exit` event.
+      // If an `uncaughtException` listener throws, the process ends without an `exit` event.
       if (event !== "exit") observer.onAbort();
       throw thrown;
     } finally {
@@ -42,7 +42,9 @@ function wrapEmit(observer: ExitObserver): RemoveExitHook {
   });
 }
 
-/** Bun does not call `process.emit`, so there our listener keeps moving to the end of the list. */
+/**
+ * Bun does not call `process.emit`, so on Bun spanlog's `exit` listener is moved to the end whenever another is added.
+ */
 function listenLast(observer: ExitObserver): RemoveExitHook[] {
   const onExit = (code: unknown): void => observer.onExit(code);
   const moveToEnd = (): void => {
@@ -60,7 +62,7 @@ function listenLast(observer: ExitObserver): RemoveExitHook[] {
   ];
 }
 
-/** For `exit: false`: one listener, and no wrapper. */
+/** For `exit: false`: adds one listener, and wraps no method of `process`. */
 export function observeExitEvent(observer: ExitObserver): RemoveExitHook[] {
   return [listen("exit", (code: unknown) => observer.onExit(code))];
 }
@@ -74,7 +76,7 @@ export function observeAllEndings(observer: ExitObserver): RemoveExitHook[] {
       // Deno has no `exit` event after a crash.
       if (process.versions.deno && process.listenerCount("uncaughtException") === 0) observer.onExit(1);
     }),
-    // An exit listener that calls `process.exit` itself gets here without the end of the event.
+    // If an `exit` listener calls `process.exit`, the `exit` event never completes, but `reallyExit` is still called.
     wrapProcessMethod("reallyExit", (exit, [code]) => {
       observer.onExit(code);
       return exit();
@@ -87,7 +89,7 @@ export function observeAllEndings(observer: ExitObserver): RemoveExitHook[] {
       observer.onAbort();
       return abort();
     }),
-    // A signal that the process sends itself or its group, and that nothing handles, ends it before any listener could run.
+    // An unhandled signal that the process sends to itself or its group ends the process before any listener can run.
     wrapProcessMethod("kill", (kill, [pid, signal]) => {
       const name = fatalSignalOf(pid, signal);
       if (name) observer.onFatalSignal(name);

@@ -1,4 +1,4 @@
-// Runs the library's last work, synchronously, however the process ends.
+// Runs spanlog's exit tasks synchronously, however the process ends.
 
 import { isMainThread } from "node:worker_threads";
 import { hasExitBegun } from "../compat/node-process.js";
@@ -12,11 +12,11 @@ import { restoreTerminal, SignalWatcher } from "./signals.js";
 import { askThreadsToFinish, onMainThreadExit } from "./thread-exit.js";
 
 export interface Ending {
-  /** Why the work in progress counts as failed. It is `undefined` at a clean exit. */
+  /** The error that open stopwatches are failed with, or `undefined` at a clean exit. */
   failure: unknown;
   /** The monotonic time by which waiting must stop. */
   deadline: number;
-  /** `mainThread` is for a worker thread, when the whole process is ending. */
+  /** `mainThread` is the cause in a worker thread when the whole process is ending. */
   cause: "exit" | "signal" | "mainThread";
 }
 
@@ -28,13 +28,16 @@ export interface ExitSettings {
   timeout: number;
 }
 
-/** The last records are made, sinks write what they held back and are flushed, and lines and OTLP leave the process. */
+/**
+ * The stages run in this order. `records` creates the last records, `held` writes the records that sinks held back,
+ * `sinks` flushes the sinks, `output` writes buffered lines, and `export` delivers or spools OTLP data.
+ */
 type ExitStage = "records" | "held" | "sinks" | "output" | "export";
 const FLUSH_STAGES: readonly ExitStage[] = ["held", "sinks", "output", "export"];
 type ExitTask = (ending: Ending) => void;
 type AsyncExitTask = (timeout: number) => Promise<void>;
 
-/** An exit this soon after SIGTERM or SIGINT is taken for the application's answer to it. */
+/** An exit within this time after SIGTERM or SIGINT is treated as the application's response to that signal. */
 const STOP_REQUEST_MS = 60_000;
 
 export class ExitHooks implements ExitObserver {
@@ -68,12 +71,12 @@ export class ExitHooks implements ExitObserver {
     if (this.#installed) this.#install();
   }
 
-  /** Whether the last work has begun, after which nothing may wait for the event loop. */
+  /** Whether the exit tasks have started. After that, no code may wait for the event loop. */
   get isExiting(): boolean {
     return this.#ending !== undefined;
   }
 
-  /** Whether someone has asked the process to end, so that it must not wait for a reader without limit. */
+  /** Whether the exit follows a signal to stop. Writes must then not wait indefinitely for a slow reader. */
   get isUrgent(): boolean {
     return this.isExiting && this.#clock.now() - this.#stopRequestedAt < STOP_REQUEST_MS;
   }
@@ -92,8 +95,8 @@ export class ExitHooks implements ExitObserver {
   }
 
   /**
-   * Adds a task that needs the event loop. It runs once, when the loop is empty or a signal is about to end the process.
-   * `process.exit` and a crash leave no chance for it.
+   * Adds a task that needs the event loop. The task runs once, when the loop is empty or a signal is about to end the
+   * process. It does not run after `process.exit` or a crash.
    */
   addAsync(task: AsyncExitTask): void {
     this.#asyncTasks.add(task);
@@ -102,17 +105,17 @@ export class ExitHooks implements ExitObserver {
     this.watchSignalsSoon();
   }
 
-  /** Makes the signals that end a process run the tasks. */
+  /** Starts listening for the signals that end a process, so that they run the exit tasks first. */
   watchSignals(): void {
     this.#signals.watch();
   }
 
-  /** Does the same once the event loop turns, so that a signal can still end a loop that never yields. */
+  /** Calls `watchSignals` on the next event loop iteration, so that a signal can still end code that never yields. */
   watchSignalsSoon(): void {
     this.#clock.setImmediate(() => this.watchSignals());
   }
 
-  /** While a write waits for its reader, signals end the process at once. */
+  /** While a write is blocked on its reader, signals get their default action and end the process at once. */
   setBlocked(isBlocked: boolean): void {
     this.#signals.suspend(isBlocked);
   }
@@ -122,7 +125,9 @@ export class ExitHooks implements ExitObserver {
     this.#crashListener = listener;
   }
 
-  /** A record that comes after the last work has no later chance to leave, so that work is done again. */
+  /**
+   * Runs the exit tasks again for a record that is logged after they have finished, since it would otherwise be lost.
+   */
   afterRecord(): void {
     if (this.#ending !== undefined && !this.#isRunning) this.#run(this.#ending, [...FLUSH_STAGES, ...FLUSH_STAGES]);
   }
@@ -137,7 +142,7 @@ export class ExitHooks implements ExitObserver {
 
   onFatalSignal(signal: NodeJS.Signals): void {
     this.onStopRequest();
-    // The kernel keeps a signal that has no handler from process 1 of a container, whose work then goes on.
+    // The kernel does not deliver an unhandled signal to process 1 of a container, so that process keeps running.
     const survives = process.pid === 1;
     this.#finishAndResetIfAlive("signal", `the process was ended by ${signal}`, survives);
     if (!survives) restoreTerminal();
@@ -151,14 +156,15 @@ export class ExitHooks implements ExitObserver {
   onCrash(error: unknown, origin: string): void {
     if (this.#settings.logUncaught) this.#crashListener?.(error, origin);
     this.#crash = { error };
-    // This runs only if the application handled the error and lives on.
+    // This callback runs only if the application handled the error and keeps running.
     this.#clock.setImmediate(() => {
       this.#crash = undefined;
     });
   }
 
   onBeforeExit(emit: () => unknown): unknown {
-    // A signal that came during blocking work is seen only if the loop turns once more, which listeners need not notice.
+    // A signal that arrived during blocking work is handled only if the event loop runs once more. The application's
+    // `beforeExit` listeners are skipped until after that extra iteration.
     this.#ranExtraLoopTurn = !this.#ranExtraLoopTurn && this.#signals.isListening;
     if (this.#ranExtraLoopTurn) return void this.#clock.setImmediate(() => {}, true);
     this.#isInBeforeExit = true;
@@ -202,7 +208,7 @@ export class ExitHooks implements ExitObserver {
     const waitForThreads = this.#ending || survives ? undefined : askThreadsToFinish(reason, this.#clock);
     const ending = this.#begin(cause, failure);
     this.#run(ending, [...(survives ? [] : ["records" as const]), ...FLUSH_STAGES.slice(0, -1)]);
-    // The last records of worker threads leave with ours.
+    // Waiting here lets the last records of worker threads be exported together with this thread's.
     waitForThreads?.(ending.deadline);
     // A task may report errors to a handler that logs them, hence the second round.
     this.#run(ending, ["export", ...FLUSH_STAGES]);
@@ -223,7 +229,7 @@ export class ExitHooks implements ExitObserver {
     this.#isRunning = false;
   }
 
-  /** For an end that may not come after all. */
+  /** Runs the exit tasks for an exit that may not happen, and resets the state if the process keeps running. */
   #finishAndResetIfAlive(cause: Ending["cause"], failure: unknown, survives = false): void {
     this.#finish(cause, failure, survives);
     this.#clock.setImmediate(() => {
@@ -240,7 +246,7 @@ export class ExitHooks implements ExitObserver {
     this.#installed = { isEnabled, undo: isEnabled ? observeAllEndings(this) : observeExitEvent(this) };
     if (previous) return;
     if (!isMainThread) onMainThreadExit((failure) => this.#finishAndResetIfAlive("mainThread", failure));
-    // spanlog's first use is in an `exit` listener, which is too late for any hook.
+    // If spanlog is first used inside an `exit` listener, no hook will fire, so the exit is marked as started here.
     if (hasExitBegun()) this.#begin("exit", undefined);
   }
 }

@@ -1,4 +1,5 @@
-// A worker thread of spanlog's own. Its replies can be collected with or without an event loop, so an exit can wait.
+// A worker thread that spanlog starts for itself. Its replies can be read with or without the event loop, so an exit
+// can wait for them.
 import {
   MessageChannel,
   type MessagePort,
@@ -11,17 +12,17 @@ import {
 interface ThreadSetup<Data> {
   data: Data;
   port: MessagePort;
-  /** One counter, which rises with each reply and each call of `noteActivity`. */
+  /** A shared counter that increases with each reply and each call of `noteActivity`. */
   activity: Int32Array;
 }
 
 export interface ThreadListener<Reply> {
   onReply(reply: Reply): void;
-  /** The thread has ended without being stopped. */
+  /** Called when the thread ends without a call to `stop`. */
   onLost(cause: unknown): void;
 }
 
-/** The owner's end. It never keeps the process alive. */
+/** The side used by the thread that starts the helper. The helper thread never keeps the process alive. */
 export class HelperThread<Data, Request, Reply> {
   readonly #port: MessagePort;
   readonly #activity = new Int32Array(new SharedArrayBuffer(4));
@@ -37,7 +38,8 @@ export class HelperThread<Data, Request, Reply> {
     const worker = new Worker(source, {
       eval: true,
       name: "spanlog",
-      // The thread runs none of the application's preloads, and leaves `process.stdout` alone.
+      // The thread runs none of the application's `--import` or `--require` modules, and does not touch
+      // `process.stdout`.
       execArgv: [],
       env: {},
       stdout: true,
@@ -60,7 +62,7 @@ export class HelperThread<Data, Request, Reply> {
     this.#port.postMessage(request);
   }
 
-  /** Handles the replies that have come, and returns whether there were any. */
+  /** Handles the replies that have arrived, and returns whether there were any. */
   poll(): boolean {
     let any = false;
     while (!this.#stopped) {
@@ -86,7 +88,7 @@ export class HelperThread<Data, Request, Reply> {
     this.#seenActivity = this.activity;
   }
 
-  /** Closes the port, after which the thread has nothing left to wait for. */
+  /** Closes the message port, which lets the thread's event loop end. */
   stop(): void {
     this.#stopped = true;
     this.#port.close();
@@ -108,7 +110,7 @@ export interface ThreadOwner<Data, Request, Reply> {
   noteActivity(): void;
 }
 
-/** The thread's end. */
+/** Called inside the helper thread to connect to the thread that started it. */
 export function connectToOwner<Data, Request, Reply>(): ThreadOwner<Data, Request, Reply> {
   const { data, port, activity } = workerData as ThreadSetup<Data>;
   const noteActivity = (): void => {

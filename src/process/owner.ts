@@ -13,14 +13,17 @@ export function isAlive(id: number): boolean {
   }
 }
 
-/** When a process started, which tells it from a later one with its id. Linux only, and `undefined` for a zombie. */
+/**
+ * Returns a process's start time, which distinguishes it from a later process with the same id. Returns `undefined` for
+ * a zombie, and on systems other than Linux.
+ */
 export function startTimeOf(pid: number): string | undefined {
   const stat = attempt(() => readFileSync(`/proc/${pid}/stat`, "latin1")) ?? "";
   const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
   return fields[0] === "Z" ? undefined : fields[19];
 }
 
-/** The kernel's id of this thread on Linux, and elsewhere that of the process. */
+/** Returns the kernel's id of this thread on Linux, and the process id elsewhere. */
 export const currentOwner = once((): { id: number; isThread: boolean } => {
   const [pid, , id] = attempt(() => readlinkSync("/proc/thread-self").split("/").map(Number)) ?? [];
   return pid === process.pid && id && isAlive(id) ? { id, isThread: true } : { id: process.pid, isThread: false };

@@ -1,10 +1,10 @@
 // Memory that all threads of the process share. A thread inherits it when it is created.
 import { getEnvironmentData, isMainThread, setEnvironmentData } from "node:worker_threads";
 
-/** The name and the number of cells of each block. */
+/** The name of each block, and its length in 32-bit integers. */
 const BLOCKS = { "spanlog.threadExit": 3, "spanlog.descriptorLocks": 64, "spanlog.sender": 2 };
 
-/** Must run before the application creates its first worker thread. */
+/** This must run before the application creates its first worker thread. */
 export function createSharedMemory(): void {
   for (const [name, cells] of Object.entries(BLOCKS)) {
     if (isMainThread && !getEnvironmentData(name))

@@ -5,14 +5,14 @@ import { attempt, once } from "../util/attempt.js";
 import { defer } from "../util/clock.js";
 
 /**
- * All that end a process by default, but for those that report a fault of the running code, such as SIGSEGV and SIGTRAP,
- * and those that Node uses or ignores: SIGUSR1, SIGPROF, SIGPIPE and SIGXFSZ.
+ * The signals that end a process by default, except those that report an error in the running code, such as SIGSEGV and
+ * SIGTRAP, and those that Node uses or ignores: SIGUSR1, SIGPROF, SIGPIPE and SIGXFSZ.
  */
 const FATAL_SIGNALS = "SIGTERM SIGINT SIGHUP SIGQUIT SIGUSR2 SIGABRT SIGALRM SIGVTALRM SIGXCPU SIGBREAK".split(" ");
 /** Other systems ignore SIGIO by default. */
 const LINUX_FATAL_SIGNALS = ["SIGIO", "SIGPWR", "SIGSTKFLT"];
 
-/** The number of each ending signal that this system has. */
+/** Returns the number of each fatal signal that this system has. */
 const signalNumbers = once((): ReadonlyMap<NodeJS.Signals, number> => {
   const names = process.platform === "linux" ? [...FATAL_SIGNALS, ...LINUX_FATAL_SIGNALS] : FATAL_SIGNALS;
   const all = Object.entries(process.getBuiltinModule("node:os").constants.signals) as [NodeJS.Signals, number][];
@@ -25,14 +25,20 @@ const SPANLOG_LISTENER = Symbol.for("spanlog.signalListener");
 const hasOtherListeners = (signal: NodeJS.Signals): boolean =>
   process.listeners(signal).some((listener) => !(SPANLOG_LISTENER in listener));
 
-/** The signal that these arguments of `process.kill` send to this process, if no listener keeps it from ending it. */
+/**
+ * Returns the signal if `process.kill(pid, signal)` would end this process, because the application has no listener for
+ * it.
+ */
 export function fatalSignalOf(pid: unknown, signal: unknown = "SIGTERM"): NodeJS.Signals | undefined {
   if (![process.pid, -process.pid, 0].includes(pid as number)) return undefined;
   const [name] = [...signalNumbers()].find((known) => known.includes(signal as number)) ?? [];
   return name && !hasOtherListeners(name) ? name : undefined;
 }
 
-/** Node's own handlers of SIGINT and SIGTERM do this, and a listener removes them for good. */
+/**
+ * Takes the terminal out of raw mode. Node's default SIGINT and SIGTERM handlers do this, but adding a listener removes
+ * them permanently.
+ */
 export function restoreTerminal(): void {
   attempt(() => {
     if (process.getBuiltinModule("node:tty").isatty(0) && process.stdin.isRaw) process.stdin.setRawMode(false);
@@ -40,8 +46,8 @@ export function restoreTerminal(): void {
 }
 
 /**
- * We listen only while nobody else does. So an application that handles a signal keeps control, and a library that
- * acts only as the sole listener, as signal-exit does, never waits for us while we wait for it.
+ * Listens for a signal only while no other code does. An application that handles the signal therefore keeps control. A
+ * library that acts only when it is the sole listener, such as signal-exit, and spanlog never wait for each other.
  */
 export class SignalWatcher {
   #isWanted = false;
@@ -50,9 +56,9 @@ export class SignalWatcher {
   #tracksListeners = false;
   readonly #beforeKill: (kill: () => void) => void;
 
-  /** Sends the signal again through `process.kill`, where the exit hooks see it. */
+  /** Raises the signal again through `process.kill`, whose wrapper runs the exit tasks. */
   readonly #listener = Object.assign(
-    // Only a real signal comes with its number, except on Deno: `process.emit("SIGINT")` ends nothing.
+    // `process.emit("SIGINT")` must not end the process. Only a real signal comes with its number, except on Deno.
     (signal: NodeJS.Signals, number?: unknown): void => {
       const isReal = typeof number === "number" || process.versions.deno !== undefined;
       if (isReal && !hasOtherListeners(signal)) this.#beforeKill(() => process.kill(process.pid, signal));
@@ -60,7 +66,10 @@ export class SignalWatcher {
     { [SPANLOG_LISTENER]: true },
   );
 
-  /** `newListener` comes before the listener is added, and Node stops watching a signal that has none. */
+  /**
+   * The update is deferred, because `newListener` fires before the listener is added, and Node stops watching a signal
+   * that has no listener.
+   */
   readonly #onNewListener = (event: string | symbol, listener: object): void => {
     if (signalNumbers().has(event as NodeJS.Signals) && !(SPANLOG_LISTENER in listener)) defer(() => this.update());
   };
@@ -93,7 +102,10 @@ export class SignalWatcher {
     this.update();
   }
 
-  /** Only what holds records for longer than a tick asks for this, since a listener lets no signal end a busy loop. */
+  /**
+   * Starts listening. Only components that buffer records beyond one tick call this, because a signal that has a
+   * listener cannot end a busy loop.
+   */
   watch(): void {
     if (this.#isWanted || !isMainThread) return;
     this.#isWanted = true;

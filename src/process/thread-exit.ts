@@ -5,12 +5,15 @@ import type { Clock } from "../util/clock.js";
 import { sharedMemory } from "./shared-memory.js";
 
 const NAME = "spanlog.threadExit";
-/** The cells: threads that have something to finish, and how many of them have begun and ended since they were asked. */
+/**
+ * The indexes of three shared counters: the threads that have exit tasks, and those that have begun and ended them
+ * since the request.
+ */
 const [LISTENING, BEGUN, ENDED] = [0, 1, 2];
-/** A thread that has not begun by then is busy, or was terminated. */
+/** A thread that has not begun its exit tasks within this time is busy or was terminated. */
 const RESPONSE_TIMEOUT_MS = 250;
 
-/** In a worker thread: has `finish` called when the process ends. */
+/** In a worker thread, arranges for `finish` to be called when the process ends. */
 export function onMainThreadExit(finish: (failure: string | undefined) => void): void {
   const cells = sharedMemory(NAME);
   if (isMainThread || !cells) return;
@@ -26,7 +29,9 @@ export function onMainThreadExit(finish: (failure: string | undefined) => void):
   process.on("exit", () => Atomics.sub(cells, LISTENING, 1));
 }
 
-/** Asks the worker threads to finish. Returns what waits for them, until a monotonic time at most. */
+/**
+ * Asks the worker threads to run their exit tasks. Returns a function that waits for them, up to a monotonic deadline.
+ */
 export function askThreadsToFinish(failure: string | undefined, clock: Clock): (deadline: number) => void {
   const cells = sharedMemory(NAME);
   if (!isMainThread || !cells || Atomics.load(cells, LISTENING) === 0) return () => {};

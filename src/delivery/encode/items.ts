@@ -1,4 +1,5 @@
-// OTLP's messages for one record, span, scope or resource. A test compares them with the official serializers' output.
+// Encodes one log record, span, scope or resource as OTLP protobuf. A test compares the output with the official
+// serializers.
 
 import type { Link } from "@opentelemetry/api";
 import type { Resource } from "@opentelemetry/resources";

@@ -1,5 +1,6 @@
-// Reads OTLP's protobuf messages into OTLP's JSON form. The queue and the spool hold protobuf alone, so the protocol
-// can change while data waits; and the official JSON serializer writes NaN and numbers beyond 64 bits wrongly.
+// Decodes OTLP protobuf messages into OTLP's JSON form. The queue and the spool hold only protobuf, so that the
+// protocol can change while data is waiting. The official JSON serializer also writes NaN and numbers beyond 64 bits
+// wrongly.
 import { BYTES, FIXED32, FIXED64, FieldReader, VARINT } from "./protobuf.js";
 
 const SCALARS = {
@@ -16,7 +17,7 @@ const SCALARS = {
 
 const finiteOrText = (value: number): number | string => (Number.isFinite(value) ? value : String(value));
 
-/** Each field as `number name type`, with `[]` after a repeated one. */
+/** Each field is written as `number name type`, with `[]` after a repeated field. */
 const MESSAGES = {
   LogsRequest: "1 resourceLogs ResourceLogs[]",
   ResourceLogs: "1 resource Resource, 2 scopeLogs ScopeLogs[], 3 schemaUrl string",
@@ -47,7 +48,7 @@ const MESSAGES = {
   Pairs: "1 values Pair[]",
   Response: "1 partialSuccess PartialSuccess",
   PartialSuccess: "1 rejected int64, 2 errorMessage string",
-  // google.rpc.Status, and the one kind of its details that matters here
+  // These are google.rpc.Status and RetryInfo, the only kind of status detail that spanlog reads.
   Status: "1 code int32, 2 message string, 3 details Any[]",
   Any: "1 typeUrl string, 2 value bytes",
   RetryInfo: "1 retryDelay Duration",
@@ -97,7 +98,7 @@ function read(reader: FieldReader, message: string, depth: number): Record<strin
   return json;
 }
 
-/** Fields that the bytes leave out are absent. Throws on malformed input. */
+/** Decodes a message. Fields that are not in the bytes are omitted, and get no default. Throws on malformed input. */
 export function decode(message: MessageName, bytes: Uint8Array): Record<string, unknown> {
   return read(new FieldReader(bytes), message, 0);
 }

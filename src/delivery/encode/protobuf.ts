@@ -1,5 +1,5 @@
-// Protobuf's wire format. The official serializers can neither read nor split a request, and protobufjs, at 3 MB,
-// would have to travel inside the sender's inline source.
+// Reads, splits and joins requests in protobuf's wire format. The official serializers cannot read or split a request,
+// and protobufjs would add 3 MB to the sender thread's source string.
 
 import { attempt } from "../../util/attempt.js";
 
@@ -12,7 +12,9 @@ export const FIXED32 = 5;
 export class FieldReader {
   number = 0;
   wireType = 0;
-  /** Where the field starts, where its payload does, and where both end. */
+  /**
+   * `head` is the offset of the current field's tag, `start` the offset of its payload, and `end` the offset after it.
+   */
   head = 0;
   start = 0;
   end: number;
@@ -40,7 +42,7 @@ export class FieldReader {
     return true;
   }
 
-  /** The current field, which is a varint, as a signed 64-bit integer. */
+  /** Returns the current field, which must be a varint, as a signed 64-bit integer. */
   integer(): bigint {
     let value = 0n;
     for (let at = this.end - 1; at >= this.start; at--)
@@ -52,7 +54,7 @@ export class FieldReader {
     return this.bytes.toString(encoding, this.start, this.end);
   }
 
-  /** The current field as a message. */
+  /** Returns a reader for the current field, which must be a nested message. */
   inside(): FieldReader {
     return new FieldReader(this.bytes, this.start, this.end);
   }
@@ -84,10 +86,16 @@ function wrapField(number: number, parts: Uint8Array[]): Buffer {
   ]);
 }
 
-/** The field that leads on, at each level from a request down to its items. It is the same for logs and for spans. */
+/**
+ * The field numbers on the path from a request to its items: resource, scope, item. They are the same for logs and
+ * spans.
+ */
 const TO_ITEMS = [1, 2, 2];
 
-/** A request with only the records or spans from index `from` up to `to`, under their resources and scopes. */
+/**
+ * Returns a request with only the items from index `from` up to but not including `to`, under their resources and
+ * scopes.
+ */
 export function sliceRequest(request: Uint8Array, from: number, to: number): Buffer {
   let index = 0;
   const keep = (fields: FieldReader, level: number): Uint8Array[] | undefined => {
@@ -109,7 +117,10 @@ export function sliceRequest(request: Uint8Array, from: number, to: number): Buf
   return Buffer.concat(keep(new FieldReader(request), 0) ?? []);
 }
 
-/** The fields of a request's only resource: those before its first scope, and the rest. */
+/**
+ * Splits a request's only resource into the fields before its first scope and the rest. Returns `undefined` for other
+ * requests.
+ */
 function splitAtScopes(request: Uint8Array): [head: Buffer, scopes: Buffer] | undefined {
   const outer = new FieldReader(request);
   if (!outer.next() || outer.number !== TO_ITEMS[0] || outer.end < request.length) return undefined;
@@ -119,7 +130,10 @@ function splitAtScopes(request: Uint8Array): [head: Buffer, scopes: Buffer] | un
   return undefined;
 }
 
-/** Returns the pieces of one request with the items of all. Neighbours that have the same resource share it. */
+/**
+ * Returns the pieces of one request that has the items of all `requests`. Consecutive requests with the same resource
+ * share one copy of it.
+ */
 export function joinRequests(requests: readonly Uint8Array[]): Uint8Array[] {
   const pieces: Uint8Array[] = [];
   let open: { head: Buffer; index: number; size: number } | undefined;
@@ -142,7 +156,10 @@ export function joinRequests(requests: readonly Uint8Array[]): Uint8Array[] {
   return pieces;
 }
 
-/** Returns the request itself unless its only resource is `from`. Both are all the fields before the scopes. */
+/**
+ * Replaces the request's resource with `to` if its only resource is `from`, and otherwise returns the same request.
+ * `from` and `to` are the encoded fields before the scopes.
+ */
 export function replaceResource(request: Uint8Array, from: Uint8Array, to: Uint8Array): Uint8Array {
   const [head, scopes] = attempt(() => splitAtScopes(request)) ?? [];
   return scopes && head?.equals(from) ? wrapField(TO_ITEMS[0] as number, [to, scopes]) : request;

@@ -1,5 +1,5 @@
-// Writes protobuf's wire format. The official serializers take whole batches and return new memory, and an item has to
-// go into shared memory during its own call.
+// Writes protobuf's wire format. The official serializers take whole batches and allocate their output, but each item
+// has to be written into shared memory during its own log call.
 
 /** Up to this length a loop copies ASCII text faster than a call into Node does. */
 const SHORT_TEXT = 40;
@@ -15,7 +15,7 @@ export function varintSize(value: number): number {
 
 /** The tags of OTLP's `AnyValue`. */
 const [STRING_TAG, BOOLEAN_TAG, INTEGER_TAG, DOUBLE_TAG] = [0x0a, 0x10, 0x18, 0x21];
-/** A short pair's length fits one byte. */
+/** The maximum size of a key-value pair for `shortPair`, chosen so that the pair's length fits in one byte. */
 const MAX_PAIR = 128;
 
 /** An attribute's key and the tag of its value, kept as doubles so that they are copied eight bytes at a time. */
@@ -24,7 +24,7 @@ export interface PairKey {
   size: number;
 }
 
-/** Only for short, printable ASCII, whose bytes never form a NaN that a copy might alter. */
+/** Accepts only short, printable ASCII keys. Their bytes never form a NaN, whose bits a copy might change. */
 export function pairKey(key: string): PairKey | undefined {
   if (!/^[ -~]{0,64}$/.test(key)) return undefined;
   const bytes = Buffer.from(`\x0a${String.fromCharCode(key.length)}${key}\x12${"\0".repeat(7)}`, "latin1");
@@ -34,7 +34,7 @@ export function pairKey(key: string): PairKey | undefined {
 
 /** A `tag` is a field's number times 8 plus its wire type, and is below 128. */
 export class ProtobufWriter {
-  /** The memory that was given, until that is full. After that it is a larger copy. */
+  /** The buffer that the caller provided. When that buffer is full, it is replaced with a larger copy. */
   bytes: Buffer;
   at = 0;
   #view: DataView;
@@ -54,7 +54,7 @@ export class ProtobufWriter {
     this.at = at;
   }
 
-  /** Starts a message, and returns what `end` takes. */
+  /** Starts a nested message, and returns the offset to pass to `end`. */
   begin(tag: number): number {
     this.#reserve(2);
     this.bytes[this.at] = tag;
@@ -68,7 +68,9 @@ export class ProtobufWriter {
     else this.#widenLength(start, 1);
   }
 
-  /** For a message that mostly needs two bytes for its length. A shorter length is padded, as protobuf allows. */
+  /**
+   * Like `begin`, for a message whose length usually needs two bytes. A shorter length is padded, as protobuf allows.
+   */
   beginLong(tag: number): number {
     this.#reserve(3);
     this.bytes[this.at] = tag;
@@ -86,7 +88,7 @@ export class ProtobufWriter {
     this.bytes[start - 1] = length >> 7;
   }
 
-  /** Takes any integer that fits 64 bits with a sign. */
+  /** Writes any integer in the signed 64-bit range. */
   integer(tag: number, value: number): void {
     this.#reserve(11);
     this.bytes[this.at++] = tag;
@@ -111,7 +113,7 @@ export class ProtobufWriter {
     this.at += 9;
   }
 
-  /** Its tag may need two bytes. */
+  /** Unlike the other methods, this one accepts a tag that needs two bytes. */
   fixed32(tag: number, value: number): void {
     this.#reserve(6);
     this.#varint(tag);
@@ -165,7 +167,10 @@ export class ProtobufWriter {
     this.at += this.bytes.write(text, this.at, size, size === length ? "latin1" : "utf8");
   }
 
-  /** Writes an attribute in one step, if its value is a number, a boolean or short ASCII text. Says whether it did. */
+  /**
+   * Writes an attribute in one step, if its value is a number, a boolean or short ASCII text. Returns whether it was
+   * written.
+   */
   shortPair(tag: number, { words, size }: PairKey, value: unknown): boolean {
     const { bytes, at: start } = this;
     if (start + MAX_PAIR > bytes.length) return false;

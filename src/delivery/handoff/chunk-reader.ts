@@ -13,7 +13,7 @@ export interface BatchLimits {
 }
 
 export interface BatchTarget {
-  /** Returns `undefined` for a resource whose message has not come yet. */
+  /** Returns `undefined` if the message with this resource has not arrived yet. */
   resource(id: number): Uint8Array | undefined;
   allocate(size: number): Buffer;
   add(request: Buffer, count: number): void;
@@ -25,7 +25,7 @@ interface ScopeItems {
   size: number;
 }
 
-/** A batch that is being gathered. A scope's key is its fields as Latin-1 text. */
+/** A batch that is being assembled. The key of a scope is its encoded fields as Latin-1 text. */
 interface PendingBatch {
   scopes: Map<string, ScopeItems>;
   count: number;
@@ -64,7 +64,7 @@ export class ChunkReader {
     this.#chunks.push(chunkOver(memory));
   }
 
-  /** Reads what is there now, and calls `afterChunk` each time it has freed one. */
+  /** Reads all available items, and calls `afterChunk` after each chunk that becomes free. */
   read(limits: BatchLimits, afterChunk: () => void): void {
     for (let left = this.#chunks.length; left >= 0; left--) {
       const chunk = this.#current;
@@ -77,7 +77,7 @@ export class ChunkReader {
     }
   }
 
-  /** Returns `false` if it had to stop at an unknown resource. */
+  /** Returns `false` if reading stopped at an unknown resource id. */
   #readChunk({ bytes, cells }: Chunk, { maxSize, maxCount }: BatchLimits): boolean {
     const written = Atomics.load(cells, CELL.written);
     const fields = new FieldReader(bytes, cells[CELL.read], written);

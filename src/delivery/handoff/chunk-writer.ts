@@ -1,4 +1,4 @@
-// Encodes items into shared memory. From then on they need nothing more from this thread.
+// Encodes items into shared memory. After that, the sender can deliver them even if this thread hangs or ends.
 
 import type { EncodableScope } from "../encode/items.js";
 import { writeScope } from "../encode/items.js";
@@ -11,10 +11,13 @@ const FIRST_SIZE = 64 * 1024;
 const USUAL_SIZE = 256 * 1024;
 
 export interface ChunkHost {
-  /** Tells the sender of new memory. */
+  /** Passes a newly allocated chunk to the sender. */
   onNewChunk(memory: SharedArrayBuffer): void;
   onChunkFull(): void;
-  /** Called when all chunks are in use. It may wait until `hasRoom`, and returns `false` if the item must be dropped. */
+  /**
+   * Called when all chunks are in use. May block until `hasRoom` is true, and returns `false` if the item must be
+   * dropped.
+   */
   makeRoom(totalSize: number, hasRoom: () => boolean): boolean;
 }
 

@@ -1,12 +1,13 @@
-// A piece of shared memory that one application thread fills and the sender reads. After its cells come protobuf fields:
-// items, and before them the id of their resource and their scope, which hold until the next ones and start each chunk.
+// A chunk is a block of shared memory that one application thread fills and the sender reads. It starts with four
+// 32-bit cells, followed by protobuf fields for items, resource ids and scopes. A resource id or scope applies to all
+// items up to the next one, and both are repeated at the start of each chunk.
 
 export const CELL = {
-  /** Where the whole fields end. */
+  /** The offset at which the completely written fields end. */
   written: 0,
-  /** One more than the index of the chunk that follows, once this one is full. */
+  /** The index of the next chunk plus 1, set once this chunk is full. */
   next: 1,
-  /** How far the sender has read. */
+  /** The offset up to which the sender has read. */
   read: 2,
   inUse: 3,
 } as const;

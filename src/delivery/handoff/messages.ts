@@ -1,4 +1,4 @@
-// What application threads and the sender say to each other. Items and figures go through shared memory instead.
+// The messages between application threads and the sender. Items and counts go through shared memory instead.
 
 import type { Destination } from "../destination.js";
 import type { BatchSettings, QueueSettings } from "../settings.js";
@@ -15,7 +15,7 @@ export interface SenderChannelSettings {
   spool: SpoolPlace | undefined;
 }
 
-/** What a request needs that only the application thread knows, and that may change. */
+/** The request settings that only the application thread knows, and that may change over time. */
 export interface ExportConnectionSettings {
   headers: Record<string, string>;
   network: NetworkSettings;
@@ -24,7 +24,7 @@ export interface ExportConnectionSettings {
 export interface ResourceEntry {
   id: number;
   bytes: Uint8Array;
-  /** Whether a detector has yet to answer. The same id then comes again. */
+  /** Whether a resource detector is still running. The completed resource is then sent again with the same id. */
   isPending: boolean;
 }
 
@@ -36,64 +36,74 @@ export interface SenderChannelSetup {
   resources: ResourceEntry[];
 }
 
-/** A `ticket` comes back in a `done` reply. */
+/** A `ticket` is an id that the sender returns in its `done` reply. */
 export type ChannelCommand =
   | { type: "configure"; settings: SenderChannelSettings; connectionSettings: ExportConnectionSettings | undefined }
-  /** It has no `connectionSettings` if the function for the headers gave none. */
+  /** `connectionSettings` is `undefined` if the header function gave no result. */
   | { type: "connectionSettings"; connectionSettings: ExportConnectionSettings | undefined }
   | { type: "chunk"; memory: SharedArrayBuffer }
   | { type: "resource"; resource: ResourceEntry }
   | { type: "wake"; isChunkFull: boolean }
-  /** Without a ticket nobody waits, and a back-off is not cut short. `isLast` comes before a `close`. */
+  /**
+   * Without a ticket the sender does not reply, and does not shorten a backoff. `isLast` means that a `close` follows.
+   */
   | { type: "flush"; ticket?: number; isLast?: boolean }
-  /** Names a file with copies of the first items. The thread that wrote it may hang, so the sender deletes it. */
+  /**
+   * Names a spool file with copies of the first items. The thread that wrote the file may hang, so the sender deletes
+   * it.
+   */
   | { type: "startupFile"; path: string }
   | { type: "forget"; ticket: number }
   | { type: "close"; ticket: number; when: "now" | "ifSettled" | "forGood" }
-  /** Counts items that never reached the chunks. */
+  /** Counts items that were dropped before they reached shared memory. */
   | { type: "dropped"; count: number };
 
 export type SenderCommand =
   | (ChannelCommand & { channelId: number })
   | { type: "open"; channelId: number; setup: SenderChannelSetup }
   | { type: "lostLines"; count: number }
-  /** Delivers until `deadline`, in milliseconds since the epoch, and then closes every lane. */
+  /** Delivers until `deadline`, in milliseconds since the epoch, and then closes every channel. */
   | { type: "finish"; ticket: number; deadline: number }
-  /** The thread is ending. Its lanes go on until they are empty. */
+  /** The application thread is ending. Its channels keep sending until they are empty. */
   | { type: "leave" }
   | { type: "probe"; ticket: number; destination: Destination; access: ExportConnectionSettings; request: Uint8Array };
 
 export interface SenderReport {
   text: string;
-  /** Whether it holds a count of lost items, and so must never be left out. */
+  /** Whether the text has a count of lost items. Such a report is never suppressed. */
   isLoss: boolean;
 }
 
 export type SenderReply =
   | { type: "done"; ticket: number; outcome?: Outcome }
-  /** `repliesReceived` is how many the sender has had. If more were sent, the question has crossed one of them. */
+  /**
+   * `repliesReceived` counts the settings that the sender has received. If more were sent, new ones are already on the
+   * way.
+   */
   | { type: "needConnectionSettings"; channelId: number; repliesReceived: number }
-  /** The receiver has answered in a way that no retry is likely to change soon. */
+  /** The receiver gave a response that a retry is unlikely to change soon. */
   | { type: "refused"; channelId: number; reason: string }
   | ({ type: "report"; serial?: number } & SenderReport);
 
-/** The cells that a worker thread shares with the sender. `reported` is the serial of the last report that was shown. */
+/**
+ * The cells that a worker thread shares with the sender. `reported` is the serial number of the last report handled.
+ */
 export const CLIENT_CELL = { activity: 0, reported: 1 } as const;
 
 /** A worker thread's first message to the process's sender. */
 export interface WorkerHandshake {
   channelName: string;
   cells: Int32Array;
-  /** The kernel's id of the thread, where there is one. */
+  /** The kernel's id of the worker thread, where available. */
   osThreadId: number | undefined;
 }
 
 export interface SenderSetup {
-  /** The cells in which the sender of the whole process announces itself. */
+  /** The shared memory in which the process-wide sender publishes its thread id. */
   senderCells: Int32Array | undefined;
-  /** The worker thread that the sender ends with, or 0. */
+  /** The id of the worker thread whose end also ends the sender, or 0 for the main thread. */
   threadId: number;
-  /** Whether it replaces a sender that was lost, whose spool files still bear this process's name. */
+  /** Whether this sender replaces one that stopped, whose spool files still name this process as their owner. */
   isRestart: boolean;
 }
 

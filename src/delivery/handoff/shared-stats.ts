@@ -1,27 +1,27 @@
-// One channel's figures in shared memory. The sender writes them, and the application reads them without waiting.
+// One channel's counts in shared memory. The sender writes them, and the application thread reads them synchronously.
 
 import type { Counts } from "../counts.js";
 import { COUNT_NAMES, zeroCounts } from "../counts.js";
 
 export interface SharedStatsSnapshot {
-  /** Its `accepted` is what the sender has read from the chunks. */
+  /** The counts of this run's items. `accepted` is the number that the sender has read from the chunks. */
   own: Counts;
   recovered: Counts;
-  /** How many of the items that it has read the sender had settled or spooled when last it held none in memory alone. */
+  /** The first this many items are all spooled, delivered, rejected or dropped, so none of them is only in memory. */
   persistedCount: number;
-  /** Rises with each request that the receiver has answered for good. */
+  /** Increases with each request that gets a final response. */
   progress: number;
   lastError: string;
-  /** In milliseconds since the epoch. */
+  /** The time of `lastError`, in milliseconds since the epoch. */
   lastErrorAt: number;
 }
 
-/** The version is odd while the sender writes. */
+/** The indexes of the 32-bit cells. The version is odd while the sender is writing. */
 const [VERSION, IDLE, CHUNK_INDEX, ERROR_SIZE] = [0, 1, 2, 3];
 const NUMBERS_AT = 16;
 const NUMBER_COUNT = 2 * COUNT_NAMES.length + 3;
 const ERROR_AT = NUMBERS_AT + 8 * NUMBER_COUNT;
-/** A sender that has died in the middle of a write must not hold up the reader. */
+/** Limits the retries of a read, so that a sender that died in the middle of a write cannot block the reader. */
 const MAX_READS = 100_000;
 
 export class SharedStats {
@@ -38,12 +38,12 @@ export class SharedStats {
     this.#error = Buffer.from(memory, ERROR_AT);
   }
 
-  /** Whether a sender has begun its work. */
+  /** Whether a sender has started and written its counts at least once. */
   get isInUse(): boolean {
     return Atomics.load(this.#cells, VERSION) !== 0;
   }
 
-  /** The chunk that the sender reads. */
+  /** The index of the chunk that the sender is reading. */
   get chunkIndex(): number {
     return this.#cells[CHUNK_INDEX] as number;
   }
@@ -52,12 +52,15 @@ export class SharedStats {
     this.#cells[CHUNK_INDEX] = index;
   }
 
-  /** Says that the sender will not look at the chunks until it is woken. It must look once more after this. */
+  /**
+   * Signals that the sender will not read the chunks until it is woken. The sender must check them once more after this
+   * call.
+   */
   markIdle(): void {
     Atomics.store(this.#cells, IDLE, 1);
   }
 
-  /** Returns whether the sender has to be woken, and takes it that the caller does so. */
+  /** Clears the idle flag, and returns whether it was set. If so, the caller must wake the sender. */
   takeIdleFlag(): boolean {
     return Atomics.load(this.#cells, IDLE) === 1 && Atomics.exchange(this.#cells, IDLE, 0) === 1;
   }

@@ -1,29 +1,36 @@
 import type { Counts, ExportItemState } from "../counts.js";
 import type { SpoolFrame } from "../spool/segment.js";
 
-/** One OTLP protobuf request in memory. Joined, several are one request again. */
+/** One OTLP protobuf request in memory. Several batches can be joined into one request. */
 export interface Batch {
   bytes: Uint8Array;
   readonly count: number;
-  /** The figures that its items belong to. */
+  /** The counts that include this batch's items. */
   readonly counts: Counts;
-  /** When it was made, in milliseconds since the epoch. It rises strictly within a lane, and so gives the order too. */
+  /**
+   * The creation time, in milliseconds since the epoch. It strictly increases within a channel, so it also orders the
+   * batches.
+   */
   readonly time: number;
-  /** The monotonic time at which it was made. */
+  /** The creation time on the monotonic clock. */
   readonly madeAt: number;
-  /** Its copy in the spool. */
+  /** The batch's copy in the spool. */
   frame?: SpoolFrame | undefined;
-  /** Its copy was deleted to make room for newer data, which it must not push out in turn. */
+  /**
+   * Whether the spool copy was deleted to make room for newer data. The batch is then not spooled again, which would
+   * evict that data.
+   */
   wasEvicted?: boolean;
   isSending?: boolean;
-  /** The most items that a request with it may have. */
+  /** The maximum number of items in a request that includes this batch. */
   maxCount?: number;
-  /** How often a request with it has failed, and how many requests the receiver had taken by the last time. */
+  /** The number of failed requests that included this batch. */
   failures: number;
+  /** The scheduler's `progress` at the last of those failures. */
   progressAtFailure?: number;
-  /** It fails while other requests pass, so its failures say nothing about the receiver. */
+  /** Whether the batch fails while other requests succeed. Its failures then do not pause the destination. */
   isSuspect?: boolean;
-  /** How often it has failed as a suspect of one item. */
+  /** How often the batch has failed as a suspect in a request with a single item. */
   failuresAlone?: number;
 }
 
@@ -35,6 +42,6 @@ export interface BatchRequest {
 
 const STUCK_AFTER = 4;
 
-/** No flush and no exit waits for a stuck batch. */
+/** A stuck batch is a single item that keeps failing. It is still retried, but no flush or exit waits for it. */
 export const isStuck = (batch: Batch): boolean => (batch.failuresAlone ?? 0) >= STUCK_AFTER;
 export const stateOf = (batch: Batch): ExportItemState => (batch.frame ? "spooled" : "queued");

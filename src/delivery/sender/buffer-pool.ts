@@ -1,19 +1,19 @@
-// Memory for queued batches, used again. A batch outlives a young collection, so its buffer would otherwise wait for
-// a full one, and V8 lets some 60 MB of those pile up first.
+// Reuses the buffers of queued batches. A batch outlives a young-generation garbage collection, so its buffer would
+// otherwise be freed only by a full collection, and V8 lets about 60 MB of such buffers accumulate first.
 
 const STEP = 4096;
 const MAX_IDLE = 8 * 2 ** 20;
 
 export class BufferPool {
-  /** By size. */
+  /** The unused buffers, by size. */
   readonly #idle = new Map<number, ArrayBufferLike[]>();
   readonly #lent = new WeakSet<ArrayBufferLike>();
   #idleBytes = 0;
 
-  /** Memory that is to be given back with `recycle`. */
+  /** Returns a buffer that the caller must hand back with `recycle`. */
   allocate(length: number): Buffer {
     if (length < STEP) return Buffer.allocUnsafeSlow(length);
-    // Four sizes to each doubling, so that most batches find one.
+    // Sizes are rounded up to four steps per power of two, so that most batches find an unused buffer.
     const step = Math.max(STEP, 2 ** (30 - Math.clz32(length)) / 2);
     const size = Math.ceil(length / step) * step;
     let buffer = this.#idle.get(size)?.pop();

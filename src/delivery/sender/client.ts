@@ -11,7 +11,10 @@ export interface SenderClientPort {
   close?(): void;
 }
 
-/** A worker thread may end at any moment. The reports that it has not shown then go to the thread that owns the sender. */
+/**
+ * A worker thread may end at any moment. The reports that it has not handled then go to `owner`, the thread that
+ * started the sender.
+ */
 export interface WorkerClientDetails {
   owner: SenderClient;
   cells: Int32Array;
@@ -51,7 +54,7 @@ export class SenderClient {
     }
   }
 
-  /** Gives the owner the reports that the worker has not shown, and makes sure that it never will. */
+  /** Sends the reports that the worker has not handled to the owner, and prevents the worker from handling them too. */
   redirectReports(): void {
     const { worker } = this;
     if (!worker) return;
@@ -59,7 +62,7 @@ export class SenderClient {
     for (const { serial, ...report } of this.#unconfirmed.splice(0)) if (serial > shown) worker.owner.report(report);
   }
 
-  /** Nothing tells of a worker that was terminated, but on Linux its thread can be asked about. */
+  /** No event announces that a worker was terminated, but on Linux its thread id can be checked. */
   checkAlive(): void {
     const osThreadId = this.worker?.osThreadId;
     if (osThreadId !== undefined && !this.isGone && !isAlive(osThreadId)) this.markGone();
@@ -71,7 +74,7 @@ export class SenderClient {
     this.#port.close?.();
   }
 
-  /** The lane that tells the backend of a loss: by preference the one for log records at `origin`. */
+  /** Returns the log channel that sends loss notices, preferring the one whose destination is at `origin`. */
   logChannel(origin?: string): SenderChannel | undefined {
     const channels = [...this.channels.values()].filter(({ signal }) => signal === "logs");
     return channels.find((channel) => channel.origin === origin) ?? channels[0];

@@ -1,4 +1,4 @@
-// The connections to one destination, each with one request at a time.
+// A pool of connections to one destination. Each connection carries one request at a time.
 
 import type { Clock } from "../../util/clock.js";
 import type { Timer } from "../../util/real-timers.js";
@@ -10,12 +10,12 @@ import { secretsOf, withoutSecrets } from "../transport/secrets.js";
 import type * as Transports from "../transport/transport.js";
 import loadTransports from "./load-transports.cjs";
 
-/** Balancers and firewalls forget an idle connection without a word, most of them after a minute or more. */
+/** Load balancers and firewalls silently drop idle connections, most of them after a minute or more. */
 const IDLE_MS = 30_000;
 
 interface PooledConnection {
   transport: Transports.Transport;
-  /** Holds the body of each request, so that sending leaves no garbage. */
+  /** A buffer that is reused for each request body, so that sending creates no garbage. */
   body: Buffer;
   idleTimer?: Timer;
 }
@@ -25,7 +25,7 @@ export class ConnectionPool {
   readonly #destination: Destination;
   readonly #network: ExportConnectionSettings["network"];
   readonly #idle: PooledConnection[] = [];
-  /** Each with whether it may be used again. */
+  /** Each busy connection, with whether it may be reused afterwards. */
   readonly #busy = new Map<PooledConnection, boolean>();
 
   constructor(clock: Clock, destination: Destination, { headers, network }: ExportConnectionSettings) {
@@ -34,7 +34,7 @@ export class ConnectionPool {
     this.#network = network;
   }
 
-  /** Sends the requests as one. They are copied before this returns. */
+  /** Joins the requests and sends them as one. Their bytes are copied before this method returns. */
   async send(requests: readonly Uint8Array[]): Promise<Outcome> {
     const parts = joinRequests(requests);
     const connection = this.#idle.pop() ?? this.#open();
@@ -48,7 +48,7 @@ export class ConnectionPool {
       at += part.length;
     }
     const outcome = await connection.transport.send(connection.body.subarray(0, size));
-    // Behind a TCP balancer, only a new connection can lead to another receiver.
+    // Behind a TCP load balancer, only a new connection can reach another receiver.
     if (outcome.verdict === "retry" || outcome.verdict === "refused" || outcome.verdict === "unsupported")
       this.retire();
     if (this.#busy.get(connection)) this.#keep(connection);
@@ -66,7 +66,7 @@ export class ConnectionPool {
     }
   }
 
-  /** Gives up the requests under way too. */
+  /** Closes all connections now, which aborts the requests in flight. */
   close(): void {
     this.retire();
     for (const { transport } of this.#busy.keys()) transport.close();

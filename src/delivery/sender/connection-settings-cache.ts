@@ -1,11 +1,11 @@
-// Keeps one lane's headers and network settings fresh, by asking the application thread for them.
+// Caches one channel's headers and network settings on the sender, and requests new ones from the application thread.
 
 import type { Clock } from "../../util/clock.js";
 import type { ExportConnectionSettings } from "../handoff/messages.js";
 import { backoff } from "./health.js";
 
 const MAX_AGE_MS = 30_000;
-/** How long a request waits for fresher headers. The thread that has them may be blocked. */
+/** How long an export request waits for newer headers. The application thread that provides them may be blocked. */
 const REPLY_TIMEOUT_MS = 500;
 
 export class ConnectionSettingsCache {
@@ -28,7 +28,7 @@ export class ConnectionSettingsCache {
     return !this.current && this.#failures > 0;
   }
 
-  /** For a new destination, which must never get the headers of the old one. */
+  /** Replaces the settings for a new destination, which must never get the headers of the old one. */
   reset(connectionSettings: ExportConnectionSettings | undefined): void {
     [this.current, this.#receivedAt, this.#failures, this.#requestedAt] = [
       connectionSettings,
@@ -38,7 +38,7 @@ export class ConnectionSettingsCache {
     ];
   }
 
-  /** Takes an answer, and returns whether anything has changed. */
+  /** Stores a reply from the application thread, and returns whether the settings have changed. */
   receive(connectionSettings: ExportConnectionSettings | undefined): boolean {
     const now = this.#clock.now();
     this.#requestedAt = undefined;
@@ -59,7 +59,7 @@ export class ConnectionSettingsCache {
     this.#request(this.#repliesReceived);
   }
 
-  /** Whether a request may go now. It asks for fresh values if they are due. */
+  /** Returns whether an export request may start now. Requests new settings if the cached ones are missing or old. */
   prepare(waitsForReply: boolean): boolean {
     const now = this.#clock.now();
     if (!this.current || now - this.#receivedAt > MAX_AGE_MS) this.refresh();

@@ -1,5 +1,5 @@
-// Puts one lane's faults into words. A handler that logs each report makes a record that meets the same fault, so a kind
-// of fault is told once in a while, and losses are added up in between.
+// Builds and rate-limits one channel's error messages. An error handler that logs each message creates a record that
+// hits the same error, so each kind of error is reported only at intervals, and losses are summed in between.
 
 import { BoundedMap } from "../../util/cache.js";
 import type { Clock } from "../../util/clock.js";
@@ -12,7 +12,10 @@ import { isUnauthorized } from "../transport/outcome.js";
 
 const REPEAT_WARNING_MS = 60_000;
 const REPORT_INTERVALS_MS = { dropped: 1000, rejected: 10_000 };
-/** A receiver may word each refusal differently. Past this many reasons, the counts go under the last one. */
+/**
+ * A receiver may give a different reason for each rejection. Beyond this many reasons, the counts are added to the last
+ * one.
+ */
 const MAX_REASONS = 5;
 
 export type LossKind = keyof typeof REPORT_INTERVALS_MS;
@@ -20,7 +23,7 @@ export type LossKind = keyof typeof REPORT_INTERVALS_MS;
 export interface ExportErrorReportsHost {
   readonly clock: Clock;
   readonly settings: SenderChannelSettings;
-  /** Whether the figures are those of the application's items, and not of our own notices. */
+  /** Whether `counts` belongs to the application's items. Lost loss notices are not reported. */
   isReported(counts: Counts): boolean;
   onLoss(kind: LossKind, count: number): void;
 }
@@ -33,7 +36,7 @@ export class ExportErrorReports {
   readonly #losses = { dropped: new Map<string, number>(), rejected: new Map<string, number>() };
   readonly #dueAt = { dropped: 0, rejected: 0 };
   #ready: SenderReport[] = [];
-  /** A failure that the next answer may explain away. */
+  /** The message of a failure that is not reported yet, because the next response may show that it was temporary. */
   #pendingFailure: string | undefined;
 
   constructor(host: ExportErrorReportsHost) {
@@ -60,14 +63,14 @@ export class ExportErrorReports {
     this.#ready.push({ text, isLoss: false });
   }
 
-  /** `failures` is `undefined` if the receiver takes other requests. */
+  /** `failures` is the number of consecutive failures, or `undefined` if the receiver accepts other requests. */
   noteFailure(outcome: Outcome, failures: number | undefined): void {
     const { hasHeaderFunction, destination } = this.#host.settings;
     this.#setLastError(`cannot send ${this.#noun} to ${this.#url}: ${outcome.reason}`);
     const isUnsupported = outcome.verdict === "unsupported";
     const advice = isUnsupported ? `. If it stores no ${destination.signal}, ${this.#adviceToDisable()}` : "";
     this.#pendingFailure = `${this.lastError}; they are kept, and sending is tried again${advice}`;
-    // The other signal may yet show what a 404 means, and a fresh token may cure a 401.
+    // The other signal's response may still explain a 404, and a new token may fix a 401.
     const mayBeTemporary = isUnsupported || (hasHeaderFunction && isUnauthorized(outcome));
     if (!mayBeTemporary || (failures ?? 0) > 3) this.#reportPendingFailure(outcome.verdict);
   }
@@ -99,7 +102,7 @@ export class ExportErrorReports {
     this.#add("dropped", count, reason);
   }
 
-  /** Returns the reports that are due. At a flush that includes all drops, and at the end everything. */
+  /** Returns the reports that are due. A flush makes all drops due, and the end of the channel makes everything due. */
   take(occasion?: "flush" | "end"): SenderReport[] {
     const now = this.#host.clock.now();
     if (occasion === "end") this.#reportPendingFailure("end");

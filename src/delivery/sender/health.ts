@@ -1,10 +1,10 @@
-// What the answers so far say about one destination: whether it is paused, and for how long.
+// Tracks the recent failures of one destination, which decide whether sending is paused and for how long.
 
 import type { Clock } from "../../util/clock.js";
 import type { Outcome } from "../transport/outcome.js";
 
 const FIRST_BACKOFF_MS = 100;
-/** With its jitter, low enough to resume within 5 s of the receiver's return. */
+/** Including jitter, this is low enough to resume within 5 s of the receiver's recovery. */
 const MAX_BACKOFF_MS = 3000;
 const MAX_RETRY_AFTER_MS = 3_600_000;
 
@@ -15,18 +15,21 @@ export function backoff(failures: number, most: number = MAX_BACKOFF_MS): number
 export const mayBeCausedByData = ({ reached, retryAfter, verdict }: Outcome): boolean =>
   reached && !retryAfter && verdict !== "unsupported";
 
-/** What `Retry-After` has asked for. It holds for every lane that has the same destination. */
+/**
+ * The monotonic time at which the wait requested by `Retry-After` ends. All channels with the same destination share
+ * it.
+ */
 export interface RetryAfterDeadline {
   until: number;
 }
 
 export class DestinationHealth {
-  /** Failures in a row. Requests that were under way together count as one. */
+  /** The number of consecutive failures. Requests that were in flight together count as one. */
   failures = 0;
-  /** Those of them that the data may have caused. */
+  /** How many of those failures the request's data may have caused. */
   possibleDataFailures = 0;
   lastFailure: Outcome | undefined;
-  /** Monotonic times. */
+  /** This time and the next two are monotonic. */
   failedAt = Number.NEGATIVE_INFINITY;
   firstDeliveredAt = Number.POSITIVE_INFINITY;
   deliveredAt = Number.NEGATIVE_INFINITY;
@@ -48,12 +51,12 @@ export class DestinationHealth {
     return Math.max(this.#backoffUntil, this.#retryAfterDeadline.until);
   }
 
-  /** Cuts our own back-off short. A wait that the receiver asked for stands. */
+  /** Shortens the exponential backoff. A wait requested by `Retry-After` is not shortened. */
   shortenBackoff(): void {
     this.#backoffUntil = Math.min(this.#backoffUntil, this.#clock.now() + FIRST_BACKOFF_MS);
   }
 
-  /** Returns `false` if the request was under way at the last failure, and so says nothing new. */
+  /** Returns `false` if the request was already in flight at the last failure, and so does not count as another one. */
   noteFailure(outcome: Outcome, startedAt: number): boolean {
     const now = this.#clock.now();
     if (outcome.retryAfter)
@@ -68,7 +71,7 @@ export class DestinationHealth {
     return true;
   }
 
-  /** Notes an answer that settles a request or asks for a smaller one. */
+  /** Records a response that is final or that asks for a smaller request. */
   noteResponse({ verdict }: Outcome, startedAt: number): void {
     if (verdict === "delivered") {
       this.deliveredAt = this.#clock.now();

@@ -1,4 +1,4 @@
-// The record that tells the backend of what was lost since the last such record.
+// A loss notice is a warning log record that tells the backend how many items were lost since the previous notice.
 
 import { hrTime } from "../../util/clock.js";
 import type { Signal } from "../destination.js";

@@ -1,4 +1,4 @@
-// Moves what an application thread has written to shared memory into a lane's queue.
+// Moves the items that an application thread has written to shared memory into a channel's queue.
 
 import type { Clock } from "../../util/clock.js";
 import type { Counts } from "../counts.js";
@@ -8,12 +8,12 @@ import type { SharedStats } from "../handoff/shared-stats.js";
 import type { BufferPool } from "./buffer-pool.js";
 import type { BatchQueue } from "./queue.js";
 
-/** How long sending waits for the resource's detectors. */
+/** How long sending waits for asynchronous resource detectors. */
 const DETECTOR_TIMEOUT_MS = 10_000;
 
 export class QueueWriter {
   readonly reader: ChunkReader;
-  /** The time of the newest batch. */
+  /** The `time` of the newest batch, in milliseconds since the epoch. */
   newestBatchTime = 0;
   readonly #clock: Clock;
   readonly #queue: BatchQueue;

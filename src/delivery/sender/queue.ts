@@ -1,4 +1,5 @@
-// What one lane has to send: batches in memory, each with a copy in the spool, and behind them what is on disk alone.
+// The items that one channel has yet to send: batches in memory, each with a copy in the spool, and a backlog that is
+// only on disk.
 
 import type { Counts } from "../counts.js";
 import { move } from "../counts.js";
@@ -11,7 +12,7 @@ import type { Batch } from "./batch.js";
 import { isStuck, stateOf } from "./batch.js";
 import type { BufferPool } from "./buffer-pool.js";
 
-/** The queues of one sender share the limits of memory and disk. */
+/** The queues of one sender share the memory limit and the spool size limit. */
 export interface QueueGroup {
   readonly queues: Set<BatchQueue>;
   readonly buffers: BufferPool;
@@ -26,14 +27,14 @@ const TOO_OLD = "they are older than the spool's age limit";
 
 export class BatchQueue {
   readonly spool: Spool;
-  /** Oldest first. */
+  /** The batches in memory, oldest first. */
   batches: Batch[] = [];
-  /** The bytes of `batches`. */
+  /** The total size of `batches` in bytes. */
   memory = 0;
   readonly #group: QueueGroup;
   readonly #recovered: Counts;
   readonly #events: QueueEvents;
-  /** Adopted files whose items are among their figures already. */
+  /** Claimed files whose items were already counted before this queue released them. */
   readonly #countedBefore = new WeakSet<Segment>();
   readonly #completions: [partial: Uint8Array, complete: Uint8Array][] = [];
 
@@ -48,7 +49,7 @@ export class BatchQueue {
     return this.batches.length === 0 && this.spool.segments.length === 0;
   }
 
-  /** The oldest file that has something on disk alone, or may have. */
+  /** The oldest file that has items that are only on disk, or that has not been counted yet. */
   get backlog(): Segment | undefined {
     return this.spool.segments.find((segment) => segment.diskOnly > 0 || !segment.isCounted);
   }
@@ -62,7 +63,7 @@ export class BatchQueue {
     return counts === this.#recovered;
   }
 
-  /** Whether something is left that was made by `time`, or by an earlier run, and is worth waiting for. */
+  /** Whether any item is pending that was created by `time` or by an earlier run. Stuck batches are ignored. */
   hasPendingUpTo(time: number): boolean {
     const isIncluded = (counts: Counts, since: number): boolean => since <= time || counts === this.#recovered;
     return (
@@ -87,7 +88,7 @@ export class BatchQueue {
     return true;
   }
 
-  /** Counts adopted files for a moment. It takes a step at a time, so that a large spool delays nothing new. */
+  /** Counts the items in about 1 MiB of claimed files. Working in steps keeps a large spool from delaying new items. */
   countSome(): void {
     let bytes = 0;
     for (const segment of this.spool.segments.filter((each) => !each.isCounted)) {
@@ -97,7 +98,7 @@ export class BatchQueue {
     }
   }
 
-  /** Brings about `maxSize` bytes of the oldest that is on disk alone into memory. */
+  /** Loads about `maxSize` bytes of the oldest backlog from disk into memory. */
   load(maxSize: number, expiredBefore: number): void {
     for (let room = maxSize; room > 0; ) {
       const segment = this.backlog;
@@ -125,7 +126,10 @@ export class BatchQueue {
     }
   }
 
-  /** Replaces a batch by two, of which the first has `count` items. Each gets its own frame, so none is sent twice. */
+  /**
+   * Splits a batch in two, with `count` items in the first part. Each part gets its own spool frame, so neither is sent
+   * twice.
+   */
   split(batch: Batch, count: number): [Batch, Batch] {
     const part = (from: number, to: number): Batch => ({
       ...batch,
@@ -138,7 +142,10 @@ export class BatchQueue {
     return parts;
   }
 
-  /** Replaces a resource that a detector has completed: now in memory and its copies, and in the rest when that is read. */
+  /**
+   * Replaces a resource once its detectors have finished. Batches in memory and their spool copies change now, and the
+   * backlog changes when it is loaded.
+   */
   completeResource(partial: Uint8Array, complete: Uint8Array): void {
     this.#completions.push([partial, complete]);
     for (const batch of this.batches.filter((each) => !each.isSending && !this.isRecovered(each))) {
@@ -147,7 +154,9 @@ export class BatchQueue {
     }
   }
 
-  /** Removes batches that the receiver has answered for good. It rejected `rejected` of their items, and took the rest. */
+  /**
+   * Removes batches that got a final response. The receiver rejected `rejected` of their items and accepted the rest.
+   */
   settle(batches: readonly Batch[], rejected: number, onRejected: (count: number, counts: Counts) => void): void {
     let left = rejected;
     for (const batch of batches) {
@@ -160,7 +169,10 @@ export class BatchQueue {
     this.#remove(batches);
   }
 
-  /** Drops what was made before `time`. A file that also holds newer data is gone through when it is sent. */
+  /**
+   * Drops the items created before `time`. In a file that also has newer items, the old ones are dropped when it is
+   * loaded.
+   */
   expire(time: number): void {
     if ((this.batches[0]?.time ?? time) < time)
       this.#dropBatches(
@@ -171,20 +183,22 @@ export class BatchQueue {
       if (segment.isCounted && segment.newestTime < time) this.#evict(segment, TOO_OLD);
   }
 
-  /** Gives each batch a copy in the spool, as far as there is one. Returns whether all have one. */
+  /** Writes each batch to the spool where possible. Returns whether every batch is now spooled. */
   persist(): boolean {
     for (const batch of this.batches) this.#store(batch, "the spool is full");
     return this.batches.every((batch) => batch.frame);
   }
 
-  /** Leaves the batches that `test` picks on disk alone, if they have a copy there. */
+  /** Frees the memory of the spooled batches that match `test`. They remain on disk. */
   unload(test: (batch: Batch, index: number) => boolean): void {
     const leaving = this.batches.filter((batch, index) => batch.frame && !batch.isSending && test(batch, index));
     for (const { frame, count, time } of leaving) frame?.segment.unload(frame, count, time);
     this.#forget(leaving);
   }
 
-  /** Drops the batches whose copy a full spool has given up. In an outage they would only fill the memory. */
+  /**
+   * Drops the batches whose copies were evicted from a full spool. During an outage they would only fill the memory.
+   */
   dropEvicted(): void {
     this.#dropBatches(
       this.batches.filter((batch) => batch.wasEvicted && !batch.isSending),
@@ -192,7 +206,10 @@ export class BatchQueue {
     );
   }
 
-  /** Brings the memory of all queues within `limit`: by spooling, and where that fails by dropping the oldest. */
+  /**
+   * Brings the total memory of all queues within `limit`, by moving the oldest batches to the spool or else dropping
+   * them.
+   */
   enforceMemoryLimit(limit: number): void {
     const queues = [...this.#group.queues];
     let excess = queues.reduce((sum, queue) => sum + queue.memory, 0) - limit;
@@ -217,7 +234,7 @@ export class BatchQueue {
     }
   }
 
-  /** Spools all that it can, drops the rest, and lets go of the files. No request may be under way. */
+  /** Spools as much as possible, drops the rest, and releases the files. No request may be in flight. */
   release(): void {
     this.persist();
     this.unload(() => true);
@@ -240,7 +257,7 @@ export class BatchQueue {
     this.#removeIfEmpty(segment);
   }
 
-  /** A full spool gives up its oldest files, for `reason`. */
+  /** Writes a batch to the spool. If the spool is full, its oldest files are deleted and reported with `reason`. */
   #store(batch: Batch, reason: string): void {
     const { spool } = this;
     if (batch.frame || batch.wasEvicted || !spool.isUsable) return;
@@ -264,7 +281,7 @@ export class BatchQueue {
     return oldest !== undefined;
   }
 
-  /** Deletes a file. Those of its batches that are in memory live on there. */
+  /** Deletes a spool file. Its batches that are also in memory stay queued. */
   #evict(segment: Segment, reason: string): void {
     while (!segment.isCounted) this.#count(segment);
     this.#drop(segment.diskOnly, segment.counts, "spooled", reason);
@@ -276,7 +293,7 @@ export class BatchQueue {
     this.spool.remove(segment);
   }
 
-  /** The parts take no more of the spool than the batch did, so nothing is evicted for them. */
+  /** The parts take about as much spool space as the batch did, so nothing is evicted for them. */
   #replace(batch: Batch, parts: Batch[]): void {
     move(batch.counts, batch.count, stateOf(batch), "queued");
     this.batches.splice(this.batches.indexOf(batch), 0, ...parts);

@@ -1,4 +1,5 @@
-// Works a queue off to one destination: when to send, and what to make of each answer.
+// Sends a queue to one destination. The scheduler decides when to start each request, and handles the responses and
+// retries.
 
 import type { Clock } from "../../util/clock.js";
 import { reasonOf } from "../../util/inspect.js";
@@ -23,32 +24,41 @@ import {
   suspectRequest,
 } from "./request-selection.js";
 
-/** Requests start this far apart, over the concurrency. So a fast receiver gets one at a time, and in order. */
+/**
+ * Concurrent requests start this far apart, divided by the concurrency. A fast receiver therefore gets one request at a
+ * time, in order.
+ */
 const REQUEST_SPACING_MS = 160;
-/** With this much waiting in memory, they start as soon as they can. */
+/** With this many bytes waiting in memory, requests start without that spacing. */
 const LARGE_QUEUE_BYTES = 2 * 2 ** 20;
-/** A queue that has held more than one request for this long lets new data pass. */
+/** Once the queue has held more than one request's worth for this long, every other request takes the newest data. */
 const BACKLOG_AGE_MS = 700;
-/** A request that fails is sent again this often, before other data is tried. */
+/** A failed request is retried this many times before other data is tried. */
 const PLAIN_RETRIES = 3;
-/** With `splitRejected`, a receiver that calls everything invalid gets this many requests in a row, each period. */
+/**
+ * With `splitRejected`, a receiver that rejects everything as invalid causes at most this many splits in a row per
+ * period.
+ */
 const MAX_SPLIT_REQUESTS = 100;
 const SPLIT_PERIOD_MS = 30_000;
-/** OTLP's JSON is up to about this many times its protobuf. */
+/** An OTLP request in JSON is up to about this many times as large as in protobuf. */
 const JSON_GROWTH = 5;
-/** Successes after which a lowered size is tried larger again. */
+/** A reduced request size starts to grow again after this many successful requests. */
 const REGROW_AFTER = 8;
 const RECENT_DELIVERY_MS = 1000;
-/** How long a receiver must answer 404 for one signal alone before a backlog is given up. */
+/** How long a receiver must return 404 for only one signal before that signal's backlog counts as rejected. */
 const UNSUPPORTED_SIGNAL_MS = 10_000;
-/** Failures make requests smaller, since a slow link or a gateway may not take large ones, but no smaller than this. */
+/**
+ * Failures reduce the request size, down to this minimum, because a slow network or a gateway may fail on large
+ * requests.
+ */
 const MIN_REQUEST_SIZE = 32 * 1024;
 
 export interface RequestSchedulerHost {
   readonly clock: Clock;
   readonly queue: BatchQueue;
   readonly reports: ExportErrorReports;
-  /** The health of the other signal at the same origin. */
+  /** Returns the health of the other signal's destination at the same origin. */
   otherSignalHealth(): DestinationHealth | undefined;
   retryAfterDeadline(): RetryAfterDeadline;
   onOutcome(outcome: Outcome): void;
@@ -57,15 +67,17 @@ export interface RequestSchedulerHost {
 export class RequestScheduler {
   readonly destination: Destination;
   readonly health: DestinationHealth;
-  /** The most bytes of protobuf in a request. */
+  /** The maximum size of a request, in bytes of protobuf. */
   readonly sizeLimit: number;
-  /** How many requests the receiver has answered for good. */
+  /** The number of requests that got a final response. */
   progress = 0;
   readonly #host: RequestSchedulerHost;
   readonly #settings: SenderChannelSettings;
-  /** Each with its connections. Those of earlier headers stay until their requests have ended. */
+  /** Each request in flight, with its pool. A pool with outdated headers stays open until its requests have ended. */
   readonly #inFlight = new Map<BatchRequest, ConnectionPool>();
-  /** Lowered by a request that was too large. It grows again, since a receiver may say that for a passing reason. */
+  /**
+   * The current size limit. A "too large" response lowers it, and it grows again because the cause may be temporary.
+   */
   #maxSize: number;
   #successesSinceShrink = 0;
   #connections: ConnectionPool | undefined;
@@ -76,9 +88,9 @@ export class RequestScheduler {
   #nextSuspectAt = 0;
   #splitRequests = 0;
   #splitPeriodStart = 0;
-  /** When the present run of 404s began. */
+  /** When the current series of 404 responses began. */
   #notFoundSince: number | undefined;
-  /** Whether this pause has tried the present run's data without that of earlier runs. */
+  /** Whether a request with only this run's data, and none from earlier runs, was tried during the current pause. */
   #hasTriedCurrentRun = false;
 
   constructor(host: RequestSchedulerHost, settings: SenderChannelSettings) {
@@ -88,7 +100,7 @@ export class RequestScheduler {
     this.health = new DestinationHealth(host.clock, host.retryAfterDeadline());
     this.#host = host;
     this.#settings = settings;
-    // A request under way cannot be dropped, so it must leave room in memory for what comes after it.
+    // A request in flight cannot be dropped, so its size must leave room in memory for newer batches.
     const size = Math.min(queue.maxRequestSize, queue.maxMemory / 4);
     this.#maxSize = this.sizeLimit = size / (destination.protocol === "http/json" ? JSON_GROWTH : 1);
   }
@@ -97,17 +109,19 @@ export class RequestScheduler {
     return this.#inFlight.size > 0;
   }
 
-  /** The monotonic time at which `send` may be able to do more than now. */
+  /** The earliest monotonic time at which `send` may be able to start another request. */
   get nextAttemptAt(): number {
     return Math.max(this.health.pausedUntil, this.isBusy ? this.#nextStartAt : 0);
   }
 
-  /** Whether the last answer was a 404, and one more would show that the receiver lacks this signal. */
+  /** Whether the last response was a 404, and one more would show that the receiver does not support this signal. */
   get isSignalProbablyUnsupported(): boolean {
     return this.health.lastFailure?.verdict === "unsupported" && this.#isSignalUnsupported(this.#host.clock.now());
   }
 
-  /** An earlier run may have left an item that always fails. A short program must get its own data past that. */
+  /**
+   * An earlier run may have left an item that always fails. A short program must still be able to deliver its own data.
+   */
   get shouldTryCurrentRun(): boolean {
     const { lastFailure } = this.health;
     if (this.#hasTriedCurrentRun || !lastFailure || !mayBeCausedByData(lastFailure) || lastFailure.httpStatus === 401)
@@ -127,7 +141,10 @@ export class RequestScheduler {
     this.#nextSuspectAt = Math.min(this.#nextSuspectAt, this.#host.clock.now() + backoff(1));
   }
 
-  /** Starts what requests it may. `isRequestDue` says whether what waits is old or large enough for one. */
+  /**
+   * Starts as many requests as the limits allow. `isRequestDue` says whether the queued data is old or large enough to
+   * send.
+   */
   send(isRequestDue: () => boolean): void {
     const { clock, queue } = this.#host;
     const { health } = this;
@@ -155,13 +172,13 @@ export class RequestScheduler {
       this.#start(suspectRequest(queue, limits));
   }
 
-  /** Closes its connections once the requests under way have their answers. */
+  /** Closes the connections once the requests in flight have their responses. */
   retire(): void {
     this.#connections?.retire();
     this.#connections = undefined;
   }
 
-  /** The requests under way are given up, and their batches wait again. */
+  /** Aborts the requests in flight. Their batches stay in the queue. */
   close(): void {
     this.retire();
     for (const [request, connections] of this.#inFlight) {
@@ -219,8 +236,9 @@ export class RequestScheduler {
   }
 
   /**
-   * A 404 for both signals is a wrong path or a passing fault of a gateway. For one alone, it is a backend like Jaeger.
-   * A gateway's routes may come back one by one, so after a fault, and for a backlog, that has to hold for a while.
+   * A 404 for both signals means a wrong path or a temporary gateway error. A 404 for only one signal means a backend
+   * such as Jaeger that does not store it. A gateway's routes may recover one by one, so after a failure, or with a
+   * recovered backlog, the 404s must last for `UNSUPPORTED_SIGNAL_MS`.
    */
   #isSignalUnsupported(at: number): boolean {
     const other = this.#settings.spool?.onlyFiles ? undefined : this.#host.otherSignalHealth();
@@ -240,7 +258,7 @@ export class RequestScheduler {
     if (mayBeData && size > MIN_REQUEST_SIZE && !isUnauthorized(outcome))
       this.#shrink(Math.max(MIN_REQUEST_SIZE, size / 2));
     const hasFailedBefore = batches.some((batch) => (batch.progressAtFailure ?? this.progress) < this.progress);
-    // Where one request has failed while others passed, the next failure most likely lies in its data too.
+    // If one request has failed while others succeeded, the next failure is probably caused by its data too.
     const isAmongSuspects =
       startedAt - this.health.deliveredAt < RECENT_DELIVERY_MS &&
       this.#host.queue.batches.some((batch) => batch.isSuspect && !isStuck(batch));
@@ -271,7 +289,7 @@ export class RequestScheduler {
       this.#shrink(size / 2);
       return;
     }
-    // If the request never left, it is our own encoding as JSON that failed.
+    // If an invalid request never reached the receiver, spanlog's own conversion to JSON failed, and splitting is safe.
     const maySplit = this.#settings.queue.splitRejected || !outcome.reached;
     if (verdict === "invalid" && maySplit && this.#takeSplitAllowance() && count > 1) {
       for (const batch of batches) batch.maxCount = Math.ceil(count / 2);

@@ -6,13 +6,13 @@ import type { BatchQueue } from "./queue.js";
 export interface RequestLimits {
   maxSize: number;
   maxCount: number;
-  /** What was made before this time is dropped when it is read from the spool. */
+  /** Items created before this time are dropped when they are read from the spool. */
   expiredBefore: number;
 }
 
 export const isReady = (batch: Batch): boolean => !batch.isSending && !batch.isSuspect;
 
-/** Takes candidates in turn, within the limits unless one item alone is larger. */
+/** Adds candidates in order until a limit is reached. A request exceeds the size limit only if a single item does. */
 function buildRequest(
   queue: BatchQueue,
   candidates: readonly Batch[],
@@ -49,11 +49,12 @@ export function oldestRequest(queue: BatchQueue, limits: RequestLimits): BatchRe
   return buildRequest(queue, queue.batches.filter(isReady), limits);
 }
 
-/** Lets new data pass a backlog. */
+/** Selects the newest batches, so that new data is not delayed by a backlog. */
 export function newestRequest(queue: BatchQueue, limits: RequestLimits): BatchRequest | undefined {
   return buildRequest(queue, queue.batches.filter(isReady).reverse(), limits, true);
 }
 
+/** Selects only batches of this run, and none recovered from earlier runs. */
 export function currentRunRequest(queue: BatchQueue, limits: RequestLimits): BatchRequest | undefined {
   return buildRequest(
     queue,
@@ -62,12 +63,12 @@ export function currentRunRequest(queue: BatchQueue, limits: RequestLimits): Bat
   );
 }
 
-/** Each split leaves one more frame, so an outage gets only so many. */
+/** Each split adds a frame to the spool, so the number of splits in one outage is limited. */
 const MAX_SPLITTING_PROBES = 16;
 
 /**
- * For a receiver that keeps failing: a small request of the data that has failed least. If that passes, the fault lies
- * in the data of the earlier requests. The part gets smaller with each `attempt`.
+ * Builds a small request from the batch that has failed least, for a receiver that keeps failing. If this request
+ * succeeds, the data of the earlier requests caused the failures. The request gets smaller with each `attempt`.
  */
 export function probeRequest(queue: BatchQueue, limits: RequestLimits, attempt: number): BatchRequest | undefined {
   const hasUntried = queue.batches.some((batch) => isReady(batch) && batch.failures === 0);
@@ -81,7 +82,10 @@ export function probeRequest(queue: BatchQueue, limits: RequestLimits, attempt: 
   return buildRequest(queue, [pick], { ...limits, maxCount: Math.min(limits.maxCount, maxCount) }, true);
 }
 
-/** The suspects that have failed least go first, so that the good half of a request follows the bad one at once. */
+/**
+ * Selects the suspect batches that have failed least, so that the good half of a split request is sent right after the
+ * bad half.
+ */
 export function suspectRequest(queue: BatchQueue, limits: RequestLimits): BatchRequest | undefined {
   const suspects = queue.batches.filter((batch) => batch.isSuspect && !batch.isSending);
   const fewest = suspects.reduce((least, { failures }) => Math.min(least, failures), Number.POSITIVE_INFINITY);

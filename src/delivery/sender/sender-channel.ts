@@ -1,4 +1,5 @@
-// The sender's end of one channel: takes items from shared memory, spools them, and has them sent.
+// The sender's side of one `Channel`. It reads items from shared memory into a queue, and decides when to spool and
+// send them.
 
 import type { Clock } from "../../util/clock.js";
 import { reasonOf } from "../../util/inspect.js";
@@ -26,16 +27,19 @@ import { StatsPublisher } from "./stats-publisher.js";
 import { TickTimer } from "./tick-timer.js";
 import { canDeliverBefore, isRequestDue, SLOW_TICK_MS, TICK_MS, tickDelay } from "./timing.js";
 
-/** A spool that cannot be written is reported once data has waited this long. */
+/**
+ * After a batch has waited in memory this long, a spool write error is reported, and during an outage a spooled batch
+ * is unloaded from memory.
+ */
 const MEMORY_GRACE_MS = 1000;
 const LONG_OUTAGE_FAILURES = 20;
-/** Past this many batches, the oldest stay on disk alone. */
+/** Beyond this many batches in memory, the oldest are kept only on disk. */
 const MAX_BATCHES = 4096;
-/** How long a notice of rejections waits for more of them, and the least time between two notices. */
+/** How long a loss notice waits to collect more rejections. This is also the minimum time between two notices. */
 const NOTICE_INTERVAL_MS = 2000;
 
 export interface SenderChannelHost extends QueueGroup, SpoolGroup {
-  /** The open lanes. */
+  /** The open channels. */
   readonly channels: Set<SenderChannel>;
   workerChannels(signal: Signal): SenderChannel[];
   retryAfterDeadline(destination: string): RetryAfterDeadline;
@@ -44,10 +48,10 @@ export interface SenderChannelHost extends QueueGroup, SpoolGroup {
 }
 
 interface PendingChannelFlush {
-  /** The time of the newest batch that it waits for. */
+  /** The time of the newest batch that the flush waits for. */
   upTo: number;
   isLast: boolean;
-  /** The same for the lanes of worker threads, which a flush of the main thread waits for too. */
+  /** The same time for each channel of a worker thread. A flush on the main thread waits for those channels too. */
   others: Map<SenderChannel, number>;
 }
 
@@ -63,13 +67,13 @@ export class SenderChannel {
   readonly #sharedStats: SharedStats;
   readonly #stats: StatsPublisher;
   readonly #timer: TickTimer;
-  /** Our own notices stay out of the application's figures. */
+  /** Loss notices are counted here, so that they do not appear in the application's stats. */
   readonly #notices: Counts = zeroCounts();
   readonly #queueWriter: QueueWriter;
   readonly #settingsCache: ConnectionSettingsCache;
   readonly #flushes = new Map<number, PendingChannelFlush>();
   #scheduler: RequestScheduler;
-  /** Couriers of earlier settings, whose last requests are still under way. */
+  /** Schedulers for earlier settings that still have requests in flight. */
   #oldSchedulers: RequestScheduler[] = [];
   #notice: LossNotice | undefined;
   #noticedAt = Number.NEGATIVE_INFINITY;
@@ -124,7 +128,7 @@ export class SenderChannel {
     return this.#scheduler.health.isPaused;
   }
 
-  /** The items that it has left in the spool. */
+  /** The number of items that this channel has in the spool. */
   get spooled(): number {
     return this.settings.spool?.onlyFiles ? 0 : this.#stats.own.spooled + this.#stats.recovered.spooled;
   }
@@ -133,7 +137,10 @@ export class SenderChannel {
     return new URL(this.settings.destination.url).origin;
   }
 
-  /** At an exit it `recoversFiles` nothing, since it would only take back what it has just released. */
+  /**
+   * `recoversFiles` is false during an exit, when the channel would only reclaim the spool files that it has just
+   * released.
+   */
   open(recoversFiles = true): void {
     if (this.isOpen) return;
     this.#host.channels.add(this);
@@ -171,14 +178,14 @@ export class SenderChannel {
     if (this.isOpen) this.#timer.fireWithin(TICK_MS);
   }
 
-  /** Takes over the files that others have left for it. */
+  /** Claims the unowned spool files that are meant for this channel. */
   recoverFiles(endsStartup = false): void {
     this.recovery.claimFiles(endsStartup);
     this.#runAndReportErrors(() => this.queue.countSome());
     if (!this.queue.isEmpty) this.#timer.fireWithin(this.queue.isCounted ? TICK_MS : 1);
   }
 
-  /** Starts to send everything, for an exit. */
+  /** Starts sending everything, because the process is exiting. */
   startFinishing(): void {
     if (this.#queueWriter.reader.hasData || this.#notice) this.open(false);
     if (!this.isOpen) return;
@@ -188,14 +195,14 @@ export class SenderChannel {
     this.work();
   }
 
-  /** Whether an exit that ends at the monotonic time `deadline` should go on waiting for this lane. */
+  /** Whether an exit that must end at the monotonic time `deadline` should keep waiting for this channel. */
   shouldDelayExit(deadline: number): boolean {
     const lacksHeaders = this.#settingsCache.isUnavailable || (!this.#settingsCache.current && this.client.isGone);
     if (lacksHeaders || !this.queue.hasPendingUpTo(Number.POSITIVE_INFINITY)) return false;
     return canDeliverBefore(this.#scheduler, this.queue.spool.isUsable, deadline);
   }
 
-  /** Queues the notice of losses, if there is one and it has somewhere to go. */
+  /** Queues the pending loss notice, if it can be sent or spooled. Returns whether a notice was queued. */
   queueNotice(): boolean {
     const notice = this.#notice;
     if (!notice || (this.isPaused && !this.queue.spool.isUsable)) return false;
@@ -212,7 +219,7 @@ export class SenderChannel {
     this.close();
   }
 
-  /** Stops, and leaves what waits to the spool. The next item opens it again. */
+  /** Stops sending, and leaves the pending items in the spool. The next item reopens the channel. */
   close(): void {
     if (this.isOpen) {
       this.#runAndReportErrors(() => this.#read());
@@ -231,7 +238,7 @@ export class SenderChannel {
     if (this.#queueWriter.reader.hasData) this.open();
   }
 
-  /** Sends what is due, keeps to the limits, and ends the flushes that are done. */
+  /** Sends the batches that are due, enforces the memory limit, and replies to the flushes that are complete. */
   work(): void {
     if (this.isOpen) {
       this.#runAndReportErrors(() => {
@@ -271,7 +278,7 @@ export class SenderChannel {
     return this.#host.retryAfterDeadline(JSON.stringify([this.signal, this.recovery.destinationTag]));
   }
 
-  /** Returns another lane with the same settings, by preference one whose thread is running. */
+  /** Returns another channel with the same settings, preferring one whose application thread is still running. */
   findEquivalentChannel(): SenderChannel | undefined {
     const settings = JSON.stringify(this.settings);
     const equivalents = [...this.#host.channels].filter(
@@ -310,7 +317,7 @@ export class SenderChannel {
     this.settings = settings;
     this.queue.spool.place = settings.spool;
     this.recovery.noteSettings();
-    // A request under way finishes at the old destination, so that nothing is doubled.
+    // A request in flight finishes at the old destination, so that no item is sent twice.
     if (!keepsDestination) {
       this.#scheduler.retire();
       this.#oldSchedulers = [...this.#oldSchedulers, this.#scheduler].filter(({ isBusy }) => isBusy);
@@ -344,7 +351,7 @@ export class SenderChannel {
     this.#flushes.set(ticket, { upTo: this.#queueWriter.newestBatchTime, isLast, others });
   }
 
-  /** A flush also waits for the notice of what was dropped while it ran. */
+  /** A flush also waits for the loss notice about items that were dropped while it ran. */
   #isDone(flush: PendingChannelFlush): boolean {
     if (this.queue.hasPendingUpTo(flush.upTo)) return false;
     for (const [channel, upTo] of flush.others)
@@ -385,7 +392,7 @@ export class SenderChannel {
       );
   }
 
-  /** The function for the headers has ended with its thread, and another thread's takes its place. */
+  /** The header function ended with its worker thread, so this uses the headers of an equivalent channel. */
   #useOtherThreadsHeaders(): void {
     const equivalent = this.findEquivalentChannel();
     const connectionSettings = equivalent && !equivalent.client.isGone ? equivalent.#settingsCache.current : undefined;
@@ -400,7 +407,8 @@ export class SenderChannel {
       this.#read();
       if (queue.persist()) this.#stats.markAllPersisted();
       else this.#reportSpoolError(this.isPaused || queue.batches.some(({ madeAt }) => now - madeAt > MEMORY_GRACE_MS));
-      // Batches that have failed stay, since their history shows whether the fault lies in them. A long outage keeps fewer.
+      // Batches that have failed stay in memory, because their failure counts show whether their data causes the
+      // failures. In a long outage only those that failed at least twice stay.
       const kept = this.#scheduler.health.failures > LONG_OUTAGE_FAILURES ? 2 : 1;
       if (this.isPaused) queue.unload(({ madeAt, failures }) => now - madeAt > MEMORY_GRACE_MS && failures < kept);
       if (this.isPaused) queue.dropEvicted();
@@ -412,7 +420,7 @@ export class SenderChannel {
     this.work();
     if (!this.isOpen) return;
     const delay = this.#nextTickIn();
-    // From here on a new item wakes the lane.
+    // With the idle flag set, the application thread sends a "wake" command with its next item.
     if (delay === undefined || delay > TICK_MS) this.#sharedStats.markIdle();
     if (this.#queueWriter.reader.hasData) this.#timer.fireWithin(TICK_MS);
     if (delay !== undefined) this.#timer.fireWithin(delay);

@@ -1,5 +1,5 @@
-// Owns the queues, the spool and the connections of all the application threads that it serves. It runs on a thread of
-// its own, and where there can be none, on the application's.
+// The sender owns the queues, the spool and the connections of all the application threads that it serves. It runs on
+// its own thread, or on the application thread where threads are not available.
 
 import { BoundedMap } from "../../util/cache.js";
 import type { Clock } from "../../util/clock.js";
@@ -21,13 +21,16 @@ import type { BatchQueue } from "./queue.js";
 import type { SenderChannelHost } from "./sender-channel.js";
 import { SenderChannel } from "./sender-channel.js";
 
-/** How often leases are renewed, the spool is searched for what others left, and ended threads are cleared away. */
+/**
+ * How often the sender renews its leases on spool files, looks for unowned files, and removes clients whose threads
+ * have ended.
+ */
 const MAINTENANCE_INTERVAL_MS = 5000;
 
 interface ExitDelivery {
   client: SenderClient;
   ticket: number;
-  /** A monotonic time. */
+  /** The monotonic time at which the exit stops waiting. */
   deadline: number;
   timer: Timer;
   hasQueuedNotices: boolean;
@@ -97,7 +100,10 @@ export class Sender implements SenderChannelHost {
     return this.#retryAfterDeadlines.getOrCreate(destination, () => ({ until: 0 }));
   }
 
-  /** Says what lanes that have just closed left in the spool, with one total for each folder. Returns whether they did. */
+  /**
+   * Reports how many items the closed `channels` left in the spool, with one total per folder. Returns whether there
+   * were any.
+   */
   reportBacklog(channels: readonly SenderChannel[]): boolean {
     const totals = new Map<string, number>();
     for (const { spooled, signal, queue } of channels.filter((channel) => channel.spooled > 0)) {
@@ -141,7 +147,7 @@ export class Sender implements SenderChannelHost {
     if (!finish) return;
     this.#finish = undefined;
     finish.timer.cancel();
-    // A lane that closes may drop items, which the lanes for log records then have to tell of.
+    // Log channels close last, because they send the loss notices for items that the other channels drop on closing.
     const channels = this.#allChannels().sort((a, b) => Number(a.signal === "logs") - Number(b.signal === "logs"));
     const open = channels.filter((channel) => channel.isOpen || !channel.isEmpty);
     for (const channel of channels) channel.endFinishing();
@@ -166,7 +172,10 @@ export class Sender implements SenderChannelHost {
     }
   }
 
-  /** A pool may go through many workers in an outage. One lane then takes over the spool files of the others. */
+  /**
+   * Closes the channels of an ended thread. A worker pool may replace many workers during an outage, so one channel
+   * takes over the spool files of the others.
+   */
   #removeEndedClient(client: SenderClient): void {
     for (const channel of client.channels.values()) {
       const successor = channel.findEquivalentChannel();
@@ -180,6 +189,7 @@ export class Sender implements SenderChannelHost {
     if (client.channels.size === 0) this.#clients.delete(client);
   }
 
+  /** Releases the spool files of a sender thread that has stopped, so that they can be recovered. */
   #freeLostFiles(place: SpoolPlace | undefined): void {
     const held = new Set([...this.spools].flatMap(({ segments }) => segments.map(({ file }) => file.id)));
     for (const folder of [place?.folder, place?.fallback, place?.untaggedFolder])

@@ -1,4 +1,5 @@
-// The sender's thread. It serves the thread that started it, and if that is the main thread, the worker threads too.
+// The entry point of the sender thread. It serves the thread that started it, and also all worker threads if that is
+// the main thread.
 
 import { BroadcastChannel, type MessagePort, receiveMessageOnPort, threadId } from "node:worker_threads";
 import { connectToOwner } from "../../process/helper-thread.js";
@@ -10,7 +11,7 @@ import { Sender } from "./sender.js";
 
 const owner = connectToOwner<SenderSetup, SenderCommand, SenderReply>();
 const sender = new Sender(systemClock, owner, owner.data);
-/** For each worker thread, a function that handles the commands that wait. */
+/** One function per worker thread, which handles that worker's pending commands. */
 const readers = new Set<() => void>();
 
 function serveWorker({ channelName, cells, osThreadId }: WorkerHandshake): void {
@@ -44,7 +45,7 @@ function serveWorker({ channelName, cells, osThreadId }: WorkerHandshake): void 
 }
 
 owner.onRequest((command) => {
-  // What a worker said before an exit or a flush began may still wait in its own channel.
+  // Commands that a worker sent before this exit or flush may still be unread in its BroadcastChannel.
   if (command.type === "finish" || command.type === "flush") for (const readWaiting of readers) readWaiting();
   sender.handle(sender.mainClient, command);
 });

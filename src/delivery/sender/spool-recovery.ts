@@ -1,4 +1,5 @@
-// Tags a lane's spool files, and decides which of the files that no running process owns it takes over.
+// Tags a channel's spool files, and decides which unowned files the channel recovers. A file is unowned if no running
+// process is sending it.
 
 import type { Clock } from "../../util/clock.js";
 import { shownDestination } from "../destination.js";
@@ -6,7 +7,10 @@ import type { SpoolTag } from "../spool/tags.js";
 import { destinationTag, isSameTag, numberTags, recipientIndexOf, tagOf, tagText } from "../spool/tags.js";
 import type { SenderChannel, SenderChannelHost } from "./sender-channel.js";
 
-/** By then a program has made all its processors and settings: one that has logged something, and any other. */
+/**
+ * After this time a program is assumed to have created all its processors and settings. The time is shorter once the
+ * program has logged something.
+ */
 const STARTUP_MS = { logging: 250, silent: 5000 };
 
 export class SpoolRecovery {
@@ -14,9 +18,14 @@ export class SpoolRecovery {
   readonly #lane: SenderChannel;
   readonly #host: SenderChannelHost;
   readonly #clock: Clock;
-  /** When the lane opened. It is `undefined` once it may take over files that were meant for another destination. */
+  /**
+   * When the channel opened. This becomes `undefined` once the channel may recover files meant for another destination.
+   */
   #openedAt: number | undefined;
-  /** The most processors that it has seen beside it. Those that close first must not change its tag. */
+  /**
+   * The largest number of processors seen for this folder and signal. Processors that close first must not change the
+   * tag.
+   */
   #total = 0;
 
   constructor(channel: SenderChannel, host: SenderChannelHost) {
@@ -26,7 +35,10 @@ export class SpoolRecovery {
     this.destinationTag = destinationTag(channel.settings.destination);
   }
 
-  /** Whether the program may still make more processors, so that the lane takes only what is plainly its own. */
+  /**
+   * Whether the program may still create more processors. Until then the channel recovers only files with exactly its
+   * tag.
+   */
   get isStarting(): boolean {
     return this.#openedAt !== undefined;
   }
@@ -67,7 +79,7 @@ export class SpoolRecovery {
     for (const channel of this.#host.channels) channel.recovery.#updateTag();
   }
 
-  /** A processor that has no folder yet may turn out to have this one. */
+  /** Processors that have no folder yet are counted too, because they may turn out to use this folder. */
   #updateTag(): { own: SpoolTag; tags: SpoolTag[] } {
     const self = this.#lane;
     const folder = self.settings.spool?.folder;

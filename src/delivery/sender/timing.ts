@@ -1,18 +1,23 @@
-// When a lane sends, and when it next has to look at its work.
+// Decides when a channel sends a request, and when its timer next fires.
 
 import type { SenderChannelSettings } from "../handoff/messages.js";
 import type { BatchQueue } from "./queue.js";
 import type { RequestScheduler } from "./request-scheduler.js";
 import { isReady } from "./request-selection.js";
 
-/** Each tick spools what has come since the last, so an item is safe well within 100 ms of its call. */
+/** Each tick spools the items added since the last tick, so an item is on disk well within 100 ms of its log call. */
 export const TICK_MS = 25;
 export const SLOW_TICK_MS = 250;
 const SEND_DELAY_MS = 200;
-/** The share of the largest request that is worth sending before its time is up. */
+/**
+ * Once the queued data reaches this fraction of the request size limit, it is sent without waiting for the batching
+ * delay.
+ */
 const EARLY_SEND_FRACTION = 0.7;
 
-/** Whether what waits is old or large enough for a request. Batches up to the time `flushUpTo` always are. */
+/**
+ * Whether the queued data is old or large enough to send. Batches up to the time `flushUpTo` skip the batching delay.
+ */
 export function isRequestDue(
   queue: BatchQueue,
   { batch: settings }: SenderChannelSettings,
@@ -34,7 +39,10 @@ export function isRequestDue(
   return false;
 }
 
-/** The delay of the next tick of a queue that holds something. `isAwaited` says that a flush or an exit waits for it. */
+/**
+ * Returns the delay until the next tick for a queue that is not empty. `isAwaited` means that a flush or an exit is
+ * waiting.
+ */
 export function tickDelay(queue: BatchQueue, scheduler: RequestScheduler, isAwaited: boolean, now: number): number {
   if (!queue.isCounted) return 1;
   const wait = scheduler.nextAttemptAt - now;
@@ -43,13 +51,13 @@ export function tickDelay(queue: BatchQueue, scheduler: RequestScheduler, isAwai
   return wait > 0 && queue.backlog ? Math.min(wait, TICK_MS) : TICK_MS;
 }
 
-/** Whether an exit that ends at the monotonic time `deadline` can expect the courier to deliver more. */
+/** Whether the scheduler is likely to deliver more before an exit's monotonic `deadline`. */
 export function canDeliverBefore(scheduler: RequestScheduler, hasSpool: boolean, deadline: number): boolean {
   const { health, isSignalProbablyUnsupported, shouldTryCurrentRun, isBusy } = scheduler;
   const { lastFailure } = health;
   if (health.pausedUntil >= deadline && !isBusy) return false;
   if (!lastFailure || isSignalProbablyUnsupported || shouldTryCurrentRun) return true;
   const wasAnswered = lastFailure.httpStatus !== undefined || lastFailure.grpcStatus !== undefined;
-  // With no spool, giving up means losing the data, which an answer that asks for a retry is not worth.
+  // Without a spool, giving up loses the data, so the exit keeps waiting after a retryable response.
   return !wasAnswered || (lastFailure.verdict === "retry" && !hasSpool);
 }

@@ -1,4 +1,4 @@
-// The names of the spool's files, and whose a file is.
+// Builds and parses the names of spool files, which include the process that owns each file.
 
 import { randomBytes } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, readlinkSync, renameSync, statSync } from "node:fs";
@@ -10,19 +10,22 @@ import { systemClock } from "../../util/clock.js";
 import type { Signal } from "../destination.js";
 import { digest } from "./folders.js";
 
-/** The owner of a file that anyone may take. */
+/** The owner name of a file that any process may claim. */
 export const FREE = "free";
-/** An owner that cannot be asked about, as in another container, holds a file for this long after it last touched it. */
+/**
+ * If an owner's process cannot be checked, as in another container, it owns a file for this long after the file's
+ * modification time.
+ */
 const LEASE_MS = 20_000;
 
-/** Process ids mean the same only within one boot and one namespace. */
+/** Identifies the host, boot and PID namespace, because process ids can be compared only within those. */
 const machineName = once((): string => {
   const linux = (): string =>
     readFileSync("/proc/sys/kernel/random/boot_id", "latin1") + readlinkSync("/proc/self/ns/pid");
   return digest(hostname() + (attempt(linux) ?? ""));
 });
 
-/** `threadId` is that of the worker thread whose end frees the files, or 0. */
+/** `threadId` is the id of the worker thread whose end releases the files, or 0 for the main thread. */
 export function ownerName(threadId: number): string {
   return `${machineName()}-${process.pid}-${startTimeOf(process.pid) ?? 0}${threadId ? `-${threadId}` : ""}`;
 }
@@ -30,7 +33,7 @@ export function ownerName(threadId: number): string {
 export interface SpoolFile {
   folder: string;
   signal: Signal;
-  /** Its time of creation, a random part and a tag. Names sort oldest first. */
+  /** The creation time, a random part and a tag. Ids sort oldest first. */
   id: string;
   owner: string;
 }
@@ -42,7 +45,7 @@ export function newFileId(sequence: number, tag: string): string {
   return `${systemClock.epoch()}-${String(sequence % 1e6).padStart(6, "0")}${randomBytes(4).toString("hex")}-${tag}`;
 }
 
-/** Oldest first. Files of other names, and so of other formats, are not ours to touch. */
+/** Lists the spool files, oldest first. Files with other names, including other format versions, are ignored. */
 export function listFiles(folder: string): SpoolFile[] {
   return (attempt(() => readdirSync(folder)) ?? []).sort().flatMap((name) => {
     const [, signal, id = "", owner = ""] = /^(logs|traces)\.([\w-]+)\.([\w-]+)\.v1\.spool$/.exec(name) ?? [];
@@ -50,7 +53,7 @@ export function listFiles(folder: string): SpoolFile[] {
   });
 }
 
-/** Whether the folder, or the spool that would hold it, exists and is closed to this user. */
+/** Whether the folder or its parent exists, and this user has no permission to read it. */
 export function isUnreadable(folder: string): boolean {
   try {
     readdirSync(folder);
@@ -62,7 +65,7 @@ export function isUnreadable(folder: string): boolean {
 
 export const sizeOf = (file: SpoolFile): number => attempt(() => statSync(pathOf(file)).size) ?? 0;
 
-/** Leaves the file to whoever comes next. If that fails, it waits for its owner to end. */
+/** Lets any process claim the file. If the rename fails, the file can be claimed once its owner has ended. */
 export function releaseFile(file: SpoolFile): void {
   attempt(() => renameSync(pathOf(file), pathOf({ ...file, owner: FREE })));
 }
@@ -73,7 +76,8 @@ export function isLive(file: SpoolFile): boolean {
   const [machine, pid, start, thread] = file.owner.split("-");
   if (machine === machineName()) {
     if (start !== "0" && startTimeOf(Number(pid)) !== start) return false;
-    // A worker thread may have been terminated in a process that runs on, so for a thread the lease counts too.
+    // A worker thread may have been terminated while its process keeps running, so a thread's files also need a valid
+    // lease.
     if (start !== "0" && !thread) return true;
     if (!isAlive(Number(pid))) return false;
   }

@@ -1,4 +1,4 @@
-// Which folders hold a program's spool.
+// Chooses and creates the folders that hold a program's spool.
 
 import { createHash } from "node:crypto";
 import { chmodSync, existsSync, lstatSync, mkdirSync, readFileSync, statSync } from "node:fs";
@@ -9,15 +9,15 @@ import type { SpoolSettings } from "../settings.js";
 
 export interface SpoolPlace {
   folder: string;
-  /** Takes the place of a default `folder` that cannot be written. */
+  /** The folder to use if `folder` is the default and cannot be written. */
   fallback?: string | undefined;
-  /** Where this program's files went when they had no tag. Only such files are taken from it. */
+  /** The folder that this program used before files had tags. Only untagged files are recovered from it. */
   untaggedFolder?: string | undefined;
   maxSize: number;
   maxAge: number;
-  /** Set until the first item has shown whether the resource names an environment. */
+  /** Whether the folder may still change, because the first item's resource may name a deployment environment. */
   isProvisional?: boolean | undefined;
-  /** For `spanlog drain`: the ids of the files to send, whoever they were meant for. */
+  /** For `spanlog drain`: the ids of the files to send, regardless of their tags. */
   onlyFiles?: string[] | undefined;
 }
 
@@ -29,7 +29,10 @@ function safeName(name: string, maxLength: number): string {
   return safe === name ? safe : `${safe}-${digest(name)}`;
 }
 
-/** Containers that share a volume often have their scripts at one path, but seldom one package name. */
+/**
+ * Returns the name in the nearest package.json. Containers that share a volume often have the same script path, but
+ * seldom the same package name.
+ */
 function packageNameAbove(path: string): string {
   const folder = dirname(path);
   if (folder === path) return "";
@@ -45,7 +48,7 @@ function serviceNames(service: string, isSharedRoot: boolean): [name: string, un
   return [name, isSharedRoot ? name : "unknown_service"];
 }
 
-/** The spool in the temporary folder that stands in for `root`. */
+/** Returns the folder, inside the temporary folder, that is used when `root` cannot be written. */
 export const fallbackRoot = (root: string): string =>
   join(tmpdir(), `spanlog-${process.getuid?.() ?? "user"}-${digest(root)}`);
 
@@ -69,7 +72,10 @@ export function spoolPlace(
   };
 }
 
-/** Anyone can make a name in the temporary folder, so what stands there must be this user's own, and no link. */
+/**
+ * Any user can create entries in the temporary folder, so the path must be a private folder of this user and not a
+ * symlink.
+ */
 export function isOwnFolder(path: string): boolean {
   const stats = attempt(() => lstatSync(path));
   return (
@@ -88,7 +94,7 @@ function makeFolder(path: string): void {
   }
 }
 
-/** Makes the folder, or its fallback, for this user alone. Throws if it cannot be used. */
+/** Creates the folder with access for this user only. Throws if the folder cannot be used. */
 export function makePrivate(folder: string, isFallback: boolean): void {
   if (isFallback) {
     makeFolder(dirname(folder));

@@ -4,15 +4,18 @@ import { crc32 } from "node:zlib";
 
 const MAGIC = Buffer.from("SPL\x01", "latin1");
 export const HEADER_SIZE = 32;
-/** Where a frame's mark is. No checksum covers it, so one byte's write settles the frame. */
+/**
+ * The offset of a frame's "settled" mark, which means that the batch must not be sent again. No checksum covers the
+ * mark, so setting it takes a one-byte write.
+ */
 export const MARK_AT = 4;
 export const SETTLED = 0xa5;
 
-/** One batch in a file. */
+/** The header of a frame, which is one batch in a spool file. */
 export interface FrameHeader {
-  /** Where the header starts. */
+  /** The offset of the header in the file. */
   offset: number;
-  /** Of the payload, which is an OTLP protobuf request. */
+  /** The size of the payload, which is an OTLP protobuf request. */
   size: number;
   count: number;
   /** When the batch was made, in milliseconds since the epoch. */
@@ -37,7 +40,7 @@ function headerAt(bytes: Buffer, offset: number): FrameHeader | undefined {
   return { offset, size: bytes.readUInt32LE(offset + 8), count: bytes.readUInt32LE(offset + 12), time };
 }
 
-/** The payload of a whole frame, or `undefined` if it is damaged. */
+/** Returns the payload of a complete frame, or `undefined` if the frame is damaged. */
 export function payloadOf(frame: Buffer): Buffer | undefined {
   const payload = frame.subarray(HEADER_SIZE);
   return headerAt(frame, 0)?.size === payload.length && crc32(payload) === frame.readUInt32LE(24) ? payload : undefined;
@@ -48,7 +51,10 @@ export type ReadAt = (offset: number, length: number) => Buffer;
 
 const WINDOW_SIZE = 256 * 1024;
 
-/** Reads a file a window at a time. What it has returned stays valid. */
+/**
+ * Returns a function that reads the file through a 256 KiB buffer. The buffers that it returns stay valid after later
+ * reads.
+ */
 export function windowOn(descriptor: number, fileSize: number): ReadAt {
   let window: Buffer = Buffer.alloc(0);
   let start = 0;
@@ -63,12 +69,12 @@ export function windowOn(descriptor: number, fileSize: number): ReadAt {
 }
 
 /**
- * Steps through the frames that still wait. A frame with a damaged payload is among them, and is found out when it is
- * read. After any damage the search goes on from the next sound header.
+ * Iterates over the frames that are not settled. A damaged payload is detected only when it is read. After other
+ * damage, the scan continues at the next valid header.
  */
 export class FrameScanner {
   at: number;
-  /** Bytes that belong to no frame. */
+  /** The number of bytes that belong to no frame. */
   damaged = 0;
   readonly #read: ReadAt;
   readonly #end: number;

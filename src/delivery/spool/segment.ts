@@ -1,5 +1,5 @@
-// One spool file that this process owns. It keeps a few numbers, and nothing for each frame that is on disk alone, so
-// memory does not grow with the spool.
+// A segment is one spool file that this process owns. It keeps a few totals in memory, and nothing per frame that is
+// only on disk, so memory use does not grow with the spool.
 
 import { closeSync, ftruncateSync, openSync, rmSync, writeSync, writevSync } from "node:fs";
 import { attempt } from "../../util/attempt.js";
@@ -8,7 +8,7 @@ import type { SpoolFile } from "./files.js";
 import { pathOf } from "./files.js";
 import { encodeFrame, FrameScanner, MARK_AT, SETTLED, windowOn } from "./format.js";
 
-/** A frame whose batch is in memory too. */
+/** The position of a frame (one batch in a spool file) whose batch is also in memory. */
 export interface SpoolFrame {
   segment: Segment;
   offset: number;
@@ -22,39 +22,41 @@ export interface LoadedFrame extends SpoolFrame {
 
 export interface SegmentLoadResult {
   frames: LoadedFrame[];
-  /** Items that were found too old, and that were found damaged or gone. */
+  /** The number of items that were too old. */
   expired: number;
+  /** The number of items that were damaged or missing. */
   damaged: number;
 }
 
 export const isOutOfDescriptors = (thrown: unknown): boolean =>
   /^E[MN]FILE$/.test((thrown as { code?: string })?.code ?? "");
 
-/** The files that are open, the one used last at the end. */
+/** The descriptors of the open files, with the most recently used last. */
 export type OpenSegmentFiles = Map<Segment, number>;
 const MAX_OPEN = 3;
-/** How much of an adopted file is counted in one step. */
+/** How many bytes of a claimed file are counted in one step. */
 const COUNT_STEP = 2 * 2 ** 20;
 
 export class Segment {
   readonly file: SpoolFile;
-  /** The figures that its items belong to. */
+  /** The counts that include this file's items. */
   readonly counts: Counts;
   size: number;
-  /** Items that wait on disk alone, and a time before which none of them was made. */
+  /** The number of items that are only on disk. */
   diskOnly = 0;
+  /** A lower bound for the creation times of those items. */
   diskOnlySince = Number.POSITIVE_INFINITY;
-  /** About the time of the next frame that `load` gives. */
+  /** The approximate time of the next frame that `load` returns. */
   nextTime = 0;
   newestTime = 0;
   damagedBytes = 0;
   readonly #descriptors: OpenSegmentFiles;
-  /** How far an adopted file has been counted. */
+  /** The offset up to which a claimed file has been counted. */
   #counted = 0;
-  /** No frame before this offset is on disk alone. */
+  /** Every frame before this offset is in memory or settled, so `load` starts here. */
   #cursor = 0;
   #inMemory = 0;
-  /** The offsets of frames that are in memory, or that are settled and could not be marked so. */
+  /** The offsets that `load` skips: frames that are in memory, and settled frames whose mark could not be written. */
   readonly #skipped = new Set<number>();
 
   constructor(file: SpoolFile, counts: Counts, size: number, descriptors: OpenSegmentFiles) {
@@ -92,7 +94,7 @@ export class Segment {
     return this.#inMemoryAt(offset);
   }
 
-  /** Counts some more of an adopted file, and returns how many items that were. */
+  /** Counts the next part of a claimed file, and returns the number of items in that part. */
   countSome(): number {
     const scanner = new FrameScanner(windowOn(this.#open(), this.size), this.#counted, this.size);
     let count = 0;
@@ -109,7 +111,7 @@ export class Segment {
     return count;
   }
 
-  /** Reads about `maxSize` bytes of what is on disk alone. Throws only for a fault that may pass. */
+  /** Reads about `maxSize` bytes of the frames that are only on disk. Throws only on a temporary error. */
   load(maxSize: number, expiredBefore: number): SegmentLoadResult {
     const loaded: SegmentLoadResult = { frames: [], expired: 0, damaged: 0 };
     try {
@@ -139,7 +141,7 @@ export class Segment {
     return loaded;
   }
 
-  /** Notes that the frame's batch has left memory. */
+  /** Records that the frame's batch is no longer in memory. */
   unload({ offset }: SpoolFrame, count: number, time: number): void {
     this.#inMemory--;
     this.#skipped.delete(offset);
@@ -149,7 +151,7 @@ export class Segment {
     this.diskOnlySince = Math.min(this.diskOnlySince, time);
   }
 
-  /** Makes sure that no later run sends these frames, unless the file is about to be deleted anyway. */
+  /** Marks the frames as settled, so that no later run sends them. A file that is about to be deleted is not marked. */
   settle(frames: readonly SpoolFrame[]): void {
     this.#inMemory -= frames.length;
     if (!this.isEmpty) for (const { offset } of frames) this.#mark(offset);

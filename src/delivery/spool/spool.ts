@@ -1,4 +1,5 @@
-// One lane's files: makes them, takes over those that others have left, and lets go of them.
+// One channel's spool files. The spool creates files, claims those that other processes left, and releases them at the
+// end.
 
 import { accessSync, constants, existsSync, renameSync, utimesSync } from "node:fs";
 import { dirname } from "node:path";
@@ -20,31 +21,34 @@ const MAX_SEGMENT = 4 * 2 ** 20;
 const RETRY_DISK_MS = 10_000;
 const RETRY_DESCRIPTORS_MS = 200;
 
-/** What the spools of one sender have in common. */
+/** The state that all spools of one sender share. */
 export interface SpoolGroup {
   readonly clock: Clock;
   readonly owner: string;
   readonly spools: Set<Spool>;
-  /** The bytes of other processes' files, by folder, as measured for the last new file. */
+  /** The total size of other processes' files, by folder, measured when the last file was created. */
   readonly otherProcessBytes: Map<string, number>;
-  /** Reports a fault of a folder, unless it has been reported. */
+  /** Reports a problem with a folder, once for each distinct text. */
   warnOnce(text: string): void;
 }
 
-/** Its upkeep may fail without loss: at worst a batch is sent twice, or a file waits for its lease to end. */
+/**
+ * Errors in marking, renaming or deleting files lose no data. At worst a batch is sent twice, or a file waits for its
+ * lease to expire.
+ */
 export class Spool {
-  /** Ends the ids of new files. */
+  /** The tag at the end of each new file's id. See `tags.ts`. */
   tag = "";
-  /** Why the last write failed. */
+  /** The error message of the last write, or `undefined` if that write succeeded. */
   lastWriteError: string | undefined;
-  /** Oldest first. */
+  /** The files that this spool owns, oldest first. */
   segments: Segment[] = [];
   readonly #group: SpoolGroup;
   readonly #signal: Signal;
   readonly #descriptors: OpenSegmentFiles = new Map();
-  /** The file that takes new frames, for each set of figures. */
+  /** The file that new frames are appended to. This run's items and recovered items have separate files. */
   readonly #writing = new Map<Counts, Segment>();
-  /** The figures that still count the items of a released file, should it come back. */
+  /** For each released file, the counts that still include its items, in case this spool claims the file again. */
   readonly #released = new Map<string, { counts: Counts; wasCounted: boolean }>();
   #place: SpoolPlace | undefined;
   #usesFallback = false;
@@ -60,14 +64,14 @@ export class Spool {
     return this.#place;
   }
 
-  /** Frames that are written already stay where they are. */
+  /** Changes where new frames go. Frames that are already written are not moved. */
   set place(place: SpoolPlace | undefined) {
     if (place?.folder !== this.#place?.folder) [this.#usesFallback, this.#unusableUntil] = [false, 0];
     this.#place = place;
     this.#writing.clear();
   }
 
-  /** Where new frames go. */
+  /** The folder that new frames are written to. */
   get folder(): string | undefined {
     return this.#usesFallback ? this.#place?.fallback : this.#place?.folder;
   }
@@ -76,7 +80,10 @@ export class Spool {
     return this.#place !== undefined && this.#group.clock.now() >= this.#unusableUntil;
   }
 
-  /** Whether a payload fits the size limit. However much other processes hold, this one may have one file. */
+  /**
+   * Whether a payload fits within the size limit. This process may always have one file, however much space other
+   * processes use.
+   */
   hasRoomFor(size: number): boolean {
     const { folder } = this;
     let own = HEADER_SIZE + size;
@@ -86,13 +93,13 @@ export class Spool {
     return own + foreign <= (this.#place?.maxSize ?? 0) || own <= this.#segmentSize;
   }
 
-  /** Returns `undefined` if there is no disk to write to. The caller sees to the size limit. */
+  /** Returns `undefined` if the spool is off or cannot be written. The caller must enforce the size limit. */
   append(payload: Uint8Array, count: number, time: number, counts: Counts): SpoolFrame | undefined {
     if (!this.isUsable) return undefined;
     let segment = this.#writing.get(counts);
     try {
       const fits = segment && segment.size + HEADER_SIZE + payload.length <= this.#segmentSize;
-      // A file may be deleted, or taken over while this process was suspended.
+      // The file may have been deleted, or claimed by another process while this one was suspended.
       if (!segment || !fits || !existsSync(pathOf(segment.file))) segment = this.#create(counts);
       const frame = segment.append(payload, count, time);
       this.lastWriteError = undefined;
@@ -141,17 +148,17 @@ export class Spool {
     );
   }
 
-  /** Whether this spool has released the file, and so should have it back whatever its tag says. */
+  /** Whether this spool released the file earlier. The spool then claims it again regardless of its tag. */
   hasReleased({ id }: SpoolFile): boolean {
     return this.#released.has(id);
   }
 
-  /** Takes a file over, and says whether its items are among the segment's figures already. */
+  /** Takes ownership of a file. `wasCounted` says whether the segment's counts already include the file's items. */
   claim(found: SpoolFile, recovered: Counts): { segment: Segment; wasCounted: boolean } | undefined {
     const file = { ...found, owner: this.#group.owner };
     try {
       accessSync(pathOf(found), constants.R_OK | constants.W_OK);
-      // Of several processes only one can rename it.
+      // If several processes try to claim the file, the rename succeeds for only one.
       renameSync(pathOf(found), pathOf(file));
     } catch (thrown) {
       if ((thrown as NodeJS.ErrnoException).code !== "ENOENT") this.#warnUnreadable(found.folder);
@@ -171,7 +178,7 @@ export class Spool {
     for (const segment of this.segments) this.#touch(segment);
   }
 
-  /** Leaves all files to whoever comes next. */
+  /** Gives up ownership of all files, so that any process can claim them. */
   release(): void {
     for (const segment of this.segments.splice(0)) {
       segment.close();

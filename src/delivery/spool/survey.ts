@@ -1,4 +1,4 @@
-// What waits in a spool, for `spanlog doctor` and `spanlog drain`. It changes nothing.
+// Lists the contents of a spool without changing it, for `spanlog doctor` and `spanlog drain`.
 
 import { closeSync, existsSync, openSync, readdirSync } from "node:fs";
 import { join } from "node:path";
@@ -11,11 +11,11 @@ import { FrameScanner, windowOn } from "./format.js";
 
 export interface SurveyedFile extends SpoolFile {
   bytes: number;
-  /** The records or spans that wait in it. */
+  /** The number of unsent log records or spans in the file. */
   count: number;
-  /** When the oldest of them was made. */
+  /** The creation time of the oldest unsent item, in milliseconds since the epoch. */
   oldestTime: number;
-  /** Bytes that belong to no batch. */
+  /** The number of bytes that belong to no batch. */
   damaged: number;
   isLive: boolean;
 }
@@ -23,7 +23,7 @@ export interface SurveyedFile extends SpoolFile {
 export interface FolderSurvey {
   folder: string;
   files: SurveyedFile[];
-  /** Whether the folder, or a file in it, is closed to this user. */
+  /** Whether this user cannot read the folder or one of its files. */
   isUnreadable: boolean;
 }
 
@@ -56,7 +56,7 @@ function surveyFolder(folder: string): FolderSurvey {
   return survey;
 }
 
-/** Looks at the root and each folder inside it, and for the default root at its fallback too. */
+/** Scans the root and each folder in it. For the default root, the fallback in the temporary folder is scanned too. */
 export function surveySpool({ root, shared }: Pick<SpoolSettings, "root" | "shared">): FolderSurvey[] {
   const roots = shared && isOwnFolder(fallbackRoot(root)) ? [root, fallbackRoot(root)] : [root];
   return roots

@@ -1,5 +1,6 @@
-// Writes each item to a spool file during its own call, for the times when the sender cannot make it safe: while its thread
-// starts, and in a worker thread whose sender would end with it. A file is deleted once the sender has its items.
+// Writes each item to a spool file synchronously, during its own log call. This covers the two cases in which the
+// sender cannot protect an item: while the sender thread starts, and in a worker thread whose sender would end with the
+// worker. A file is deleted once the sender has spooled or delivered its items.
 
 import { threadId } from "node:worker_threads";
 import type { Clock } from "../../util/clock.js";
@@ -19,11 +20,11 @@ export class SyncSpoolWriter {
   readonly #spool: Spool;
   readonly #persistedCount: () => number;
   readonly #counts = zeroCounts();
-  /** Each file, with the number of its last item. */
+  /** Each file, with the sequence number of its last item. */
   readonly #lastItems = new Map<Segment, number>();
   #timer: Timer | undefined;
 
-  /** `persistedCount` gives the number of the last item that the sender has made safe. */
+  /** `persistedCount` returns how many items, from the first on, no longer need a copy here. */
   constructor(clock: Clock, signal: Signal, persistedCount: () => number) {
     const group = {
       clock,
@@ -42,19 +43,19 @@ export class SyncSpoolWriter {
     this.#spool.tag = tagText({ ...destinationTag(destination), index: 0, total: 1 });
   }
 
-  /** Returns the path of the file, if it is a new one. */
+  /** Writes one item. Returns the file's path if the write started a new file. */
   add(request: Uint8Array, itemNumber: number): string | undefined {
     const frame = this.#spool.hasRoomFor(request.length)
       ? this.#spool.append(request, 1, this.#clock.epoch(), this.#counts)
       : undefined;
     const isNew = frame && !this.#lastItems.has(frame.segment);
     if (frame) this.#lastItems.set(frame.segment, itemNumber);
-    // A busy thread runs no timer.
+    // The cleanup also runs here, because timers do not fire on a busy thread.
     if (!frame || isNew) this.deletePersistedFiles();
     return isNew ? pathOf(frame.segment.file) : undefined;
   }
 
-  /** Deletes the files whose items are all safe. */
+  /** Deletes the files that have no item with a sequence number above `upTo`. */
   deletePersistedFiles(upTo: number = this.#persistedCount()): void {
     for (const [segment, lastItem] of this.#lastItems) {
       if (lastItem > upTo) continue;

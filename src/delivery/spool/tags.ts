@@ -1,13 +1,18 @@
-// Which of the durable processors that share a folder a file belongs to. A file's id ends in a tag that says so.
+// Several durable processors may share a spool folder. The tag at the end of a file's id says which of them wrote the
+// file.
 
 import type { Destination } from "../destination.js";
 import { digest } from "./folders.js";
 
 export interface SpoolTag {
+  /** A hash of the endpoint. */
   endpoint: string;
-  /** Too short to tell anything about a secret, and enough to tell two tenants of one endpoint apart. */
+  /**
+   * A hash of the headers and the query. It is too short to reveal a secret, and long enough to tell two tenants of one
+   * endpoint apart.
+   */
   headers: string;
-  /** Its place among the process's processors for this folder and signal, and their number. */
+  /** The processor's position among the `total` processors that the process has for this folder and signal. */
   index: number;
   total: number;
 }
@@ -33,8 +38,9 @@ const matchScore = (file: SpoolTag, { endpoint, headers }: SpoolTag): number =>
   file.endpoint !== endpoint ? 0 : file.headers !== headers ? 1 : 2;
 
 /**
- * Returns the index of the processor that should send a file. That is the one with its destination. Failing that, the
- * destination has been corrected, and it is the one in its place, if the program still has the same processors.
+ * Returns the index of the processor that should send a file, which is the processor with the file's destination. If
+ * there is none, the destination is assumed to have been corrected, and the processor at the same position is chosen,
+ * provided that the program still has the same number of processors.
  */
 export function recipientIndexOf(file: SpoolTag | undefined, processors: readonly SpoolTag[]): number | undefined {
   if (!file) return 0;
@@ -50,12 +56,12 @@ export const isSameTag = (file: SpoolTag, processor: SpoolTag): boolean =>
 
 export interface SpoolTagProcessor extends Pick<SpoolTag, "endpoint" | "headers"> {
   thread: object;
-  /** Rises in the order in which its thread made them. */
+  /** Increases in the order in which the thread created its processors. */
   id: number;
   isOwn: boolean;
 }
 
-/** Numbers the processors. Those of several threads that have the same destination count as one. */
+/** Assigns an index to each processor. Processors on different threads that have the same destination count as one. */
 export function numberTags(processors: readonly SpoolTagProcessor[]): { own: SpoolTag; tags: SpoolTag[] } {
   const threads = [...new Set(processors.map(({ thread }) => thread))];
   const distinct = new Map<string, SpoolTagProcessor>();

@@ -24,7 +24,8 @@ function dnsOptions({ dns }: NetworkSettings): Partial<net.TcpNetConnectOpts> {
 }
 
 function tlsOptions({ ca, cert, key }: AnyDestination["tls"], { tls, trusted }: NetworkSettings): ConnectionOptions {
-  // An equal list is left out, since with `--use-openssl-ca` Node trusts more than it lists.
+  // An identical certificate list is not passed, because with `--use-openssl-ca` Node trusts more certificates than it
+  // lists.
   const own = trusted && process.getBuiltinModule("node:tls").getCACertificates("default");
   const isSame = own?.length === trusted?.length && own?.every((each, index) => each === trusted?.[index]);
   return { ...tls, ca: ca ?? (isSame ? undefined : trusted), cert, key };
@@ -61,7 +62,7 @@ export function connectToProxy(
   return connect({ url, tls: {} }, { ...network, proxy: undefined }, "http/1.1", signal);
 }
 
-/** Resolves once the handshakes are done. `signal` gives up on them. */
+/** Resolves once the TCP, proxy and TLS handshakes are done. `signal` aborts them. */
 export async function connect(
   endpoint: ConnectTarget,
   network: NetworkSettings,

@@ -1,5 +1,5 @@
-// OTLP/gRPC, which is one unary call over HTTP/2. grpc-js takes 90 ms to load, and at 4.7 MB cannot travel inside
-// the sender's inline source.
+// An OTLP/gRPC client. An export is one unary call over HTTP/2. grpc-js is not used because it takes 90 ms to load, and
+// at 4.7 MB is too large to bundle into the sender thread's source string.
 
 import type http2 from "node:http2";
 import { gunzipSync } from "node:zlib";
@@ -29,7 +29,7 @@ function unframe(body: Buffer): Buffer {
 function outcomeOf(headers: http2.IncomingHttpHeaders, body: Buffer): Outcome | undefined {
   const { "grpc-status": status, "grpc-message": message = "", "grpc-status-details-bin": details = "" } = headers;
   if (status !== undefined) return grpcOutcome(Number(status), String(message), String(details), unframe(body));
-  // A gateway may answer in HTTP's terms.
+  // A gateway may respond with an HTTP status and no gRPC status.
   const httpStatus = Number(headers[":status"]);
   return httpStatus > 299
     ? httpOutcome(httpStatus, headers["content-type"] ?? "", headers["retry-after"], body)
@@ -55,7 +55,7 @@ export class GrpcClient {
     }
     session.ref();
     const outcome = await this.#call(session, body, headers, signal);
-    // After a fault of the connection the next call gets a new one, and with it a new look-up of the host.
+    // After a connection error the next call opens a new connection, which also repeats the DNS lookup.
     if (outcome.grpcStatus === undefined) this.close();
     else session.unref();
     return outcome;
@@ -70,7 +70,7 @@ export class GrpcClient {
     if (this.#session && !this.#session.closed && !this.#session.destroyed) return this.#session;
     const url = new URL(this.#destination.url);
     const socket = await connect(this.#destination, this.#network, "h2", signal);
-    // A session's errors reach the call under way.
+    // Session errors can be ignored here, because the call in flight receives them too.
     this.#session = process
       .getBuiltinModule("node:http2")
       .connect(url.origin, { createConnection: () => socket })
@@ -109,7 +109,7 @@ export class GrpcClient {
           outcomeOf(responseHeaders, Buffer.concat(chunks)) ??
             networkOutcome(signal.aborted ? signal.reason : error, true),
         );
-        // After an early answer the rest of the body must not go out: its memory is about to be used again.
+        // After an early response the rest of the body must not be sent, because its buffer is about to be reused.
         stream.destroy();
       };
       stream.on("response", (fields) => Object.assign(responseHeaders, fields));

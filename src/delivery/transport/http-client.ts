@@ -1,4 +1,5 @@
-// OTLP/HTTP. The official exporter cannot serve here: it retries by itself, and hides the status and `Retry-After`.
+// An OTLP/HTTP client. The official exporter is not used because it retries by itself, and hides the status and
+// `Retry-After`.
 
 import http from "node:http";
 import type { Socket } from "node:net";
@@ -13,7 +14,7 @@ export class HttpClient {
   readonly #url: URL;
   readonly #proxy: ProxyServer | undefined;
   readonly #agent = new http.Agent({ keepAlive: true, maxSockets: 1 });
-  /** Of the request under way. */
+  /** The abort signal of the request in flight. */
   #signal: AbortSignal | undefined;
   #reached = false;
 
@@ -38,7 +39,8 @@ export class HttpClient {
   async send(body: Uint8Array, headers: Record<string, string>, signal: AbortSignal): Promise<Outcome> {
     this.#signal = signal;
     const { outcome, reused } = await this.#post(body, headers, signal);
-    // The server may close an idle connection just as we use it, which is no failure of the server's.
+    // The server may close an idle connection just as it is reused. That is not a server failure, so the request is
+    // repeated at once.
     const stale = reused && (outcome.code === "ECONNRESET" || outcome.code === "EPIPE");
     return stale ? (await this.#post(body, headers, signal)).outcome : outcome;
   }
@@ -83,7 +85,7 @@ export class HttpClient {
           request.destroy();
         });
         response.on("end", () => {
-          // After an early answer the rest of the body must not go out: its memory is about to be used again.
+          // After an early response the rest of the body must not be sent, because its buffer is about to be reused.
           if (!request.writableFinished) request.destroy();
           const { "content-type": type = "", "retry-after": retryAfter } = response.headers;
           finish(httpOutcome(response.statusCode ?? 0, type, retryAfter, Buffer.concat(chunks)));

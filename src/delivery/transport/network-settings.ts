@@ -13,7 +13,7 @@ export interface NetworkSettings {
   dns?: { order: "ipv4first" | "ipv6first" | "verbatim"; triesBothFamilies: boolean; attemptTimeout: number };
 }
 
-/** It loads Node's modules only for a destination that needs them. */
+/** Reads this thread's settings. Node's TLS and DNS modules are loaded only if the destination needs them. */
 export function networkSettings(destination: AnyDestination): NetworkSettings {
   const proxy = destination.socketPath ? undefined : proxyFor(destination);
   const settings: NetworkSettings = { proxy };

@@ -1,4 +1,5 @@
-// What each answer to a request means. docs/delivery.md says where this departs from OTLP, and why.
+// Classifies the response to an export request. docs/delivery.md says where this differs from the OTLP specification,
+// and why.
 
 import { attempt } from "../../util/attempt.js";
 import { systemClock } from "../../util/clock.js";
@@ -8,26 +9,26 @@ export type RequestOutcomeKind =
   | "delivered"
   /** OTLP asks for a retry. */
   | "retry"
-  /** A smaller request may pass. */
+  /** A smaller request may succeed. */
   | "tooLarge"
-  /** Some of the data is bad, and the rest may pass without it. */
+  /** Some of the data is invalid, and the rest may be accepted without it. */
   | "invalid"
-  /** The receiver may not take this signal. */
+  /** The receiver may not support this signal. */
   | "unsupported"
-  /** OTLP would have the data dropped, but the answer says nothing against it. */
+  /** OTLP says to drop the data, but spanlog retries, because the response does not show that the data is invalid. */
   | "refused";
 
 export interface Outcome {
   verdict: RequestOutcomeKind;
-  /** With the server's own words, if it gave any. Empty for a plain success. */
+  /** A description that includes the server's message, if there was one. It is empty for a plain success. */
   reason: string;
-  /** Whether a connection was made, so that the fault may lie in the data. */
+  /** Whether a connection was made, in which case the request's data may have caused the failure. */
   reached: boolean;
   httpStatus?: number;
   grpcStatus?: number;
   /** Node's code for a network or TLS error. */
   code?: string;
-  /** How many items a partial success left out. */
+  /** The number of items rejected in a partial success. */
   rejected?: number;
   /** The wait that the server asked for, in milliseconds. */
   retryAfter?: number;
@@ -49,7 +50,7 @@ const withMessage = (status: string, serverMessage: string): string =>
   serverMessage === "" ? status : `${status}: ${serverMessage}`;
 
 export function networkOutcome(error: unknown, reached: boolean): Outcome {
-  // With several addresses for a host, the first attempt has the words.
+  // If a host has several addresses, the error is an AggregateError, and the message comes from the first attempt.
   const { message, code } = ((error as AggregateError).errors?.[0] ?? error) as NodeJS.ErrnoException;
   const reason =
     typeof code === "string" && !message.includes(code) ? `${excerpt(message)} (${code})` : excerpt(message);
@@ -89,7 +90,7 @@ const HTTP_OUTCOME_KINDS: Record<number, RequestOutcomeKind> = {
   504: "retry",
 };
 
-/** Seconds or a date. */
+/** Converts a `Retry-After` header, in seconds or as a date, to milliseconds. */
 function parseRetryAfter(text: string | undefined): number | undefined {
   if (!text) return undefined;
   const wait = /^\d+(\.\d+)?$/.test(text)
@@ -112,7 +113,7 @@ export function httpOutcome(
     : attempt(() =>
         contentType.includes("json") ? JSON.parse(body.toString()) : decode(ok ? "Response" : "Status", body),
       );
-  // A web page in answer, as from Jaeger's UI port, means that nothing took the data.
+  // A web page in the response, as from Jaeger's UI port, means that no collector received the data.
   const start = body.toString("latin1", 0, 200);
   const isWebPage = /^(text\/html|application\/xhtml)/i.test(contentType) && /^(\xef\xbb\xbf)?\s*</.test(start);
   if (isWebPage && (ok || status === 400)) {
@@ -159,7 +160,7 @@ const GRPC_STATUSES: [name: string, verdict: RequestOutcomeKind][] = [
 ];
 const RESOURCE_EXHAUSTED = 8;
 
-/** The delay of a `RetryInfo` among a status's details, which come in base64. */
+/** Returns the delay, in milliseconds, of the `RetryInfo` in the base64-encoded details of a gRPC status. */
 function retryDelay(details: string): number | undefined {
   const status = decode("Status", Buffer.from(details, "base64")) as {
     details?: { typeUrl?: string; value?: string }[];

@@ -1,5 +1,5 @@
-// Which proxy the variables name for a destination. `NO_PROXY` takes every form that Node or gRPC's libraries take, and
-// no package reads them all.
+// Finds the proxy for a destination from the environment variables. `NO_PROXY` accepts every form that Node or the gRPC
+// libraries accept, and no existing package parses all of them.
 import type { AnyDestination } from "../destination.js";
 import { basicAuthorization } from "../destination.js";
 
@@ -13,7 +13,7 @@ function firstSet(env: NodeJS.ProcessEnv, ...names: string[]): string | undefine
   return names.flatMap((name) => [env[name]?.trim(), env[name.toUpperCase()]?.trim()]).find(Boolean);
 }
 
-/** Whether `address` is the address, or lies in the CIDR block or the range `from-to`, that `entry` gives. */
+/** Whether `address` matches `entry`, which is an IP address, a CIDR block or a range `from-to`. */
 function coversAddress(entry: string, address: string): boolean {
   const { BlockList, isIP } = process.getBuiltinModule("node:net");
   const [first = "", second] = entry.replace(/[[\]]/g, "").split(/[/-]/);
@@ -39,7 +39,7 @@ function excludes(entry: string, url: URL): boolean {
   return host === domain || host.endsWith(`.${domain}`) || coversAddress(name, host);
 }
 
-/** gRPC prefers its own variables, and then `HTTPS_PROXY` even without TLS, as its libraries do. */
+/** For gRPC, `GRPC_PROXY` comes first, and then `HTTPS_PROXY` even without TLS, as in the gRPC libraries. */
 export function proxyFor(
   { url, protocol }: AnyDestination,
   env: NodeJS.ProcessEnv = process.env,

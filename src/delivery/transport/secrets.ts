@@ -1,7 +1,7 @@
-// Takes our secrets out of a server's words, which may echo the request.
+// Removes credentials from a server's error message, which may echo the request.
 import type { AnyDestination } from "../destination.js";
 
-/** The values of its headers and its query, whole and in parts. */
+/** Returns the values of the destination's headers and query parameters, whole and split into parts. */
 export function secretsOf(destination: AnyDestination): string[] {
   const { search, searchParams } = new URL(destination.url);
   const headers = Object.values(destination.headers);

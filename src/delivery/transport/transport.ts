@@ -1,4 +1,4 @@
-// Sends one request at a time to one destination, in its protocol and within its deadline.
+// Sends one request at a time to one destination, using the destination's protocol and timeout.
 
 import { gzipSync } from "node:zlib";
 import { systemClock } from "../../util/clock.js";
@@ -12,7 +12,7 @@ import { networkOutcome, type Outcome } from "./outcome.js";
 export interface Transport {
   /** Takes a protobuf request, whatever the protocol. Never rejects. */
   send(request: Uint8Array): Promise<Outcome>;
-  /** Ends the connection, and a request under way. */
+  /** Closes the connection, and aborts a request in flight. */
   close(): void;
 }
 
