@@ -140,11 +140,13 @@ export class Channel implements ConnectedChannel {
     try {
       if (resource !== this.#resource) this.#use(resource);
       if (!this.#chunks.write(this.#resourceId, scope, encode, item)) {
-        this.#drop("memory is full, and the sender is not running");
+        this.#drop(
+          "memory is full, and the sender is not running; check that the process has CPU time and free file descriptors",
+        );
         return;
       }
     } catch (thrown) {
-      this.#drop(`it cannot be encoded: ${reasonOf(thrown)}`);
+      this.#drop(`it cannot be encoded: ${reasonOf(thrown)}; check the types of its fields`);
       return;
     }
     this.accepted++;

@@ -51,7 +51,10 @@ export class ConnectionSettingsProvider {
       this.#send(undefined);
       if (clock.now() - this.#reportedAt < REPEAT_WARNING_MS) return;
       this.#reportedAt = clock.now();
-      errors.report("the function for the OTLP headers failed, and is called again", thrown);
+      errors.report(
+        "the function for the OTLP headers failed, and will be retried (check the `headers` option)",
+        thrown,
+      );
     };
     let result: ReturnType<typeof getHeaders>;
     try {

@@ -95,7 +95,11 @@ export class SenderConnection implements SenderHandleListener {
     try {
       this.#sender = this.#connect();
     } catch (thrown) {
-      if (!this.#retry) this.#runtime.errors.report("cannot start the export yet, so data waits in memory", thrown);
+      if (!this.#retry)
+        this.#runtime.errors.report(
+          "cannot start the export yet, so data waits in memory while spanlog retries (check the limit on open files)",
+          thrown,
+        );
       this.#retry = this.#runtime.clock.setTimeout(() => this.start(), RETRY_MS);
       return;
     }
@@ -167,7 +171,7 @@ export class SenderConnection implements SenderHandleListener {
     if (cells) Atomics.store(cells, SENDER_CELL.senderId, 0);
     if (!/E[MN]FILE/.test(reasonOf(cause))) this.#lostThreads++;
     this.#retry = this.#runtime.clock.setTimeout(() => this.start(), RETRY_MS);
-    this.#runtime.errors.report("the sending thread stopped, and is started again", cause);
+    this.#runtime.errors.report("the sending thread stopped, and spanlog is restarting it", cause);
   }
 
   #connect(): SenderHandle {
@@ -206,13 +210,15 @@ export class SenderConnection implements SenderHandleListener {
       if (cause === "exit") this.post({ type: "leave" });
       return undefined;
     }
-    if (!exit.settings.enabled) return "the process ended, and exit is false";
+    if (!exit.settings.enabled) return "the process ended, and exit is false; await shutdown() before exiting";
     this.start();
     const wait = this.#sender?.kind === "inline" ? 0 : Math.max(0, deadline - clock.now());
     const isDone = this.call(
       (ticket) => ({ type: "finish", ticket, deadline: clock.epoch() + wait }),
       wait + SENDER_TIMEOUT_MS,
     );
-    return isDone ? undefined : "the process ended, and the sender could not be reached";
+    return isDone
+      ? undefined
+      : "the process ended, and the sender could not be reached; await shutdown() before exiting, or raise SPANLOG_EXIT_TIMEOUT";
   }
 }

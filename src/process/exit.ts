@@ -221,7 +221,10 @@ export class ExitHooks implements ExitObserver {
         try {
           task(ending);
         } catch (thrown) {
-          this.#errors.report("could not finish at exit", thrown);
+          this.#errors.report(
+            "could not finish at exit, so the last records may be lost (await shutdown() before exiting)",
+            thrown,
+          );
         }
       }
     }

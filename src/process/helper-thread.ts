@@ -48,7 +48,9 @@ export class HelperThread<Data, Request, Reply> {
       workerData: { data, port: port2, activity: this.#activity } satisfies ThreadSetup<Data>,
       transferList: [port2],
     });
-    worker.on("error", (error) => this.abandon(error)).on("exit", () => this.abandon(new Error("it has ended")));
+    worker
+      .on("error", (error) => this.abandon(error))
+      .on("exit", () => this.abandon(new Error("the thread exited unexpectedly")));
     port1.on("message", (reply: Reply) => listener.onReply(reply));
     worker.unref();
     port1.unref();

@@ -68,8 +68,10 @@ export class ExportErrorReports {
     const { hasHeaderFunction, destination } = this.#host.settings;
     this.#setLastError(`cannot send ${this.#noun} to ${this.#url}: ${outcome.reason}`);
     const isUnsupported = outcome.verdict === "unsupported";
-    const advice = isUnsupported ? `. If it stores no ${destination.signal}, ${this.#adviceToDisable()}` : "";
-    this.#pendingFailure = `${this.lastError}; they are kept, and sending is tried again${advice}`;
+    const advice = isUnsupported
+      ? `If the receiver does not store ${destination.signal}, ${this.#adviceToDisable()}`
+      : 'Run "spanlog doctor" if this continues';
+    this.#pendingFailure = `${this.lastError}; they are kept, and sending is retried. ${advice}`;
     // The other signal's response may still explain a 404, and a new token may fix a 401.
     const mayBeTemporary = isUnsupported || (hasHeaderFunction && isUnauthorized(outcome));
     if (!mayBeTemporary || (failures ?? 0) > 3) this.#reportPendingFailure(outcome.verdict);
@@ -88,7 +90,7 @@ export class ExportErrorReports {
     if (verdict === "unsupported") {
       this.#setLastError(`${this.#url} takes no ${this.#noun} (${reason})`);
       const { signal } = this.#host.settings.destination;
-      const text = `${this.lastError}: if it stores no ${signal}, ${this.#adviceToDisable()}; else check the endpoint`;
+      const text = `${this.lastError}: if it does not store ${signal}, ${this.#adviceToDisable()}; otherwise check the endpoint`;
       this.warn(text, "lacksSignal", Number.POSITIVE_INFINITY);
       return;
     }

@@ -23,7 +23,9 @@ export interface QueueEvents {
   warn(text: string): void;
 }
 
-const TOO_OLD = "they are older than the spool's age limit";
+const TOO_OLD = "they are older than the spool's age limit; raise SPANLOG_SPOOL_MAX_AGE to keep data longer";
+const SPOOL_FULL = "the spool is full; check the receiver, or raise SPANLOG_SPOOL_MAX_SIZE";
+const ALL_FULL = "memory and the spool are full; check the receiver, or raise SPANLOG_SPOOL_MAX_SIZE";
 
 export class BatchQueue {
   readonly spool: Spool;
@@ -106,7 +108,12 @@ export class BatchQueue {
       const { counts } = segment;
       const { frames, expired, damaged } = segment.load(room, expiredBefore);
       this.#drop(expired, counts, "spooled", TOO_OLD);
-      this.#drop(damaged, counts, "spooled", "their batch in the spool is damaged or gone");
+      this.#drop(
+        damaged,
+        counts,
+        "spooled",
+        "their batch in the spool is damaged or gone; check the disk, and that nothing else changes the spool folder",
+      );
       const completions = this.isRecovered(segment) ? [] : this.#completions;
       const batches = frames.map(({ payload, count, time, offset }): Batch => {
         room -= payload.length;
@@ -185,7 +192,7 @@ export class BatchQueue {
 
   /** Writes each batch to the spool where possible. Returns whether every batch is now spooled. */
   persist(): boolean {
-    for (const batch of this.batches) this.#store(batch, "the spool is full");
+    for (const batch of this.batches) this.#store(batch, SPOOL_FULL);
     return this.batches.every((batch) => batch.frame);
   }
 
@@ -202,7 +209,7 @@ export class BatchQueue {
   dropEvicted(): void {
     this.#dropBatches(
       this.batches.filter((batch) => batch.wasEvicted && !batch.isSending),
-      "the spool is full",
+      SPOOL_FULL,
     );
   }
 
@@ -219,13 +226,11 @@ export class BatchQueue {
       for (const batch of queue.batches) {
         if (excess <= 0) break;
         if (batch.isSending) continue;
-        queue.#store(batch, "memory and the spool are full");
+        queue.#store(batch, ALL_FULL);
         leaving.add(batch);
         excess -= batch.bytes.length;
       }
-      const reason = queue.spool.isUsable
-        ? "memory and the spool are full"
-        : `memory is full and ${queue.#spoolFailureReason()}`;
+      const reason = queue.spool.isUsable ? ALL_FULL : `memory is full and ${queue.#spoolFailureReason()}`;
       queue.#dropBatches(
         [...leaving].filter((batch) => !batch.frame),
         reason,
@@ -244,8 +249,10 @@ export class BatchQueue {
   }
 
   #spoolFailureReason(): string {
-    if (this.spool.isUsable) return "the spool is full";
-    return this.spool.place ? "the spool cannot be written" : "the spool is off";
+    if (this.spool.isUsable) return SPOOL_FULL;
+    return this.spool.place
+      ? "the spool cannot be written; set SPANLOG_SPOOL_DIR to a writable folder"
+      : "the spool is off; check the receiver, or set SPANLOG_SPOOL_DIR to keep such data on disk";
   }
 
   #count(segment: Segment): void {
@@ -253,7 +260,9 @@ export class BatchQueue {
     if (!this.#countedBefore.has(segment)) move(segment.counts, count, undefined, "spooled");
     if (!segment.isCounted) return;
     if (segment.damagedBytes > 0)
-      this.#events.warn(`skipped ${segment.damagedBytes} damaged bytes of the spool file ${pathOf(segment.file)}`);
+      this.#events.warn(
+        `skipped ${segment.damagedBytes} damaged bytes of the spool file ${pathOf(segment.file)}; its intact batches are still sent`,
+      );
     this.#removeIfEmpty(segment);
   }
 

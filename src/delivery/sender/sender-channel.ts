@@ -437,7 +437,7 @@ export class SenderChannel {
     try {
       step();
     } catch (thrown) {
-      this.reports.warn(`the export of ${NOUNS[this.signal]} is held up: ${reasonOf(thrown)}`);
+      this.reports.warn(`the export of ${NOUNS[this.signal]} is held up: ${reasonOf(thrown)}; spanlog will retry`);
     }
   }
 

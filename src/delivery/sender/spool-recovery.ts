@@ -71,7 +71,9 @@ export class SpoolRecovery {
       const isReassigned = !this.isStarting && !spool?.isProvisional && recipientIndexOf(tag, tags) === own.index;
       if (!(isOwn || isReassigned) || !queue.claim(file) || isOwn || tag?.endpoint === own.endpoint) continue;
       const origin = shownDestination({ ...destination, url: new URL(destination.url).origin });
-      this.#host.warnOnce(`the data in ${file.folder} was meant for another endpoint, and now goes to ${origin}`);
+      this.#host.warnOnce(
+        `the data in ${file.folder} was meant for another endpoint, and now goes to ${origin}; give programs with different endpoints their own OTEL_SERVICE_NAME or SPANLOG_SPOOL_DIR`,
+      );
     }
   }
 

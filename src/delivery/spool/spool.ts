@@ -117,7 +117,7 @@ export class Spool {
       const reason = isOutOfDescriptors(thrown)
         ? "no file descriptor is free"
         : reasonOf(thrown).replace(/, \w+ '.*\.spool'$/, "");
-      this.lastWriteError = `cannot use the spool at ${this.folder}, so data waits in memory alone (SPANLOG_SPOOL_DIR moves it): ${reason}`;
+      this.lastWriteError = `cannot use the spool at ${this.folder}, so data waits in memory only (set SPANLOG_SPOOL_DIR to a writable folder): ${reason}`;
       return undefined;
     }
   }
@@ -218,7 +218,7 @@ export class Spool {
 
   #warnUnreadable(folder: string): void {
     this.#group.warnOnce(
-      `this user cannot read or change the spool at ${folder}, so what waits there is not sent: run "spanlog drain" as its owner`,
+      `this user cannot read or change the spool at ${folder}, so the data in it is not sent: run "spanlog drain" as its owner`,
     );
   }
 }
