@@ -191,14 +191,14 @@ test.each([
   // Requests in flight cannot be dropped, and several of them may hold 3/4 of the memory. One request leaves room for the
   // newest 1,000 records, however slowly the receiver responds.
   const script = `${PRELUDE}
-    const faults = [];
-    setUp({ otel: { concurrency: 1 }, onError: (error) => faults.push(error.message) });
+    const errors = [];
+    setUp({ otel: { concurrency: 1 }, onError: (error) => errors.push(error.message) });
     emitLogs(0, 30000);
     const during = stats();
     while (stats().logs.dropped <= 15000) await sleep(20);
     print(during);
     await new Promise((resolve) => process.stdin.on("end", resolve).resume());
-    print({ ...(await flush({ timeout: "30s" })), faults });`;
+    print({ ...(await flush({ timeout: "30s" })), errors });`;
   const app = start(script, { env: { ...env, SPANLOG_MAX_MEMORY: "256K", ...more } });
   await app.printed("accepted");
   // The copies of the first records come on top of the limit until the sender has deleted them.
@@ -206,7 +206,7 @@ test.each([
   await until(() => spoolFiles(spool).reduce((sum, file) => sum + sizeOf(file), 0) <= 256 * 1024);
   receiver.respond = undefined;
   app.child.stdin.end();
-  const [during, { faults, ...after }] = jsonLines((await app.done).stdout);
+  const [during, { errors, ...after }] = jsonLines((await app.done).stdout);
   expectBalanced(during);
   expectBalanced(after);
   const { dropped } = after.logs;
@@ -214,8 +214,8 @@ test.each([
   expect(distinct(receiver.logs).length).toBe(30_000 - dropped);
   expect(distinct(receiver.logs).slice(-1000)).toEqual(range(29_000, 30_000));
   const total = (counts) => counts.reduce((a, b) => a + b, 0);
-  expect(total(faults.map((fault) => Number(/^dropped (\d+)/.exec(fault)?.[1] ?? 0)))).toBe(dropped);
-  expect(faults.join()).toContain(reason);
+  expect(total(errors.map((error) => Number(/^dropped (\d+)/.exec(error)?.[1] ?? 0)))).toBe(dropped);
+  expect(errors.join()).toContain(reason);
   const warnings = receiver.logs.filter(({ scope, severityText }) => scope === "spanlog" && severityText === "WARN");
   expect(total(warnings.map(({ attributes }) => attributes["spanlog.dropped.logs"]))).toBe(dropped);
 });

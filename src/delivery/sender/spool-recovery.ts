@@ -15,7 +15,7 @@ const STARTUP_MS = { logging: 250, silent: 5000 };
 
 export class SpoolRecovery {
   destinationTag: Pick<SpoolTag, "endpoint" | "headers">;
-  readonly #lane: SenderChannel;
+  readonly #channel: SenderChannel;
   readonly #host: SenderChannelHost;
   readonly #clock: Clock;
   /**
@@ -29,7 +29,7 @@ export class SpoolRecovery {
   #total = 0;
 
   constructor(channel: SenderChannel, host: SenderChannelHost) {
-    this.#lane = channel;
+    this.#channel = channel;
     this.#host = host;
     this.#clock = host.clock;
     this.destinationTag = destinationTag(channel.settings.destination);
@@ -55,14 +55,14 @@ export class SpoolRecovery {
   }
 
   noteSettings(): void {
-    this.destinationTag = destinationTag(this.#lane.settings.destination);
+    this.destinationTag = destinationTag(this.#channel.settings.destination);
     this.#total = 0;
     this.#updateAllTags();
   }
 
   claimFiles(endsStartup: boolean): void {
     if (endsStartup) this.#openedAt = undefined;
-    const { queue, settings } = this.#lane;
+    const { queue, settings } = this.#channel;
     const { spool, destination } = settings;
     const { own, tags } = this.#updateTag();
     for (const file of queue.spool.listUnownedFiles()) {
@@ -83,7 +83,7 @@ export class SpoolRecovery {
 
   /** Processors that have no folder yet are counted too, because they may turn out to use this folder. */
   #updateTag(): { own: SpoolTag; tags: SpoolTag[] } {
-    const self = this.#lane;
+    const self = this.#channel;
     const folder = self.settings.spool?.folder;
     const processors = [...new Set([...this.#host.channels, self])]
       .filter(({ signal, settings }) => signal === self.signal && (settings.spool?.folder ?? folder) === folder)

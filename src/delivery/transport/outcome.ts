@@ -130,7 +130,7 @@ export function httpOutcome(
     (contentType.includes("protobuf") && reply ? "" : excerpt(body.toString("utf8", 0, 2000)));
   const redirect = status >= 300 && status < 400 ? " (a redirect, which is not followed)" : "";
   return {
-    // Go's servers answer 400 to plain HTTP on a TLS port.
+    // Go's servers respond with 400 to plain HTTP on a TLS port.
     verdict: (start.includes("HTTP request to an HTTPS server") ? undefined : HTTP_OUTCOME_KINDS[status]) ?? "refused",
     reason: withMessage(`HTTP ${status}${redirect}`, serverMessage),
     reached: true,
