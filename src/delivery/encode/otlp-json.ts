@@ -35,11 +35,10 @@ const MESSAGES = {
     "11 events Event[], 12 droppedEventsCount int32, 13 links Link[], 14 droppedLinksCount int32, " +
     "15 status SpanStatus, 16 flags fixed32",
   Event: "1 timeUnixNano fixed64, 2 name string, 3 attributes Pair[], 4 droppedAttributesCount int32",
-  SenderHandle:
-    "1 traceId id, 2 spanId id, 3 traceState string, 4 attributes Pair[], 5 droppedAttributesCount int32, 6 flags fixed32",
+  Link: "1 traceId id, 2 spanId id, 3 traceState string, 4 attributes Pair[], 5 droppedAttributesCount int32, 6 flags fixed32",
   SpanStatus: "2 message string, 3 code int32",
   Resource: "1 attributes Pair[], 2 droppedAttributesCount int32",
-  EncodableScope: "1 name string, 2 version string, 3 attributes Pair[], 4 droppedAttributesCount int32",
+  Scope: "1 name string, 2 version string, 3 attributes Pair[], 4 droppedAttributesCount int32",
   Pair: "1 key string, 2 value Value",
   Value:
     "1 stringValue string, 2 boolValue bool, 3 intValue int64, 4 doubleValue double, 5 arrayValue Values, " +
