@@ -1,4 +1,4 @@
-// node fault.js <subject> <fault> <count>: logs, and then meets the fault.
+// node fault-process.js <subject> <fault> <count>: logs, and then meets the fault.
 import { once } from "node:events";
 import { writeSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";

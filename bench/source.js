@@ -1,4 +1,4 @@
-// Prints the figures of docs/plugin.md: `node bench/source.js`.
+// Prints the figures of docs/performance.md: `node bench/source.js`.
 import { Logger } from "spanlog";
 
 const kept = [undefined];

@@ -1,4 +1,4 @@
-// node subject.js <subject> <workload> <count>: logs, flushes, and reports the time, the CPU time and the peak memory on descriptor 3.
+// node workload-process.js <subject> <workload> <count>: logs, flushes, and reports the time, the CPU time and the peak memory on descriptor 3.
 import { writeSync } from "node:fs";
 import { WORKLOADS } from "./workloads.js";
 

@@ -277,7 +277,9 @@ describe("the public declarations", () => {
       return !isOverload && symbol?.getDocumentationComment(checker).length > 0;
     }
     const declarations = exported.flat().flatMap((symbol) => target(symbol).declarations);
-    const members = nodes.filter((node) => isMember(node) && isPublicMember(node));
+    // An inline type such as `{ write(line) }` has no name, and the comment of its option or function describes it.
+    const isInline = ({ parent }) => ts.isTypeLiteralNode(parent) && !ts.isTypeAliasDeclaration(parent.parent);
+    const members = nodes.filter((node) => isMember(node) && isPublicMember(node) && !isInline(node));
     const callForms = nodes.filter(ts.isCallSignatureDeclaration);
     expectNone([
       ...[...declarations, ...callForms].filter((node) => !ownComment(node)).map(placeOf),

@@ -3,7 +3,7 @@
 import { basename, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { Channel } from "../delivery/channel.js";
-import type { Counts } from "../delivery/counts.js";
+import type { DeliveryCounts } from "../delivery/counts.js";
 import type { Signal } from "../delivery/destination.js";
 import { shownDestination } from "../delivery/destination.js";
 import type { SpoolPlace } from "../delivery/spool/folders.js";
@@ -52,7 +52,7 @@ async function drain(
   }
   print(`${title} to send to ${shownDestination(destination)}`);
   const before = account.snapshot().recovered;
-  const countSinceStart = (name: keyof Counts): number => account.snapshot().recovered[name] - before[name];
+  const countSinceStart = (name: keyof DeliveryCounts): number => account.snapshot().recovered[name] - before[name];
   const { spool, ...queue } = settings.queue;
   const limits = { maxSize: Number.POSITIVE_INFINITY, maxAge: spool?.maxAge ?? Number.POSITIVE_INFINITY };
   const place = { folder, ...limits, onlyFiles: files.map(({ id }) => id) };

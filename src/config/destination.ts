@@ -1,7 +1,7 @@
 // The options of an OTLP destination, and the `OTEL_EXPORTER_OTLP_*` variables.
 
 import { readFileSync } from "node:fs";
-import type { AnySignal, Destination, HeaderFunction, Protocol } from "../delivery/destination.js";
+import type { AnySignal, Destination, HeaderFunction, OtlpProtocol } from "../delivery/destination.js";
 import { basicAuthorization, PROTOCOLS, shownUrl } from "../delivery/destination.js";
 import type { OptionTable, ValueType } from "../model/options.js";
 import { option } from "../model/options.js";
@@ -22,7 +22,7 @@ export interface DestinationConfig {
    */
   endpoint?: string | undefined;
   /** `"http/protobuf"`, `"http/json"` or `"grpc"`. Default: `"http/protobuf"`. */
-  protocol?: Protocol | undefined;
+  protocol?: OtlpProtocol | undefined;
   /**
    * Headers to send with each request, merged with those of `OTEL_EXPORTER_OTLP_HEADERS`. Pass a function for tokens
    * that expire: spanlog calls it again periodically, and after a 401 or 403 response. Default: none.
@@ -100,7 +100,7 @@ function headerFunction(
   return Object.assign(getHeaders, { source });
 }
 
-function parseEndpoint(option: string, given: string, protocol: Protocol, insecure: boolean): URL {
+function parseEndpoint(option: string, given: string, protocol: OtlpProtocol, insecure: boolean): URL {
   // As in the official exporter, the `grpc://` scheme does not decide whether TLS is used.
   const text = protocol === "grpc" ? given.replace(/^grpc:\/\/([^/]+).*/i, "$1") : given;
   const bare = protocol === "grpc" && !/[/\\]./.test(text) && !/^(https?:?|unix:)\/?$/i.test(text);

@@ -4,7 +4,7 @@ import { JSON_FORMATTER_OPTIONS, JsonFormatter, PRESET_NAMES } from "../format/j
 import type { Service } from "../format/json/service.js";
 import { PatternFormatter } from "../format/pattern/formatter.js";
 import { PrettyFormatter } from "../format/pretty/formatter.js";
-import { levelNamed, type Mask, parseFilter } from "../model/levels.js";
+import { type LevelMask, levelNamed, parseFilter } from "../model/levels.js";
 import type { Option } from "../model/options.js";
 import { option } from "../model/options.js";
 import type { Formatter } from "../model/record.js";
@@ -13,13 +13,13 @@ import { badOption } from "../util/checks.js";
 import type { Layers } from "./layers.js";
 
 /** Level filters by logger name or pattern, in lower case. A filter without a name is stored under `default`. */
-export type LevelsByName = ReadonlyMap<string, Mask>;
+export type LevelsByName = ReadonlyMap<string, LevelMask>;
 
 /**
  * Parses a list such as `warn,db=debug,http.*=off`. In `db==info` and `db>=info` the filters are `=info` and `>=info`.
  */
 export function parseLevels(option: string, text: string): LevelsByName {
-  const levels = new Map<string, Mask>();
+  const levels = new Map<string, LevelMask>();
   for (const entry of splitList(text)) {
     const [, name = "", filter = entry] = /^([^=<>!]+?)\s*(?:=|(?=[<>!]))(.*)$/s.exec(entry) ?? [];
     try {

@@ -1,7 +1,7 @@
 // Reads an option from its sources, in order of priority: the `SPANLOG_*` environment variables, the config file, code,
 // and the `OTEL_*` environment variables.
 import type { Option, OptionTable, OptionValues } from "../model/options.js";
-import type { Variables } from "./variables.js";
+import type { EnvironmentVariables } from "./variables.js";
 
 export interface Layer {
   /** `"code"`, or the config file's path. */
@@ -25,11 +25,11 @@ function valueAt(values: unknown, path: string): unknown {
 export class Layers {
   /** The effective value and source of each setting that was read, for `spanlog doctor`. The values include secrets. */
   readonly effective = new Map<string, { value: unknown; from: string }>();
-  readonly variables: Variables;
+  readonly variables: EnvironmentVariables;
   readonly #layers: readonly Layer[];
 
   /** `layers` are listed with the highest priority first. */
-  constructor(layers: readonly Layer[], variables: Variables) {
+  constructor(layers: readonly Layer[], variables: EnvironmentVariables) {
     this.#layers = layers;
     this.variables = variables;
   }

@@ -1,7 +1,7 @@
 // The public `Config` type, and the validated model that is built from code, a config file and the environment.
 
 import { types } from "node:util";
-import type { LoggerConfig, LoggerEntry } from "../logger/settings.js";
+import type { LoggerConfig, ParsedLoggerConfig } from "../logger/settings.js";
 import { LOGGER_OPTIONS } from "../logger/settings.js";
 import type { OptionTable, ValueType } from "../model/options.js";
 import { option, readOptions } from "../model/options.js";
@@ -22,7 +22,7 @@ import { Layers } from "./layers.js";
 import type { OtelConfig } from "./otel.js";
 import { OTEL_OPTIONS } from "./otel.js";
 import { resolveOtel } from "./resolve-otel.js";
-import type { Variables } from "./variables.js";
+import type { EnvironmentVariables } from "./variables.js";
 
 /** What spanlog does when the process ends. */
 export interface ExitConfig {
@@ -146,7 +146,7 @@ export const CONFIG_OPTIONS = {
 /** @internal */
 export interface ConfigModel {
   /** The logger entries by single name or pattern. Comma-separated names have been split. */
-  entries: ReadonlyMap<string, LoggerEntry>;
+  entries: ReadonlyMap<string, ParsedLoggerConfig>;
   /** All sinks that the entries use. */
   sinks: readonly Sink[];
   redactor: Redactor;
@@ -158,8 +158,8 @@ export interface ConfigModel {
 }
 
 /** Merges the logger entries of all layers. A layer with higher priority overrides an entry key by key. */
-function mergeEntries(layers: Layers): Map<string, LoggerEntry> {
-  const entries = new Map<string, LoggerEntry>();
+function mergeEntries(layers: Layers): Map<string, ParsedLoggerConfig> {
+  const entries = new Map<string, ParsedLoggerConfig>();
   for (const { value: loggers } of layers.all(CONFIG_OPTIONS.loggers, "loggers").toReversed()) {
     // An entry for a single name overrides a comma-separated list that includes the name.
     const lists = Object.entries(loggers).sort(([a], [b]) => Number(b.includes(",")) - Number(a.includes(",")));
@@ -179,7 +179,11 @@ function mergeEntries(layers: Layers): Map<string, LoggerEntry> {
  * `hasStandaloneOtelSink` says whether a logger created with `new Logger` has an `OtelSink`.
  * @internal
  */
-export function buildModel(given: readonly Layer[], variables: Variables, hasStandaloneOtelSink: boolean): ConfigModel {
+export function buildModel(
+  given: readonly Layer[],
+  variables: EnvironmentVariables,
+  hasStandaloneOtelSink: boolean,
+): ConfigModel {
   for (const { values } of given) checkOptions("configure", values, Object.keys(CONFIG_OPTIONS));
   const layers = new Layers(given, variables);
   layers.all(CONFIG_OPTIONS.otel, "otel");

@@ -5,7 +5,7 @@ import type { OptionTable, ValueType } from "../model/options.js";
 import { option } from "../model/options.js";
 import { choiceType, countType, splitList, TEXT_LIST } from "../model/value-types.js";
 import { DIAGNOSTIC_LEVELS } from "../otel/settings.js";
-import type { Variables } from "./variables.js";
+import type { EnvironmentVariables } from "./variables.js";
 
 /** @internal The SDK's limits on attributes, events and links. */
 export function limitOptions(signal: Signal): OptionTable<Record<string, unknown>> {
@@ -58,7 +58,7 @@ export const INSTRUMENTATION_OPTIONS = {
 export const SDK_CONFIG_VARIABLES = ["OTEL_CONFIG_FILE", "OTEL_EXPERIMENTAL_CONFIG_FILE"];
 
 /** @internal Returns a warning if one of `SDK_CONFIG_VARIABLES` is set. */
-export function configFileNotice(variables: Variables): string | undefined {
+export function configFileNotice(variables: EnvironmentVariables): string | undefined {
   const name = SDK_CONFIG_VARIABLES.find((variable) => variables.text(variable));
   return (
     name &&

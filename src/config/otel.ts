@@ -28,15 +28,13 @@ import { destinationOptions, parsePairs } from "./destination.js";
 import type { QueueConfig } from "./queue.js";
 import { QUEUE_OPTIONS } from "./queue.js";
 
-type ExporterName = (typeof EXPORTERS)[number];
-
 /** Export options for logs alone or traces alone. */
 export interface SignalConfig extends DestinationConfig {
   /**
    * Where the signal is exported. `"none"` overrides the other entries. Default: `OTEL_LOGS_EXPORTER` or
    * `OTEL_TRACES_EXPORTER`, or else `["otlp"]` once export is on.
    */
-  exporters?: readonly ExporterName[] | undefined;
+  exporters?: readonly (typeof EXPORTERS)[number][] | undefined;
 }
 
 /**

@@ -9,7 +9,7 @@ import { option } from "../model/options.js";
 import { countType, DURATION, FLAG, groupType, SIZE, TEXT } from "../model/value-types.js";
 import type { Duration, Size } from "../util/checks.js";
 import type { Layers } from "./layers.js";
-import type { Variables } from "./variables.js";
+import type { EnvironmentVariables } from "./variables.js";
 
 /** The spool: the files in which durable delivery keeps data until the collector has accepted it. */
 export interface SpoolConfig {
@@ -105,7 +105,7 @@ export function batchOptions(signal: Signal) {
   } satisfies OptionTable<BatchSettings>;
 }
 
-function stateFolder(variables: Variables): string {
+function stateFolder(variables: EnvironmentVariables): string {
   const xdg = variables.text("XDG_STATE_HOME");
   if (xdg && isAbsolute(xdg)) return xdg;
   try {

@@ -8,7 +8,7 @@ function trimmed(text: string): string {
   return text.slice(0, end).trim();
 }
 
-export class Variables {
+export class EnvironmentVariables {
   /** Receives the warning about an invalid environment variable. */
   readonly warn: (text: string) => void;
   readonly #source: NodeJS.ProcessEnv | undefined;

@@ -1,18 +1,18 @@
 // Counts what happened to every log record and span that one thread has accepted for export.
 import type { ErrorReporter } from "../logger/error-reporter.js";
 import type { Clock } from "../util/clock.js";
-import type { Counts } from "./counts.js";
+import type { DeliveryCounts } from "./counts.js";
 import { COUNT_NAMES, move, zeroCounts } from "./counts.js";
 
 /** The export counts of one signal, log records or spans, for the calling thread. */
-export interface SignalStats extends Counts {
+export interface SignalStats extends DeliveryCounts {
   /**
    * The message of the most recent export error, or `undefined` if there has been none. A later success does not clear
    * it.
    */
   lastError: string | undefined;
   /** The counts of items recovered from the spool of an earlier run. The other counts do not include these items. */
-  recovered: Counts;
+  recovered: DeliveryCounts;
 }
 
 /**
@@ -31,8 +31,8 @@ export interface Stats {
 
 /** @internal */
 export interface ChannelStats {
-  own: Counts;
-  recovered: Counts;
+  own: DeliveryCounts;
+  recovered: DeliveryCounts;
   lastError: string;
   lastErrorAt: number;
 }
@@ -40,7 +40,7 @@ export interface ChannelStats {
 /** @internal Counts the items handled on this thread, and adds the sender's counts for each durable channel. */
 export class Account {
   readonly noun: string;
-  readonly #own: Counts = zeroCounts();
+  readonly #own: DeliveryCounts = zeroCounts();
   readonly #channels: (() => ChannelStats)[] = [];
   readonly #errors: ErrorReporter;
   readonly #clock: Clock;

@@ -169,7 +169,7 @@ export class Channel implements ConnectedChannel {
     }
     const ticket = this.#connection.expect(() => {
       this.#flushes.delete(ticket);
-      this.#waiters.review();
+      this.#waiters.resolveFinished();
     });
     const command = { type: "flush", ticket, isLast } as const;
     this.#flushes.set(ticket, command);

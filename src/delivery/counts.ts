@@ -1,5 +1,5 @@
 /** Item counts by state, since the start of the thread. `accepted` always equals the sum of the other five. */
-export interface Counts {
+export interface DeliveryCounts {
   /** The items taken for export. */
   accepted: number;
   /** The items that the receiver has acknowledged. */
@@ -15,7 +15,7 @@ export interface Counts {
 }
 
 /** @internal */
-export type ExportItemState = Exclude<keyof Counts, "accepted">;
+export type ExportItemState = Exclude<keyof DeliveryCounts, "accepted">;
 
 /** @internal */
 export const COUNT_NAMES = ["accepted", "delivered", "queued", "spooled", "rejected", "dropped"] as const;
@@ -24,12 +24,17 @@ export const COUNT_NAMES = ["accepted", "delivered", "queued", "spooled", "rejec
 export const NOUNS = { logs: "log records", traces: "spans" } as const;
 
 /** @internal */
-export function zeroCounts(): Counts {
+export function zeroCounts(): DeliveryCounts {
   return { accepted: 0, delivered: 0, queued: 0, spooled: 0, rejected: 0, dropped: 0 };
 }
 
 /** @internal Moves items from one state to another. Counts change only this way, so they always add up. */
-export function move(counts: Counts, count: number, from: ExportItemState | undefined, to: ExportItemState): void {
+export function move(
+  counts: DeliveryCounts,
+  count: number,
+  from: ExportItemState | undefined,
+  to: ExportItemState,
+): void {
   if (from) counts[from] -= count;
   else counts.accepted += count;
   counts[to] += count;

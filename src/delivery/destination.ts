@@ -5,7 +5,7 @@ export type Signal = "logs" | "traces";
 export type AnySignal = Signal | "metrics";
 export const PROTOCOLS = ["http/protobuf", "http/json", "grpc"] as const;
 /** The OTLP transport and encoding: `http/protobuf`, `http/json` or `grpc`. */
-export type Protocol = (typeof PROTOCOLS)[number];
+export type OtlpProtocol = (typeof PROTOCOLS)[number];
 
 type ExportHeaders = Record<string, string>;
 
@@ -17,7 +17,7 @@ export interface Destination<S extends AnySignal = Signal> {
   signal: S;
   /** The endpoint's URL without credentials. gRPC uses only its origin. */
   url: string;
-  protocol: Protocol;
+  protocol: OtlpProtocol;
   /** A Unix socket to connect to, in place of the URL's host. */
   socketPath?: string | undefined;
   headers: ExportHeaders;

@@ -4,7 +4,7 @@ import { AsyncResource } from "node:async_hooks";
 import type { EventEmitter } from "node:events";
 import { type Context, type Span, SpanStatusCode } from "@opentelemetry/api";
 import { serverMetadata } from "../compat/otel-context.js";
-import { literally } from "../format/message/printf.js";
+import { literalLogArguments } from "../format/message/printf.js";
 import { hasBraces } from "../format/message/template.js";
 import { AnnotationTarget } from "../logger/annotations.js";
 import { withSpan } from "../logger/context-with-span.js";
@@ -140,7 +140,7 @@ export class LoggedRequest {
     const attributes = assign(this.#annotations ? assign(this.#annotations, this.#request) : this.#request, outcome);
     attributes["http.server.request.duration"] = seconds;
     if (isError(error) || hasBraces(text))
-      log[level](...literally(text, [attributes], isError(error) ? error : undefined));
+      log[level](...literalLogArguments(text, [attributes], isError(error) ? error : undefined));
     else log[level](text, attributes);
 
     if (this.#own) {

@@ -1,6 +1,6 @@
 // Implements NestJS's `LoggerService` with a spanlog logger.
 
-import { literally, wordsOf } from "../format/message/printf.js";
+import { literalLogArguments, unusedArgumentTexts } from "../format/message/printf.js";
 import { checkLogger, Logger } from "../logger/logger.js";
 import type { Level } from "../model/levels.js";
 import type { Redactor } from "../model/redact.js";
@@ -58,7 +58,11 @@ function translate(given: unknown, params: unknown[], redactor: Redactor): unkno
     if (isPlainObject(value)) attributes.push(value);
     else if (value !== undefined && value !== error && (value !== stack || stack !== error?.stack)) words.push(value);
   }
-  return literally(wordsOf(words, error, redactor).join(" ") || (error?.message ?? ""), attributes, error);
+  return literalLogArguments(
+    unusedArgumentTexts(words, error, redactor).join(" ") || (error?.message ?? ""),
+    attributes,
+    error,
+  );
 }
 
 /**

@@ -1,21 +1,21 @@
 // Implements pino's interface with a spanlog logger, for Fastify and for code that was written for pino.
 
-import { literally, printf, wordsOf } from "../format/message/printf.js";
+import { literalLogArguments, printf, unusedArgumentTexts } from "../format/message/printf.js";
 import { checkLogger, Logger } from "../logger/logger.js";
 import { givenSource } from "../logger/source.js";
 import { limitKeys } from "../model/bound-attributes.js";
 import { summarizeMessage } from "../model/http-objects.js";
-import { BIT, LEVELS, type Level, parseFilter, parseLevel } from "../model/levels.js";
+import { LEVEL_BIT, LEVELS, type Level, parseFilter, parseLevel } from "../model/levels.js";
 import { hideQueriesIn, hideQuery } from "../model/query.js";
 import { isErrorInfo } from "../model/record.js";
 import { Redactor } from "../model/redact.js";
 import { withoutQueryValues } from "../model/serialized-http.js";
-import { copyAttributes, hasOwnForm } from "../model/values.js";
+import { copyAttributes, needsConversion } from "../model/values.js";
 import { getLogger } from "../runtime/functions.js";
 import { attempt } from "../util/attempt.js";
 import { checkFunction, checkOptions } from "../util/checks.js";
 import type { Attributes } from "../util/inspect.js";
-import { isError, isPlainObject, put, unreadable } from "../util/inspect.js";
+import { isError, isPlainObject, setOwnProperty, unreadable } from "../util/inspect.js";
 import { errorFrom } from "./rebuild-error.js";
 
 /** Functions by top-level key, each of which converts that key's value before it is logged. */
@@ -89,7 +89,7 @@ function safeRequest(value: unknown): unknown {
  * Returns the object whose keys become the attributes. For a Mongoose document, a `Map` or a request, that is a copy.
  */
 function attributeSource(given: object): object {
-  return attempt(() => hasOwnForm(given)) ? copyAttributes({}, given, Redactor.none, "snapshot") : given;
+  return attempt(() => needsConversion(given)) ? copyAttributes({}, given, Redactor.none, "snapshot") : given;
 }
 
 class PinoAdapter implements PinoLogger {
@@ -106,7 +106,7 @@ class PinoAdapter implements PinoLogger {
   }
 
   get level(): string {
-    const lowest = LEVELS.find((level) => Logger.settingsOf(this.#log).level & BIT[level]);
+    const lowest = LEVELS.find((level) => Logger.settingsOf(this.#log).level & LEVEL_BIT[level]);
     return lowest === "critical" ? "fatal" : (lowest ?? "silent");
   }
 
@@ -158,7 +158,7 @@ class PinoAdapter implements PinoLogger {
 
   setBindings(bindings: object): void {
     const serialized = this.#serialize(bindings);
-    const shown = attempt(() => hasOwnForm(bindings)) ? copyAttributes({}, serialized, Redactor.none) : serialized;
+    const shown = attempt(() => needsConversion(bindings)) ? copyAttributes({}, serialized, Redactor.none) : serialized;
     this.#bindings = { ...this.#bindings, ...shown };
     limitKeys(this.#bindings);
     this.#log = this.#log.child(serialized);
@@ -180,9 +180,9 @@ class PinoAdapter implements PinoLogger {
         let value = (source as Attributes)[key];
         if (value !== undefined && Object.hasOwn(this.serializers, key))
           value = this.serializers[key]?.(value as never);
-        put(attributes, key, key === "req" ? safeRequest(value) : value);
+        setOwnProperty(attributes, key, key === "req" ? safeRequest(value) : value);
       } catch (thrown) {
-        put(attributes, key, unreadable(thrown));
+        setOwnProperty(attributes, key, unreadable(thrown));
         Logger.runtimeOf(this.#log).errors.report(
           `could not serialize ${JSON.stringify(key)}`,
           thrown,
@@ -222,9 +222,9 @@ class PinoAdapter implements PinoLogger {
     if (given) delete attributes.err;
     const error = given ?? args.find(isError);
     const { text, rest } = printf(args, redactor);
-    const words = wordsOf(rest, error, redactor);
+    const words = unusedArgumentTexts(rest, error, redactor);
     const message = (this.msgPrefix ?? "") + ([text, ...words].join(" ") || (error?.message ?? ""));
-    return literally(hideQueriesIn(message), [attributes], error && withoutQueries(error));
+    return literalLogArguments(hideQueriesIn(message), [attributes], error && withoutQueries(error));
   }
 }
 

@@ -44,7 +44,7 @@ export class FlushWaiters {
       this.#waiters.add({ position, since: this.#clock.now(), timeout, resolve });
       this.#timer?.cancel();
       this.#timer = undefined;
-      this.review();
+      this.resolveFinished();
     });
   }
 
@@ -57,11 +57,11 @@ export class FlushWaiters {
   releaseAll(): void {
     for (const waiter of this.#waiters) waiter.resolve();
     this.#waiters.clear();
-    this.review();
+    this.resolveFinished();
   }
 
   /** Resolves the flushes that are done or have timed out. The queue calls this whenever it makes progress. */
-  review(): void {
+  resolveFinished(): void {
     let delay = POLL_MS;
     for (const waiter of this.#waiters) {
       const { position, since, timeout } = waiter;
@@ -87,6 +87,6 @@ export class FlushWaiters {
 
   readonly #onTimer = (): void => {
     this.#timer = undefined;
-    this.review();
+    this.resolveFinished();
   };
 }

@@ -62,7 +62,7 @@ export class PendingWrites {
     else if (this.count === 0) this.#updateExitTask();
     if (!this.#waiters.isWaiting) return;
     this.#lastEndedAt = this.#runtime.clock.now();
-    this.#waiters.review();
+    this.#waiters.resolveFinished();
   };
 
   /** Counts one record as lost. */

@@ -46,7 +46,7 @@ export class ReplacedWrite {
     stream.cork();
     const before = stream.writableLength;
     try {
-      this.#scopes.withoutEcho(replacement, () => stream.write(text, done));
+      this.#scopes.ignoringLogCalls(replacement, () => stream.write(text, done));
       return !replacement.logs || stream.writableLength > before;
     } finally {
       stream.uncork();

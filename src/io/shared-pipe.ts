@@ -116,7 +116,7 @@ export class SharedPipeOutput implements Output {
       this.#written++;
     }
     if (this.#exit.isUrgent && backlog.length > 0) this.#dropBacklog();
-    this.#waiters.review();
+    this.#waiters.resolveFinished();
     if (backlog.length === 0 || this.#timer) return;
     this.#exit.watchSignals();
     this.#timer = this.#host.clock.setTimeout(this.#poll, this.#pollDelay, true);

@@ -1,6 +1,6 @@
 // Keeps filtered-out records in memory, so that they can be written later, for example after an error.
 
-import type { LevelFilter, Mask } from "../model/levels.js";
+import type { LevelFilter, LevelMask } from "../model/levels.js";
 import type { OptionTable } from "../model/options.js";
 import { option, readOptions } from "../model/options.js";
 import type { LogRecord } from "../model/record.js";
@@ -46,12 +46,12 @@ function estimateBytes(value: unknown): number {
 /** @internal */
 export class Backtrace {
   readonly size: number;
-  readonly dumpOn: Mask;
+  readonly dumpOn: LevelMask;
   /** The kept records by trace id, least recently used first. Records outside any trace share the empty id. */
   readonly #buffers = new Map<string, BacktraceEntry[]>();
   #bytes = 0;
 
-  constructor(size: number, dumpOn: Mask) {
+  constructor(size: number, dumpOn: LevelMask) {
     this.size = size;
     this.dumpOn = dumpOn;
   }

@@ -1,11 +1,11 @@
 // Turns the arguments of a log call into a record, and passes the record to the sinks.
 
 import { type Context, propagation } from "@opentelemetry/api";
-import { Message } from "../format/message/message.js";
-import { CACHED_LENGTH, hasBraces, templateOf } from "../format/message/template.js";
+import { MessageBuilder } from "../format/message/message.js";
+import { hasBraces, MAX_CACHED_TEMPLATE_LENGTH, templateOf } from "../format/message/template.js";
 import type { BoundAttributes } from "../model/bound-attributes.js";
-import { BIT, type Level } from "../model/levels.js";
-import type { ErrorInfo, LogRecord, Source } from "../model/record.js";
+import { LEVEL_BIT, type Level } from "../model/levels.js";
+import type { ErrorInfo, LogRecord, SourceLocation } from "../model/record.js";
 import { setErrorHandler, setRedactor } from "../model/record.js";
 import type { Redactor } from "../model/redact.js";
 import { safeText } from "../model/safe-text.js";
@@ -47,7 +47,7 @@ export function newRecord(
   level: Level,
   attributes: Attributes,
   context: Context,
-  source: Source | undefined,
+  source: SourceLocation | undefined,
 ): LogRecord {
   const ids = scopes.validSpanContext(context);
   const record: LogRecord = {
@@ -109,17 +109,17 @@ function tryNamedTemplate(
   settings: LoggerSettings,
   errors: ErrorReporter,
 ): boolean {
-  const template = text.length <= CACHED_LENGTH && isPlainObject(given) ? templateOf(text) : undefined;
+  const template = text.length <= MAX_CACHED_TEMPLATE_LENGTH && isPlainObject(given) ? templateOf(text) : undefined;
   if (!template?.placeholders.length || template.taken.size > 0) return false;
   const { redactor } = settings;
-  if (template.passedBy !== redactor && !redactor.passesText(text)) return false;
-  template.passedBy = redactor;
+  if (template.checkedByRedactor !== redactor && !redactor.passesText(text)) return false;
+  template.checkedByRedactor = redactor;
   copyAttributes(record.attributes, given as Attributes, redactor);
-  const message = new Message(record, redactor);
+  const message = new MessageBuilder(record, redactor);
   message.fill(template, NO_ARGUMENTS, 0, given as Attributes);
   message.finish();
   record.template = text;
-  if (message.fault) reportBadTemplate(text, message.fault, settings, errors);
+  if (message.problem) reportBadTemplate(text, message.problem, settings, errors);
   if (typeof record.attributes.err === "object") moveErrToRecord(record, given as Attributes);
   record.error ??= message.error;
   return true;
@@ -162,14 +162,14 @@ function classifyArguments(
 
   let placeholderError: ErrorInfo | undefined;
   if (template || rest) {
-    const message = new Message(record, redactor);
+    const message = new MessageBuilder(record, redactor);
     if (template) message.fill(template, args, at + 1, given);
     else message.literal(text ?? "");
     for (const value of rest ?? []) message.append(value);
     message.finish();
     if (template?.placeholders.length) record.template = redactor.redactText(text as string);
     placeholderError = message.error;
-    if (message.fault) reportBadTemplate(text as string, message.fault, settings, errors);
+    if (message.problem) reportBadTemplate(text as string, message.problem, settings, errors);
   } else record.message = redactor.redactText(text ?? "");
 
   if (given && record.error === undefined && typeof record.attributes.err === "object") moveErrToRecord(record, given);
@@ -195,14 +195,14 @@ function reportBadTemplate(text: string, problem: string, settings: LoggerSettin
 }
 
 /** Writes a record, or keeps it for a backtrace if its level is filtered out. */
-export function submit(
+export function submitRecord(
   runtime: LoggerRuntime,
   record: LogRecord,
   settings: LoggerSettings,
   context: Context,
   scope: Scope | undefined,
 ): void {
-  const bit = BIT[record.level];
+  const bit = LEVEL_BIT[record.level];
   const { backtrace, onError } = settings;
   const sinks = scope?.capture?.sinks ?? settings.sinks;
   if (!((settings.level | (scope?.levels ?? 0)) & bit)) {

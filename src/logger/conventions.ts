@@ -1,9 +1,9 @@
 // Converts errors, source locations and attributes to the names and types of OpenTelemetry's semantic conventions.
 import { ownFields, stackText } from "../format/error-text.js";
 import { jsonValue } from "../format/json/writer.js";
-import type { ErrorInfo, Source } from "../model/record.js";
+import type { ErrorInfo, SourceLocation } from "../model/record.js";
 import type { Attributes } from "../util/inspect.js";
-import { put } from "../util/inspect.js";
+import { setOwnProperty } from "../util/inspect.js";
 
 /** Returns the three standard exception attributes, and each of the error's own fields as `exception.<field>`. */
 export function exceptionAttributes(error: ErrorInfo): Attributes {
@@ -16,7 +16,7 @@ export function exceptionAttributes(error: ErrorInfo): Attributes {
   return attributes;
 }
 
-export function codeAttributes(source: Source): Attributes {
+export function codeAttributes(source: SourceLocation): Attributes {
   const attributes: Attributes = { "code.file.path": source.file, "code.line.number": source.line };
   if (source.function) attributes["code.function.name"] = source.function;
   return attributes;
@@ -26,6 +26,6 @@ export function codeAttributes(source: Source): Attributes {
 export function eventAttributes(attributes: Attributes): Attributes {
   const flat: Attributes = {};
   for (const [key, value] of Object.entries(attributes))
-    put(flat, key, typeof value === "object" ? jsonValue(value) : value);
+    setOwnProperty(flat, key, typeof value === "object" ? jsonValue(value) : value);
   return flat;
 }

@@ -1,5 +1,5 @@
 // Calls sinks, and catches their errors so that a failing sink does not affect the others.
-import { BIT, parseFilter } from "../model/levels.js";
+import { LEVEL_BIT, parseFilter } from "../model/levels.js";
 import type { ErrorHandler, LogRecord } from "../model/record.js";
 import { errorHandlerOf } from "../model/record.js";
 import type { Sink } from "../model/sink.js";
@@ -70,7 +70,8 @@ export class Dispatcher {
   #writeOne(sink: Sink, record: LogRecord): void {
     try {
       const { level } = sink;
-      if (level !== undefined && level !== "all" && !(parseFilter("a sink's level", level) & BIT[record.level])) return;
+      if (level !== undefined && level !== "all" && !(parseFilter("a sink's level", level) & LEVEL_BIT[record.level]))
+        return;
       const result = this.#loopGuard.write(sink, record);
       if (result instanceof Promise) this.#trackWrite(sink, result, errorHandlerOf(record));
     } catch (thrown) {

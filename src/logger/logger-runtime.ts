@@ -1,5 +1,5 @@
 import type { Context, Span, SpanOptions } from "@opentelemetry/api";
-import type { Mask } from "../model/levels.js";
+import type { LevelMask } from "../model/levels.js";
 import type { LogRecord } from "../model/record.js";
 import type { Redactor } from "../model/redact.js";
 import type { Sink } from "../model/sink.js";
@@ -10,7 +10,7 @@ import type { ErrorReporter } from "./error-reporter.js";
 import type { LoopGuard } from "./loop-guard.js";
 import type { RunningStopwatches } from "./running-stopwatches.js";
 import type { Scopes } from "./scope.js";
-import type { LoggerEntry, LoggerSettings } from "./settings.js";
+import type { LoggerSettings, ParsedLoggerConfig } from "./settings.js";
 
 export interface SpanStarter {
   startSpan(name: string, options: SpanOptions, parent: Context): Span;
@@ -40,13 +40,13 @@ export interface SettingsSource {
   /** Whether no record or span has been made yet. */
   readonly isBeforeFirstRecord: boolean;
   /** Computes a logger's settings. `own` holds the options of `new Logger`; a logger from `getLogger` has none. */
-  resolve(name: string, own: LoggerEntry | undefined): LoggerSettings;
+  resolve(name: string, own: ParsedLoggerConfig | undefined): LoggerSettings;
   /** Sets the level of a logger from `getLogger`, which the dotted names below it inherit. */
-  setLevel(name: string, level: Mask): void;
+  setLevel(name: string, level: LevelMask): void;
   /**
    * Applies environment variables that changed since the last check. Returns whether the next call should check too.
    */
-  checkVariables(): boolean;
+  checkEnvironment(): boolean;
   /** Checks the environment variables before the first record or span is created. */
   noteFirstRecord(): void;
 }

@@ -2,26 +2,26 @@ import type { Context } from "@opentelemetry/api";
 import { BoundAttributes } from "../model/bound-attributes.js";
 import {
   ALL,
-  BIT,
   filterText,
+  LEVEL_BIT,
   type Level,
   type LevelFilter,
-  type Mask,
+  type LevelMask,
   parseFilter,
   parseLevel,
 } from "../model/levels.js";
 import type { OptionTable, ValueType } from "../model/options.js";
 import { option, readOptions } from "../model/options.js";
-import type { LogRecord, Source } from "../model/record.js";
+import type { LogRecord, SourceLocation } from "../model/record.js";
 import { joinRules } from "../model/redact.js";
 import type { Sink } from "../model/sink.js";
 import { badOption, checkFunction, wholeNumber } from "../util/checks.js";
 import { cleanText } from "../util/inspect.js";
 import { Backtrace } from "./backtrace.js";
-import { inheritedAttributes, newRecord, readArguments, submit } from "./call.js";
+import { inheritedAttributes, newRecord, readArguments, submitRecord } from "./call.js";
 import type { LogArguments } from "./log-arguments.js";
 import type { LoggerRuntime, SettingsSource } from "./logger-runtime.js";
-import type { LoggerConfig, LoggerEntry, LoggerSettings } from "./settings.js";
+import type { LoggerConfig, LoggerSettings, ParsedLoggerConfig } from "./settings.js";
 import { LOGGER_OPTIONS } from "./settings.js";
 import { callerOf, givenSource } from "./source.js";
 import { CLOCK_ONLY, SpanStopwatch, type StopwatchOptions, type StopwatchOwner } from "./span-stopwatch.js";
@@ -44,7 +44,7 @@ const NAME: ValueType<string> = {
 const OPTIONS = { name: option(NAME, "The logger's name."), ...LOGGER_OPTIONS } satisfies OptionTable<LoggerOptions>;
 
 /** Validates the options. A `null` name is treated as no name. */
-const readLoggerOptions = (owner: string, options: LoggerOptions): LoggerEntry & { name?: string | undefined } =>
+const readLoggerOptions = (owner: string, options: LoggerOptions): ParsedLoggerConfig & { name?: string | undefined } =>
   readOptions(owner, options?.name === null ? Object.create(options, { name: {} }) : options, OPTIONS);
 
 /** A chain of children is shortened at this depth, so that its stack and memory use stay bounded. */
@@ -68,7 +68,7 @@ export class Logger {
   readonly #configuration: SettingsSource;
   #name = "";
   /** The options given to the constructor. A logger from `getLogger` has none. */
-  #ownOptions: LoggerEntry | undefined;
+  #ownOptions: ParsedLoggerConfig | undefined;
   #parent: Logger | undefined;
   /** An upper bound on the number of ancestors. */
   #depth = 0;
@@ -85,9 +85,9 @@ export class Logger {
   #validAt = -1;
   #resolved: LoggerSettings | undefined;
   /** The levels that always create a record: those that pass the filter, or all levels while a backtrace is on. */
-  #alwaysRecordedLevels: Mask = 0;
+  #alwaysRecordedLevels: LevelMask = 0;
   /** `#alwaysRecordedLevels`, plus the levels that `withLevel` may have added. */
-  #possibleLevels: Mask = 0;
+  #possibleLevels: LevelMask = 0;
 
   /**
    * Creates a logger that is not in the registry, so `getLogger` does not return it. Options that are left out come
@@ -159,12 +159,12 @@ export class Logger {
   /** Returns whether records at this level are written, including the effect of `withLevel`. */
   isEnabled(level: Level): boolean {
     const levels = this.#settings().level | this.#runtime.scopes.addedLevels();
-    return (levels & (BIT[level] ?? BIT[parseLevel("level", level)])) !== 0;
+    return (levels & (LEVEL_BIT[level] ?? LEVEL_BIT[parseLevel("level", level)])) !== 0;
   }
 
   /** Returns whether a call at this level creates a record, either to write it or to keep it for a backtrace. */
   isRecorded(level: Level): boolean {
-    return this.#shouldRecord(BIT[level] ?? BIT[parseLevel("level", level)]);
+    return this.#shouldRecord(LEVEL_BIT[level] ?? LEVEL_BIT[parseLevel("level", level)]);
   }
 
   // The first overload of each method shows the call forms. `Parameters` and `bind` use the last one, which therefore
@@ -281,7 +281,7 @@ export class Logger {
    */
   assert(condition: unknown, ...args: unknown[]): void {
     const given = givenSource(condition);
-    if ((given ? args.shift() : condition) || !this.#shouldRecord(BIT.error)) return;
+    if ((given ? args.shift() : condition) || !this.#shouldRecord(LEVEL_BIT.error)) return;
     const source = { $spanlogSource: given ?? callerOf(this.assert) };
     this.#log(
       "error",
@@ -403,7 +403,7 @@ export class Logger {
     return this.#runtime.dispatcher.flush(sinks, onError);
   }
 
-  #shouldRecord(bit: Mask): boolean {
+  #shouldRecord(bit: LevelMask): boolean {
     if (this.#validAt !== this.#configuration.version) this.#settings();
     return (
       (this.#possibleLevels & bit) !== 0 &&
@@ -414,7 +414,7 @@ export class Logger {
   #settings(): LoggerSettings {
     const configuration = this.#configuration;
     if (this.#validAt !== configuration.version) {
-      const isStartingUp = configuration.checkVariables();
+      const isStartingUp = configuration.checkEnvironment();
       if (this.#resolvedAt !== configuration.version) this.#resolve();
       this.#validAt = isStartingUp ? -1 : this.#resolvedAt;
     }
@@ -465,7 +465,7 @@ export class Logger {
   #log(level: Level, args: unknown[], entry: (...args: never[]) => unknown): void {
     if (this.#configuration.isBeforeFirstRecord) {
       this.#configuration.noteFirstRecord();
-      if (!this.#shouldRecord(BIT[level])) return;
+      if (!this.#shouldRecord(LEVEL_BIT[level])) return;
     }
     const runtime = this.#runtime;
     const settings = this.#resolved as LoggerSettings;
@@ -474,11 +474,11 @@ export class Logger {
     try {
       const context = this.#context ?? runtime.scopes.activeContext(scope);
       const given = givenSource(args[0]);
-      const source = given ?? (settings.source & BIT[level] ? callerOf(entry) : undefined);
+      const source = given ?? (settings.source & LEVEL_BIT[level] ? callerOf(entry) : undefined);
       const attributes = inheritedAttributes(settings, context, scope, this.#bound);
       const record = newRecord(runtime, settings, level, attributes, context, source);
       readArguments(record, args, given ? 1 : 0, settings, runtime.errors);
-      submit(runtime, record, settings, context, scope);
+      submitRecord(runtime, record, settings, context, scope);
     } catch (thrown) {
       runtime.errors.report("a log call failed, and its record may be lost", thrown, settings.onError);
     } finally {
@@ -488,12 +488,12 @@ export class Logger {
 
   #startStopwatch(args: unknown[], entry: (...args: never[]) => unknown): SpanStopwatch {
     if (this.#configuration.isBeforeFirstRecord) this.#configuration.noteFirstRecord();
-    let source: Source | undefined = givenSource(args[0]);
+    let source: SourceLocation | undefined = givenSource(args[0]);
     if (source) args.shift();
     // When the build plugin removes a stopwatch, it passes this marker instead of the name.
     const removed = typeof args[0] === "object" && args[0] !== null && "$spanlogClock" in args[0];
     const options = removed ? CLOCK_ONLY : (args[2] as StopwatchOptions | undefined);
-    if (!source && !removed && this.#settings().source & BIT[options?.level ?? "info"]) source = callerOf(entry);
+    if (!source && !removed && this.#settings().source & LEVEL_BIT[options?.level ?? "info"]) source = callerOf(entry);
     this.#stopwatchOwner ??= {
       settings: () => this.#settings(),
       bound: this.#bound,

@@ -30,7 +30,7 @@ export class LoopGuard {
   enter(scope: Scope | undefined): boolean {
     if (scope?.caller) {
       scope.caller.logs = true;
-      if (scope.caller.isEcho) return false;
+      if (scope.caller.ignoresLogCalls) return false;
     }
     if (this.#nesting < MAX_NESTING && (scope?.nesting ?? 0) < MAX_NESTING) {
       this.#nesting++;

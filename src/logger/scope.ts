@@ -13,7 +13,7 @@ import {
 import { SPAN_KEY } from "../compat/otel-context.js";
 import { apiGlobals } from "../compat/otel-globals.js";
 import { BoundAttributes } from "../model/bound-attributes.js";
-import type { Mask } from "../model/levels.js";
+import type { LevelMask } from "../model/levels.js";
 import type { Sink } from "../model/sink.js";
 import { RandomIds } from "../util/random-id.js";
 import type { AnnotationTarget } from "./annotations.js";
@@ -30,13 +30,13 @@ export interface OutputCaller {
   /** Whether this code has ever made a log call. */
   logs: boolean;
   /** While `true`, log calls from this code are ignored, because they only repeat the output that it received. */
-  isEcho?: boolean;
+  ignoresLogCalls?: boolean;
 }
 
 export interface Scope {
   bound?: BoundAttributes | undefined;
   /** The levels that `withLevel` lets through. */
-  levels?: Mask | undefined;
+  levels?: LevelMask | undefined;
   /** The innermost request or `log.time` call. */
   target?: AnnotationTarget | undefined;
   /** How many nested sink writes led to this work. `caller` is the innermost of those sinks. */
@@ -73,7 +73,7 @@ export class Scopes {
   /** spanlog's own context manager, which stores contexts in these scopes. */
   ownManager: ContextManager | undefined;
   /** Every level ever passed to `withLevel`. At other levels, a filtered-out call does not need to read its scope. */
-  levelsEverAdded: Mask = 0;
+  levelsEverAdded: LevelMask = 0;
   #storage: ScopeStorage | undefined;
   /** The last span context that was validated. Consecutive records usually belong to the same span. */
   #lastValid: SpanContext | undefined;
@@ -109,7 +109,7 @@ export class Scopes {
   }
 
   /** The levels that `withLevel` enables in the current scope, in addition to a logger's own filter. */
-  addedLevels(): Mask {
+  addedLevels(): LevelMask {
     return this.levelsEverAdded && (this.current()?.levels ?? 0);
   }
 
@@ -117,7 +117,7 @@ export class Scopes {
     return this.#runIncludingLazyWork({ bound: new BoundAttributes(attributes, this.current()?.bound) }, fn);
   }
 
-  withLevels<T>(levels: Mask, fn: () => T): T {
+  withLevels<T>(levels: LevelMask, fn: () => T): T {
     this.levelsEverAdded |= levels;
     return this.#runIncludingLazyWork({ levels: levels | this.addedLevels() }, fn);
   }
@@ -154,12 +154,12 @@ export class Scopes {
   }
 
   /** Runs `fn`, which passes output to code outside spanlog, and ignores the log calls made before `fn` returns. */
-  withoutEcho(caller: OutputCaller, fn: () => void): void {
-    caller.isEcho = true;
+  ignoringLogCalls(caller: OutputCaller, fn: () => void): void {
+    caller.ignoresLogCalls = true;
     try {
       this.run({ nesting: 1, caller }, fn);
     } finally {
-      caller.isEcho = false;
+      caller.ignoresLogCalls = false;
     }
   }
 }

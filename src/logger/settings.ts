@@ -1,6 +1,6 @@
 // The options of a logger, and the settings that they resolve to.
 
-import { ALL, type LevelFilter, type Mask, parseFilter } from "../model/levels.js";
+import { ALL, type LevelFilter, type LevelMask, parseFilter } from "../model/levels.js";
 import type { OptionTable, OptionValues, ValueType } from "../model/options.js";
 import { option } from "../model/options.js";
 import type { ErrorHandler } from "../model/record.js";
@@ -48,7 +48,7 @@ const BACKTRACE: ValueType<Backtrace | false> = {
   file: { kind: "table", options: BACKTRACE_OPTIONS, orFalse: true },
 };
 
-const SOURCE_FILTER: ValueType<Mask> = {
+const SOURCE_FILTER: ValueType<LevelMask> = {
   parse: (option, value) => (typeof value === "boolean" ? (value ? ALL : 0) : parseFilter(option, value)),
   file: { kind: "sourceFilter" },
 };
@@ -71,25 +71,25 @@ export const LOGGER_OPTIONS = {
 } satisfies OptionTable<LoggerConfig>;
 
 /** @internal A validated `LoggerConfig`. A key is present only if the user gave it. */
-export type LoggerEntry = Partial<OptionValues<typeof LOGGER_OPTIONS>>;
+export type ParsedLoggerConfig = Partial<OptionValues<typeof LOGGER_OPTIONS>>;
 
 /** @internal One logger's effective settings, after inheritance and defaults. */
 export interface LoggerSettings {
   name: string;
-  level: Mask;
+  level: LevelMask;
   sinks: readonly Sink[];
-  flushLevel: Mask;
+  flushLevel: LevelMask;
   flushPeriod: number;
   /** The logger's own redaction rules. `redactor` combines them with the rules of `configure`. */
   redact: readonly string[] | undefined;
   redactor: Redactor;
   backtrace: Backtrace | undefined;
-  source: Mask;
+  source: LevelMask;
   onError: ErrorHandler | undefined;
   /** Baggage keys that become attributes. */
   baggage: readonly string[];
   /** Levels that are copied onto the active span. */
-  spanEvents: Mask;
+  spanEvents: LevelMask;
   /** The templates for which an error has already been reported. */
   badTemplates?: BoundedMap<string, true>;
 }

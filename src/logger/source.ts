@@ -1,16 +1,16 @@
 // Finds the file, line and function of a log call.
 
-import type { Source } from "../model/record.js";
+import type { SourceLocation } from "../model/record.js";
 import { BoundedMap } from "../util/cache.js";
-import { Origins, pathOf } from "../util/source-map.js";
+import { pathOf, SourceMapLookup } from "../util/source-map.js";
 
 /** The argument that the build plugin inserts at the start of a log call, `time`, `stopwatch` or `assert`. */
 interface PluginLocationArgument {
-  $spanlogSource?: Source;
+  $spanlogSource?: SourceLocation;
 }
 
 /** The location that the build plugin passed as this first argument, if it did. */
-export function givenSource(first: unknown): Source | undefined {
+export function givenSource(first: unknown): SourceLocation | undefined {
   if (typeof first !== "object" || first === null) return undefined;
   try {
     return Object.hasOwn(first, "$spanlogSource") ? (first as PluginLocationArgument).$spanlogSource : undefined;
@@ -23,11 +23,11 @@ type CallSites = NodeJS.CallSite[];
 
 /** Code generated at run time can have any number of call sites, so the caches are cleared at this size. */
 const MAX_CACHED = 10_000;
-const sources = new BoundedMap<string, Source>(MAX_CACHED);
-const maps = new BoundedMap<string, Origins | undefined>(MAX_CACHED);
+const sources = new BoundedMap<string, SourceLocation>(MAX_CACHED);
+const maps = new BoundedMap<string, SourceMapLookup | undefined>(MAX_CACHED);
 
 /** Returns the location that called `entry`, read from the stack and mapped through source maps. Never throws. */
-export function callerOf(entry: (...args: never[]) => unknown): Source | undefined {
+export function callerOf(entry: (...args: never[]) => unknown): SourceLocation | undefined {
   try {
     // Each captured frame costs time, so more are captured only if the first has no file, as in `list.forEach(log.info,
     // log)`.
@@ -57,7 +57,7 @@ function stackAbove(entry: (...args: never[]) => unknown, frames: number): CallS
   }
 }
 
-function firstSource(stack: CallSites | string | undefined): Source | undefined {
+function firstSource(stack: CallSites | string | undefined): SourceLocation | undefined {
   if (typeof stack === "string") {
     const frame = firstFrame(stack);
     return frame && sources.getOrCreate(JSON.stringify(frame), () => sourceOf(frame.file, frame.line, frame.name));
@@ -70,7 +70,7 @@ function firstSource(stack: CallSites | string | undefined): Source | undefined 
   return undefined;
 }
 
-function locate(site: NodeJS.CallSite, script: string): Source {
+function locate(site: NodeJS.CallSite, script: string): SourceLocation {
   const line = site.getLineNumber() ?? 0;
   const name = site.getFunctionName() ?? undefined;
   const origins = maps.getOrCreate(script, () => originsOf(script));
@@ -86,12 +86,12 @@ function locate(site: NodeJS.CallSite, script: string): Source {
 }
 
 /** With source maps enabled, Node already has the map, even for code compiled in memory. Otherwise the file is read. */
-function originsOf(script: string): Origins | undefined {
+function originsOf(script: string): SourceMapLookup | undefined {
   const { dirname, isAbsolute } = process.getBuiltinModule("node:path");
   const file = pathOf(script);
   if (!isAbsolute(file)) return undefined;
   const map = process.getBuiltinModule("node:module").findSourceMap(script);
-  return map ? new Origins(map, dirname(file)) : Origins.of(file);
+  return map ? new SourceMapLookup(map, dirname(file)) : SourceMapLookup.of(file);
 }
 
 /** Test runners and compilers that keep their maps in memory apply them in `Error.prepareStackTrace`. */
@@ -118,7 +118,7 @@ function firstFrame(stack: string): ParsedStackFrame | undefined {
 }
 
 /** Returns a frozen location, because all records from one call site share it. */
-function sourceOf(location: string, line: number, name: string | undefined): Source {
+function sourceOf(location: string, line: number, name: string | undefined): SourceLocation {
   // Removes the prefix from V8's function names, such as `exports.run` or `get total`.
   const bare = name?.replace(/^.*[. ](?=[\p{ID_Continue}$#]+$)/u, "");
   return Object.freeze({ file: projectRelativePath(pathOf(location)), line, ...(bare && { function: bare }) });

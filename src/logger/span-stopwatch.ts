@@ -10,18 +10,18 @@ import {
 } from "@opentelemetry/api";
 import { valueText } from "../format/message/printf.js";
 import type { BoundAttributes } from "../model/bound-attributes.js";
-import { BIT, type Level, parseLevel } from "../model/levels.js";
-import type { ErrorInfo, Source } from "../model/record.js";
+import { LEVEL_BIT, type Level, parseLevel } from "../model/levels.js";
+import type { ErrorInfo, SourceLocation } from "../model/record.js";
 import type { Redactor } from "../model/redact.js";
 import { safeText } from "../model/safe-text.js";
 import { copyAttributes, copyError } from "../model/values.js";
 import { checkOptions, type Duration, oneOf, parseDuration } from "../util/checks.js";
 import { hrTime } from "../util/clock.js";
 import type { Attributes } from "../util/inspect.js";
-import { assign, freeName, isThenable } from "../util/inspect.js";
-import type { Place } from "../util/open-list.js";
+import { assign, isThenable, unusedKeyFor } from "../util/inspect.js";
+import type { OpenListNode } from "../util/open-list.js";
 import { AnnotationTarget } from "./annotations.js";
-import { inheritedAttributes, newRecord, submit } from "./call.js";
+import { inheritedAttributes, newRecord, submitRecord } from "./call.js";
 import { withSpan } from "./context-with-span.js";
 import { codeAttributes, eventAttributes, exceptionAttributes } from "./conventions.js";
 import { isGenerator, isLazyThenable, wrapGenerator } from "./lazy-results.js";
@@ -92,7 +92,7 @@ export class SpanStopwatch extends Stopwatch {
   readonly #owner: StopwatchOwner;
   readonly #scope: Scope | undefined;
   readonly #context: Context;
-  readonly #source: Source | undefined;
+  readonly #source: SourceLocation | undefined;
   readonly #attributes: Attributes;
   readonly #writesLines: boolean;
   readonly #level: Level = "info";
@@ -101,7 +101,7 @@ export class SpanStopwatch extends Stopwatch {
   readonly #startWallTime: number;
   #lastLapReading: number = this.startedAt;
   /** The entry in the list of running stopwatches. It is unset after `stop`, and if there is no span. */
-  #runningEntry: Place<RunningStopwatch> | undefined;
+  #runningEntry: OpenListNode<RunningStopwatch> | undefined;
   #target: AnnotationTarget | undefined;
   #error: ErrorInfo | undefined;
   #log: Logger | undefined;
@@ -113,7 +113,7 @@ export class SpanStopwatch extends Stopwatch {
     name: unknown,
     attributes: unknown,
     options: StopwatchOptions | undefined,
-    source?: Source,
+    source?: SourceLocation,
   ) {
     super(runtime);
     this.#runtime = runtime;
@@ -206,7 +206,7 @@ export class SpanStopwatch extends Stopwatch {
       this.#target?.close();
       const settings = this.#owner.settings();
       const ms = this.stoppedAt - this.#startReading;
-      const slow = ms > this.#warnAfter && BIT[this.#level] < BIT.warn;
+      const slow = ms > this.#warnAfter && LEVEL_BIT[this.#level] < LEVEL_BIT.warn;
       this.#logLine(
         settings,
         this.#error && this.#level !== "critical" ? "error" : slow ? "warn" : this.#level,
@@ -252,7 +252,7 @@ export class SpanStopwatch extends Stopwatch {
   }
 
   #isEnabled(settings: LoggerSettings, level: Level): boolean {
-    return ((settings.level | (this.#scope?.levels ?? 0)) & BIT[level]) !== 0;
+    return ((settings.level | (this.#scope?.levels ?? 0)) & LEVEL_BIT[level]) !== 0;
   }
 
   #stopWhenExhausted(generator: Generator | AsyncGenerator): unknown {
@@ -320,13 +320,13 @@ export class SpanStopwatch extends Stopwatch {
     try {
       const attributes = { ...this.#attributes };
       if (ms !== undefined && "duration_ms" in attributes)
-        attributes[freeName(attributes, "duration_ms")] = attributes.duration_ms;
+        attributes[unusedKeyFor(attributes, "duration_ms")] = attributes.duration_ms;
       if (ms !== undefined) attributes.duration_ms = roundToMicrosecond(ms);
       const record = newRecord(runtime, settings, level, attributes, this.#context, this.#source);
       record.message = stopwatch === "start" ? `${this.#name} started` : this.#name;
       record.error = this.#error;
       record.stopwatch = stopwatch;
-      submit(runtime, record, settings, this.#context, this.#scope);
+      submitRecord(runtime, record, settings, this.#context, this.#scope);
     } finally {
       runtime.loopGuard.leave();
     }

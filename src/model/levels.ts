@@ -29,10 +29,17 @@ export type LevelFilter =
   | (string & {});
 
 /** A level filter as a bit mask, with one bit for each level and `trace` as the lowest bit. */
-export type Mask = number;
-export const ALL: Mask = 0b111111;
+export type LevelMask = number;
+export const ALL: LevelMask = 0b111111;
 
-export const BIT: Readonly<Record<Level, Mask>> = { trace: 1, debug: 2, info: 4, warn: 8, error: 16, critical: 32 };
+export const LEVEL_BIT: Readonly<Record<Level, LevelMask>> = {
+  trace: 1,
+  debug: 2,
+  info: 4,
+  warn: 8,
+  error: 16,
+  critical: 32,
+};
 
 const ALIASES = new Map<string, Level>([
   ["warning", "warn"],
@@ -51,7 +58,7 @@ export function parseLevel(option: string, value: unknown): Level {
   return level;
 }
 
-const OPERATORS: Record<string, (bit: Mask) => Mask> = {
+const OPERATORS: Record<string, (bit: LevelMask) => LevelMask> = {
   "": (bit) => ALL & -bit,
   ">=": (bit) => ALL & -bit,
   ">": (bit) => ALL & (-bit << 1),
@@ -61,24 +68,24 @@ const OPERATORS: Record<string, (bit: Mask) => Mask> = {
   "<": (bit) => bit - 1,
 };
 
-function maskOf(text: string): Mask | undefined {
+function maskOf(text: string): LevelMask | undefined {
   const word = text.trim().toLowerCase();
   if (word === "all") return ALL;
   if (word === "off") return 0;
   const range = word.split("..").map(levelNamed);
   if (range.length === 2 && range[0] && range[1]) {
-    const [a, b] = [BIT[range[0]], BIT[range[1]]];
+    const [a, b] = [LEVEL_BIT[range[0]], LEVEL_BIT[range[1]]];
     return -Math.min(a, b) & ((Math.max(a, b) << 1) - 1);
   }
   const operator = /^(?:[<>]=?|!?=)?/.exec(word)?.[0] ?? "";
   const level = levelNamed(word.slice(operator.length));
-  return level && OPERATORS[operator]?.(BIT[level]);
+  return level && OPERATORS[operator]?.(LEVEL_BIT[level]);
 }
 
-const masks = new BoundedMap<unknown, Mask>(256);
+const masks = new BoundedMap<unknown, LevelMask>(256);
 
 /** Parses filter text. Results are cached, so testing a sink's filter costs one look-up and one bit test. */
-export function parseFilter(option: string, value: unknown): Mask {
+export function parseFilter(option: string, value: unknown): LevelMask {
   let mask = masks.get(value);
   if (mask !== undefined) return mask;
   mask = typeof value === "string" ? maskOf(value) : undefined;
@@ -91,14 +98,14 @@ export function parseFilter(option: string, value: unknown): Mask {
 }
 
 /** Returns the canonical text of a filter. */
-export function filterText(mask: Mask): LevelFilter {
-  const passed = LEVELS.filter((level) => mask & BIT[level]);
+export function filterText(mask: LevelMask): LevelFilter {
+  const passed = LEVELS.filter((level) => mask & LEVEL_BIT[level]);
   const [first, last] = [passed[0], passed.at(-1)];
   if (!first || !last) return "off";
-  if (mask === (ALL & -BIT[first])) return first;
+  if (mask === (ALL & -LEVEL_BIT[first])) return first;
   if (first === last) return `=${first}`;
-  if (mask === (BIT[last] << 1) - 1) return `<=${last}`;
-  if (first === "trace" && last === "critical") return `!=${LEVELS.find((level) => !(mask & BIT[level]))}`;
+  if (mask === (LEVEL_BIT[last] << 1) - 1) return `<=${last}`;
+  if (first === "trace" && last === "critical") return `!=${LEVELS.find((level) => !(mask & LEVEL_BIT[level]))}`;
   return `${first}..${last}`;
 }
 

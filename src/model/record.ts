@@ -4,7 +4,7 @@ import type { Level } from "./levels.js";
 import type { Redactor } from "./redact.js";
 
 /** Where a log call is in the program. The `source` option and the build plugin add it to records. */
-export interface Source {
+export interface SourceLocation {
   /** The file's path, relative to the project if the file is inside it. */
   file: string;
   /** The line number, counted from 1. */
@@ -46,7 +46,7 @@ export interface LogRecord {
   /** A redacted copy of the attributes: strings, finite numbers, booleans, null, bytes, arrays and plain objects. */
   attributes: Attributes;
   /** The location of the log call, if the `source` option or the build plugin provides it. */
-  source?: Source | undefined;
+  source?: SourceLocation | undefined;
   /** The message before its placeholders were filled in, if it had any. */
   template?: string | undefined;
   /** The error that was logged, if any. */

@@ -8,9 +8,9 @@ import {
   isError,
   isPlainObject,
   LIMITS,
-  put,
   read,
   reasonOf,
+  setOwnProperty,
   unreadable,
 } from "../util/inspect.js";
 import type { ErrorTexts } from "./error-fields.js";
@@ -231,7 +231,7 @@ export class ValueCopier {
     const name = this.#mode === "snapshot" || this.#redactor.passes(key) ? key : safeText(key, this.#redactor, limit);
     this.#charactersLeft -= Math.min(name.length, limit);
     const copy = this.valueOfKey(key, value, paths);
-    if (copy !== undefined) put(target, name, copy);
+    if (copy !== undefined) setOwnProperty(target, name, copy);
   }
 
   #hide(value: unknown): string {

@@ -12,7 +12,7 @@ import {
   parseSize,
   wholeNumber,
 } from "../util/checks.js";
-import type { Mask } from "./levels.js";
+import type { LevelMask } from "./levels.js";
 import { parseFilter } from "./levels.js";
 import type { OptionTable, Parse, ValueType } from "./options.js";
 import type { Formatter } from "./record.js";
@@ -46,7 +46,7 @@ export const TEXT: ValueType<string> = { parse: checkText, file: { kind: "text" 
 export const FLAG: ValueType<boolean> = { parse: checkBoolean, parseText: trueOrFalse, file: { kind: "flag" } };
 export const SIZE: ValueType<number> = { parse: parseSize, file: { kind: "size" } };
 export const DURATION: ValueType<number> = { parse: parseDuration, file: { kind: "duration" } };
-export const FILTER: ValueType<Mask> = { parse: parseFilter, file: { kind: "filter" } };
+export const FILTER: ValueType<LevelMask> = { parse: parseFilter, file: { kind: "filter" } };
 export const FORMATTER: ValueType<Formatter> = { parse: checkFormatter, file: { kind: "formatter" } };
 export const SINK_LIST: ValueType<readonly Sink[]> = {
   parse: checkSinks,

@@ -66,7 +66,7 @@ export function copyError(thrown: unknown, redactor: Redactor): ErrorInfo {
 /**
  * Whether `source` must be converted first, as a `Map` or an object with `toJSON` must, instead of copied key by key.
  */
-export function hasOwnForm(source: object): boolean {
+export function needsConversion(source: object): boolean {
   if (typeof (source as Attributes).toJSON === "function") return true;
   if (Object.getPrototypeOf(source) === Object.prototype || isPlainObject(source)) return false;
   const tag = String(read(source, Symbol.toStringTag as never));
@@ -82,7 +82,7 @@ export function copyAttributes(
   mode: ValueCopyMode = "copy",
 ): Attributes {
   try {
-    if (!hasOwnForm(source)) return new ValueCopier(redactor, mode, source).fields(target, source, redactor.paths);
+    if (!needsConversion(source)) return new ValueCopier(redactor, mode, source).fields(target, source, redactor.paths);
     const copy = new ValueCopier(redactor, mode).value(source, redactor.paths);
     return assign(target, isPlainObject(copy) ? copy : { value: copy });
   } catch (thrown) {

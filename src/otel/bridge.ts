@@ -8,7 +8,7 @@ import { type GlobalProviders, registerProviders, unwrapProvider } from "../comp
 import type { DeliveryRuntime } from "../delivery/delivery-runtime.js";
 import type { Signal } from "../delivery/destination.js";
 import type { SettingsSource, SpanStarter, Tracing } from "../logger/logger-runtime.js";
-import { BIT } from "../model/levels.js";
+import { LEVEL_BIT } from "../model/levels.js";
 import type { LogRecord } from "../model/record.js";
 import { redactorOf } from "../model/record.js";
 import type { Redactor } from "../model/redact.js";
@@ -118,7 +118,7 @@ export class OtelBridge implements Tracing {
   }
 
   emit(record: LogRecord): void {
-    if (isUnsampled(record) && !(this.#currentSettings().unsampledLevel & BIT[record.level])) return;
+    if (isUnsampled(record) && !(this.#currentSettings().unsampledLevel & LEVEL_BIT[record.level])) return;
     const foreign = this.#foreignLoggerProvider();
     if (foreign !== this.#lastForeignLoggers) {
       this.#lastForeignLoggers = foreign;
@@ -227,7 +227,7 @@ export class OtelBridge implements Tracing {
   #noteUse(): void {
     const { configuration } = this.#runtime;
     if (configuration.isBeforeFirstRecord) configuration.noteFirstRecord();
-    else configuration.checkVariables();
+    else configuration.checkEnvironment();
   }
 
   /**

@@ -9,7 +9,7 @@ import { Redactor } from "../model/redact.js";
 import { safeText } from "../model/safe-text.js";
 import { copyValue, redactAttribute } from "../model/values.js";
 import type { Attributes } from "../util/inspect.js";
-import { put } from "../util/inspect.js";
+import { setOwnProperty } from "../util/inspect.js";
 
 /** The context key for the redaction rules of a record's logger, if that logger has its own. */
 export const REDACTOR_KEY: symbol = createContextKey("spanlog redactor");
@@ -40,7 +40,7 @@ function mapValues<T extends Attributes | undefined>(source: T, change: (value: 
     const changed = change(value, key);
     if (Object.is(changed, value)) continue;
     copy ??= { ...source };
-    put(copy, key, changed);
+    setOwnProperty(copy, key, changed);
   }
   return (copy ?? source) as T;
 }

@@ -8,7 +8,7 @@ import type { LogRecord } from "../model/record.js";
 import { KeyCache } from "../util/cache.js";
 import { hrTime } from "../util/clock.js";
 import type { Attributes } from "../util/inspect.js";
-import { freeName, put } from "../util/inspect.js";
+import { setOwnProperty, unusedKeyFor } from "../util/inspect.js";
 
 export const SEVERITY: Readonly<Record<Level, SeverityNumber>> = {
   trace: 1,
@@ -54,7 +54,7 @@ export function adaptForSdk(attributes: Attributes, hugeAsText: boolean, nested 
     if (!lost && fitted === value) continue;
     copy ??= { ...attributes };
     if (lost) delete copy[key];
-    copy[lost ? freeName(attributes, key) : key] = fitted;
+    copy[lost ? unusedKeyFor(attributes, key) : key] = fitted;
   }
   return copy ?? attributes;
 }
@@ -66,7 +66,8 @@ function allAttributes({ attributes, template, error, source }: LogRecord): Attr
   const all: Attributes = error ? exceptionAttributes(error) : {};
   if (template !== undefined) all["message.template"] = template;
   if (source) Object.assign(all, codeAttributes(source));
-  for (const key in attributes) put(all, Object.hasOwn(all, key) ? freeName(attributes, key) : key, attributes[key]);
+  for (const key in attributes)
+    setOwnProperty(all, Object.hasOwn(all, key) ? unusedKeyFor(attributes, key) : key, attributes[key]);
   return all;
 }
 

@@ -6,7 +6,7 @@ import type { LogRecordProcessor, ReadWriteLogRecord } from "@opentelemetry/sdk-
 import type { ReadableSpan, Span, SpanProcessor } from "@opentelemetry/sdk-trace";
 import { wasUnsampled } from "../compat/otel-context.js";
 import type { ErrorReporter } from "../logger/error-reporter.js";
-import { ALL, type Mask } from "../model/levels.js";
+import { ALL, type LevelMask } from "../model/levels.js";
 import type { ExportRules } from "./export-rules.js";
 import { isUnsampled, SEVERITY } from "./mapping.js";
 
@@ -55,7 +55,7 @@ class ProcessorList<Member extends Processor> {
 }
 
 export class LogProcessorList extends ProcessorList<LogRecordProcessor> implements LogRecordProcessor {
-  unsampledLevel: Mask = ALL;
+  unsampledLevel: LevelMask = ALL;
 
   onEmit(record: ReadWriteLogRecord, context?: Context): void {
     // A record with no severity counts as `info`.

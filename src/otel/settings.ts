@@ -4,7 +4,7 @@ import type { LogRecordProcessor } from "@opentelemetry/sdk-logs";
 import type { Sampler, SpanProcessor } from "@opentelemetry/sdk-trace";
 import type { Destination } from "../delivery/destination.js";
 import type { BatchSettings, QueueSettings } from "../delivery/settings.js";
-import type { Mask } from "../model/levels.js";
+import type { LevelMask } from "../model/levels.js";
 import { LIMITS } from "../util/inspect.js";
 
 export const DELIVERIES = ["durable", "standard"] as const;
@@ -66,12 +66,12 @@ export interface OtelSettings {
   instrumentations: InstrumentationChoice;
   ignorePaths: readonly string[];
   knownMethods: ReadonlySet<string>;
-  unsampledLevel: Mask;
+  unsampledLevel: LevelMask;
   sampler: (typeof SAMPLERS)[number] | Sampler;
   samplerArg: number;
   propagators: readonly (typeof PROPAGATORS)[number][];
   baggage: readonly string[];
-  spanEvents: Mask;
+  spanEvents: LevelMask;
   logProcessors: readonly LogRecordProcessor[];
   spanProcessors: readonly SpanProcessor[];
   diagnostics: (typeof DIAGNOSTIC_LEVELS)[number] | undefined;

@@ -6,7 +6,7 @@ import { dirname, extname, resolve } from "node:path";
 import type { Loader, PluginBuild } from "esbuild";
 import type { TransformPluginContext } from "rollup";
 import type { UnpluginBuildContext, UnpluginContext, UnpluginContextMeta, UnpluginOptions } from "unplugin";
-import { mapAddress, Origins } from "../util/source-map.js";
+import { SourceMapLookup, sourceMapUrlOf } from "../util/source-map.js";
 import { type BundlerHost, isProjectFile } from "./import-resolver.js";
 import type { ParsedModule } from "./module.js";
 import type { PluginSettings } from "./options.js";
@@ -45,7 +45,7 @@ function resolverOf(context: BundlerContext): BundlerHost["resolve"] {
 }
 
 /** Returns the source map of code that a loader or an earlier plugin has already compiled. */
-function inputSourceMapOf(context: BundlerContext, file: string, code: string): Origins | undefined {
+function inputSourceMapOf(context: BundlerContext, file: string, code: string): SourceMapLookup | undefined {
   const native = context.getNativeBuildContext?.();
   if (native?.framework === "esbuild" || !existsSync(file) || readFileSync(file, "utf8") === code) return undefined;
   const map: unknown =
@@ -55,7 +55,10 @@ function inputSourceMapOf(context: BundlerContext, file: string, code: string): 
   if (!map) return undefined;
   const { version, sources, names, mappings } = typeof map === "string" ? JSON.parse(map) : map;
   // Compilers disagree on what a source's path is relative to, but a single source can only be this file.
-  return new Origins({ version, sources: sources.length === 1 ? [file] : sources, names, mappings }, dirname(file));
+  return new SourceMapLookup(
+    { version, sources: sources.length === 1 ? [file] : sources, names, mappings },
+    dirname(file),
+  );
 }
 
 export function createPlugin(settings: PluginSettings, meta: UnpluginContextMeta): UnpluginOptions {
@@ -82,7 +85,7 @@ export function createPlugin(settings: PluginSettings, meta: UnpluginContextMeta
     const file = fileOf(id);
     if (!isProjectFile(root, file) || !/^[jt]sx?$/.test(loaderOf(file))) return undefined;
     const host: BundlerHost = { root, resolve: resolverOf(this), watch: (other) => this.addWatchFile(other) };
-    const origins = inputSourceMapOf(this, file, code) ?? Origins.of(file, code);
+    const origins = inputSourceMapOf(this, file, code) ?? SourceMapLookup.of(file, code);
     let result: TransformResult;
     try {
       result = await transform({ file: resolve(file), code, origins }, settings, host, parsed);
@@ -100,7 +103,7 @@ export function createPlugin(settings: PluginSettings, meta: UnpluginContextMeta
       this.error(verifyMessage(result.remainingCalls));
     if (result.remainingCalls.length > 0 && serving) this.warn(verifyMessage(result.remainingCalls));
     // esbuild reads one source map per file. The file's existing map stays valid, since no line has moved.
-    if (result.output && esbuild && mapAddress(code)) return result.output.code;
+    if (result.output && esbuild && sourceMapUrlOf(code)) return result.output.code;
     return result.output && { code: result.output.code, map: result.output.map.toString() };
   }
 

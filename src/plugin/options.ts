@@ -1,6 +1,6 @@
 // The plugin's options and their validation.
 import { isAbsolute, relative, resolve, sep } from "node:path";
-import { ALL, type LevelFilter, type Mask, parseFilter } from "../model/levels.js";
+import { ALL, type LevelFilter, type LevelMask, parseFilter } from "../model/levels.js";
 import { badOption, checkBoolean, checkOptions, checkStrings, checkText } from "../util/checks.js";
 import { picomatch } from "./vendor.js";
 
@@ -39,8 +39,8 @@ export interface PluginOptions {
 }
 
 export interface PluginSettings {
-  active: Mask;
-  overrides: [glob: string, active: Mask][];
+  active: LevelMask;
+  overrides: [glob: string, active: LevelMask][];
   lazy: boolean;
   source: boolean;
   verify: boolean;
@@ -83,7 +83,7 @@ const slashed = (path: string): string => path.replaceAll(sep, "/");
 export const pathFrom = (root: string, file: string): string => slashed(isAbsolute(file) ? relative(root, file) : file);
 
 /** Returns the levels whose calls are kept in a file. A glob without a slash matches the file's name in any folder. */
-export function activeLevelsIn(settings: PluginSettings, root: string, file: string): Mask {
+export function activeLevelsIn(settings: PluginSettings, root: string, file: string): LevelMask {
   const match = settings.overrides.findLast(([glob]) => {
     const matches = picomatch(slashed(glob), { dot: true, basename: !slashed(glob).includes("/") });
     // The relative path of a file outside the root starts with `..`, which `**` does not match.

@@ -53,7 +53,7 @@ export class SourceEditor {
       this.#text.appendRight(startOf(call), this.#openingParenthesis(call) + receiver.name + test);
     } else {
       // One temporary variable is enough for the file, since no user code runs between its assignment and its last use.
-      this.#temporary ??= this.#freeName();
+      this.#temporary ??= this.#unusedKeyFor();
       this.#text.appendRight(startOf(call), `${this.#openingParenthesis(call)}(${this.#temporary} = `);
       this.#text.prependLeft(endOf(callee.object), `)${test}${this.#temporary}`);
     }
@@ -91,7 +91,7 @@ export class SourceEditor {
     this.#removed.push([start, end]);
   }
 
-  #freeName(): string {
+  #unusedKeyFor(): string {
     let name = "$spanlog";
     while (this.#module.code.includes(name)) name += "$";
     return name;

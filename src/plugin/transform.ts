@@ -1,9 +1,9 @@
 // Decides for each log call in a file whether to remove it, make it lazy or add its source location.
 import type * as t from "@babel/types";
-import { BIT, LEVELS, type Level, levelNamed, type Mask } from "../model/levels.js";
-import type { Source } from "../model/record.js";
+import { LEVEL_BIT, LEVELS, type Level, type LevelMask, levelNamed } from "../model/levels.js";
+import type { SourceLocation } from "../model/record.js";
 import { escapeText } from "../util/escape.js";
-import type { Origins } from "../util/source-map.js";
+import type { SourceMapLookup } from "../util/source-map.js";
 import { type BundlerHost, ImportResolver } from "./import-resolver.js";
 import { ParsedModule } from "./module.js";
 import { activeLevelsIn, type PluginSettings, pathFrom } from "./options.js";
@@ -21,7 +21,7 @@ export interface TransformInput {
   file: string;
   code: string;
   /** The source map, if `code` is already compiled. */
-  origins?: Origins | undefined;
+  origins?: SourceMapLookup | undefined;
 }
 
 const METHODS = new Set<string | undefined>([...LEVELS, "assert", "time", "stopwatch"]);
@@ -46,8 +46,8 @@ class FileTransform {
   readonly #values: ValueResolver;
   readonly #settings: PluginSettings;
   readonly #root: string;
-  readonly #origins: Origins | undefined;
-  readonly #active: Mask;
+  readonly #origins: SourceMapLookup | undefined;
+  readonly #active: LevelMask;
   readonly #edits: SourceEditor;
   readonly #ignoredLines = new Set<number>();
   readonly #remainingCalls: string[] = [];
@@ -57,7 +57,7 @@ class FileTransform {
     values: ValueResolver,
     settings: PluginSettings,
     root: string,
-    origins: Origins | undefined,
+    origins: SourceMapLookup | undefined,
   ) {
     this.#module = module;
     this.#values = values;
@@ -111,7 +111,7 @@ class FileTransform {
       this.#edits.guard(call, callee, method);
     if (this.#settings.source) {
       const { file, line } = this.#positionOf(callee);
-      const source: Source = { file, line, function: this.#module.scopeOf(call).name };
+      const source: SourceLocation = { file, line, function: this.#module.scopeOf(call).name };
       this.#edits.addFirstArgument(call, `{ $spanlogSource: ${JSON.stringify(source)} }`);
     }
   }
@@ -161,7 +161,7 @@ class FileTransform {
   }
 
   #isBelow(level: Level | undefined): boolean {
-    return level !== undefined && !(this.#active & BIT[level]);
+    return level !== undefined && !(this.#active & LEVEL_BIT[level]);
   }
 
   /** Whether the receiver only looks up a logger, and so can be removed together with the call. */

@@ -5,12 +5,12 @@ import type { Layer } from "../config/layers.js";
 import type { ConfigModel } from "../config/model.js";
 import { buildModel } from "../config/model.js";
 import { configFileNotice } from "../config/otel-variables.js";
-import type { Variables } from "../config/variables.js";
+import type { EnvironmentVariables } from "../config/variables.js";
 import type { Dispatcher } from "../logger/dispatcher.js";
 import type { Logger } from "../logger/logger.js";
 import type { SettingsSource } from "../logger/logger-runtime.js";
-import type { LoggerEntry, LoggerSettings } from "../logger/settings.js";
-import type { Mask } from "../model/levels.js";
+import type { LoggerSettings, ParsedLoggerConfig } from "../logger/settings.js";
+import type { LevelMask } from "../model/levels.js";
 import type { Redactor } from "../model/redact.js";
 import type { OtelBridge } from "../otel/bridge.js";
 import type { SinkRuntime } from "../sinks/base/base-sink.js";
@@ -39,7 +39,7 @@ export class Configuration implements SettingsSource {
   version = 0;
   allLevelsSetAt = 0;
   isBeforeFirstRecord = true;
-  readonly variables: Variables;
+  readonly variables: EnvironmentVariables;
   readonly #runtime: ConfiguredRuntime;
   readonly #events: ConfigurationEvents;
   readonly #startup: StartupVariables;
@@ -54,7 +54,7 @@ export class Configuration implements SettingsSource {
   #loadedLevels: LevelsByName | undefined;
   #providersRequired = false;
 
-  constructor(runtime: ConfiguredRuntime, variables: Variables, events: ConfigurationEvents) {
+  constructor(runtime: ConfiguredRuntime, variables: EnvironmentVariables, events: ConfigurationEvents) {
     this.variables = variables;
     this.#runtime = runtime;
     this.#events = events;
@@ -81,7 +81,7 @@ export class Configuration implements SettingsSource {
     this.#events.onStart();
   }
 
-  checkVariables(): boolean {
+  checkEnvironment(): boolean {
     return this.#startup.checkAtUse();
   }
 
@@ -130,7 +130,7 @@ export class Configuration implements SettingsSource {
     this.invalidate();
   }
 
-  setLevel(name: string, level: Mask): void {
+  setLevel(name: string, level: LevelMask): void {
     this.override(({ levels }) => levels.set(name || "default", level));
   }
 
@@ -151,7 +151,7 @@ export class Configuration implements SettingsSource {
     this.version++;
   }
 
-  resolve(name: string, own: LoggerEntry | undefined): LoggerSettings {
+  resolve(name: string, own: ParsedLoggerConfig | undefined): LoggerSettings {
     if (own?.sinks && this.#sinks.addStandalone(own.sinks) && this.#model) this.#apply();
     const { model } = this;
     const { entry, level, redact } = inheritSettings(name, own, model, this.#overrides, this.#loadedLevels);

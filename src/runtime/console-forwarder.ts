@@ -48,7 +48,7 @@ export class ConsoleForwarder {
   forwardUnlessTurnedOff(printAsIs: boolean): void {
     const { configuration } = this.#runtime;
     const isOn = (): boolean => {
-      configuration.checkVariables();
+      configuration.checkEnvironment();
       return configuration.model.environment.captureConsole;
     };
     if (isOn()) this.forward({ printAsIs, isOn });

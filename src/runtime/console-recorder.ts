@@ -1,13 +1,13 @@
 // Turns one `console` call into a record, and decides whether a sink or the console prints it.
 
 import { format, stripVTControlCharacters } from "node:util";
-import { literally, printf, wordsOf } from "../format/message/printf.js";
-import { inheritedAttributes, newRecord, readArguments, submit } from "../logger/call.js";
+import { literalLogArguments, printf, unusedArgumentTexts } from "../format/message/printf.js";
+import { inheritedAttributes, newRecord, readArguments, submitRecord } from "../logger/call.js";
 import { Logger } from "../logger/logger.js";
 import type { LoggerRuntime } from "../logger/logger-runtime.js";
 import type { LoggerSettings } from "../logger/settings.js";
 import type { Level } from "../model/levels.js";
-import { BIT, parseFilter } from "../model/levels.js";
+import { LEVEL_BIT, parseFilter } from "../model/levels.js";
 import type { LogRecord } from "../model/record.js";
 import type { Redactor } from "../model/redact.js";
 import type { Sink } from "../model/sink.js";
@@ -63,15 +63,15 @@ function callArguments(args: readonly unknown[], redactor: Redactor): unknown[] 
   const last = rest.at(-1);
   const attributes = isPlainObject(last) && Object.keys(last).length > 0 ? (rest.pop() as object) : undefined;
   const error = args.find(isError);
-  const words = wordsOf(rest, error, redactor);
-  return literally(stripVTControlCharacters([text, ...words].join(" ")), [attributes], error);
+  const words = unusedArgumentTexts(rest, error, redactor);
+  return literalLogArguments(stripVTControlCharacters([text, ...words].join(" ")), [attributes], error);
 }
 
 /** Converts a parsed JSON line to the arguments of a log call, without the ids that the record already has. */
 function jsonArguments({ message, fields, error }: JsonLine, { traceId, spanId }: LogRecord): unknown[] {
   if (fields.trace_id === traceId) delete fields.trace_id;
   if (fields.span_id === spanId) delete fields.span_id;
-  return literally(message, [fields], error);
+  return literalLogArguments(message, [fields], error);
 }
 
 export type ConsoleRuntime = LoggerRuntime & { readonly configuration: Configuration };
@@ -102,7 +102,7 @@ export class ConsoleRecorder {
     const level = line?.level ?? METHOD_LEVELS[method];
     const consoles = sinksWithOutput(settings.sinks, "console");
     const asIs = printAsIs || PREFORMATTED_METHODS.includes(method);
-    const passes = (sink: Sink): number => parseFilter("level", sink.level ?? "all") & BIT[level];
+    const passes = (sink: Sink): number => parseFilter("level", sink.level ?? "all") & LEVEL_BIT[level];
     const isPrintedBySink = !asIs && logger.isEnabled(level) && consoles.some(passes);
     const values = method === "dir" || method === "table" ? args.slice(0, 1) : args;
     const isPrintedByCustomSink =
@@ -115,7 +115,7 @@ export class ConsoleRecorder {
     const safeArgs = printableArguments(method, args, settings.redactor);
     if (!isPrinted) return safeArgs;
     // A wrapper such as Sentry's must still see the call. Its output is muted, because a sink has printed the record.
-    this.#runtime.scopes.withoutEcho({ logs: false }, () =>
+    this.#runtime.scopes.ignoringLogCalls({ logs: false }, () =>
       withMutedStdio(() => earlierWrapper?.apply(console, safeArgs)),
     );
     return undefined;
@@ -142,7 +142,7 @@ export class ConsoleRecorder {
     record.time = line?.time ?? record.time;
     const before = this.nestedCalls;
     // The scope marks what a sink prints later, from a timer or a promise, so that it is not logged as a new record.
-    runtime.scopes.run({ nesting: 1 }, () => submit(runtime, record, settings, context, scope));
+    runtime.scopes.run({ nesting: 1 }, () => submitRecord(runtime, record, settings, context, scope));
     return this.nestedCalls > before;
   }
 }

@@ -9,7 +9,7 @@ import { Layers } from "../config/layers.js";
 import { OTEL_OPTIONS } from "../config/otel.js";
 import type { QueueConfig } from "../config/queue.js";
 import { batchOptions, QUEUE_OPTIONS, resolveQueue } from "../config/queue.js";
-import { Variables } from "../config/variables.js";
+import { EnvironmentVariables } from "../config/variables.js";
 import type { DeliveryRuntime } from "../delivery/delivery-runtime.js";
 import type { Signal } from "../delivery/destination.js";
 import type * as Durable from "../delivery/durable.js";
@@ -46,7 +46,10 @@ abstract class DurableProcessorBase {
   /** @internal */
   protected constructor(runtime: ExportingRuntime, owner: string, signal: Signal, options: DurableOptions) {
     this.rules = runtime.otel.rules;
-    const layers = new Layers([{ name: "code", values: { [owner]: options } }], new Variables(runtime.errors.warnOnce));
+    const layers = new Layers(
+      [{ name: "code", values: { [owner]: options } }],
+      new EnvironmentVariables(runtime.errors.warnOnce),
+    );
     OPTION_KEYS.parse(owner, options);
     const { destination } = resolveDestination(layers, owner, signal);
     const service = layers.pick(OTEL_OPTIONS.serviceName, `${owner}.serviceName`);

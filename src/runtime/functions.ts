@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 import { activeServerSpan } from "../compat/otel-context.js";
 import { parseLevels } from "../config/environment.js";
 import type { Config } from "../config/model.js";
-import { Variables } from "../config/variables.js";
+import { EnvironmentVariables } from "../config/variables.js";
 import type { Stats } from "../delivery/accounts.js";
 import type { Logger } from "../logger/logger.js";
 import { checkLogger } from "../logger/logger.js";
@@ -131,7 +131,7 @@ export function loadLevels(options: LoadLevelsOptions = { argv: process.argv }):
   const names = ["SPANLOG_LEVEL", "SPDLOG_LEVEL", variable];
   const [name, ...text] = argv.map((argument) => argument.split("=")).findLast(([key]) => names.includes(key)) ?? [];
   const { configuration, errors } = threadRuntime();
-  const variables = new Variables(errors.warnOnce, name ? { [name]: text.join("=") } : undefined);
+  const variables = new EnvironmentVariables(errors.warnOnce, name ? { [name]: text.join("=") } : undefined);
   const source = name ?? variable;
   const levels = source && variables.read(source, parseLevels);
   if (levels) configuration.setLoadedLevels(levels);

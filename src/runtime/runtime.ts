@@ -1,6 +1,6 @@
 // All of spanlog's state in one thread. Creating a `Runtime` opens no file and installs no hook until its first use.
 
-import { Variables } from "../config/variables.js";
+import { EnvironmentVariables } from "../config/variables.js";
 import type { Stats } from "../delivery/accounts.js";
 import { Account } from "../delivery/accounts.js";
 import { NOUNS } from "../delivery/counts.js";
@@ -77,7 +77,7 @@ export class Runtime implements LoggerRuntime, SinkRuntime, OtelRuntime {
     };
     this.otel = new OtelBridge(this);
     this.sinksInUse = new SinksInUse(this);
-    const variables = new Variables(this.errors.warnOnce, env);
+    const variables = new EnvironmentVariables(this.errors.warnOnce, env);
     this.configuration = new Configuration(this, variables, {
       onStart: () => this.#start(),
       onVariablesChanged: () => this.configFile.applyVariables(),

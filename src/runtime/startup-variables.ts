@@ -1,6 +1,6 @@
 // Detects environment variables that are set after spanlog has read them, for example by dotenv.
 
-import type { Variables } from "../config/variables.js";
+import type { EnvironmentVariables } from "../config/variables.js";
 import type { Clock } from "../util/clock.js";
 
 /** This many of the first logger uses check for changes. One check reads about a hundred environment variables. */
@@ -11,7 +11,7 @@ const POLL_MS = 250;
 
 export class StartupVariables {
   readonly #clock: Clock;
-  readonly #variables: Variables;
+  readonly #variables: EnvironmentVariables;
   readonly #apply: () => void;
   #usesLeft = CHECKED_USES;
   #isApplying = false;
@@ -19,7 +19,7 @@ export class StartupVariables {
   isBeforeFirstRecord = true;
 
   /** `apply` is called to put changed environment variables into effect. */
-  constructor(clock: Clock, variables: Variables, apply: () => void) {
+  constructor(clock: Clock, variables: EnvironmentVariables, apply: () => void) {
     this.#clock = clock;
     this.#variables = variables;
     this.#apply = apply;

@@ -2,7 +2,7 @@ import type { AsyncOverflow } from "../io/async/queue.js";
 import { AsyncQueue, OVERFLOWS } from "../io/async/queue.js";
 import type { LineWriter } from "../io/line-writer.js";
 import { EXCLUSIVE_WRITERS } from "../io/line-writer.js";
-import { BIT, parseFilter } from "../model/levels.js";
+import { LEVEL_BIT, parseFilter } from "../model/levels.js";
 import type { OptionTable } from "../model/options.js";
 import { option, readOptions } from "../model/options.js";
 import type { LogRecord } from "../model/record.js";
@@ -111,7 +111,7 @@ export class AsyncSink extends BaseSink implements WrapperSink {
   write(record: LogRecord): void {
     const sink = this.#sink;
     const { level } = sink;
-    if (level === "all" || parseFilter("a sink's level", level) & BIT[record.level]) sink.write(record);
+    if (level === "all" || parseFilter("a sink's level", level) & LEVEL_BIT[record.level]) sink.write(record);
   }
 
   /**

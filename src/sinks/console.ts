@@ -7,7 +7,7 @@ import { statOf } from "../io/descriptor.js";
 import { EXCLUSIVE_WRITERS, LineWriter } from "../io/line-writer.js";
 import type { ReplacedWrite } from "../io/replaced-write.js";
 import { SharedPipeOutput } from "../io/shared-pipe.js";
-import { BIT, type LevelFilter, type Mask } from "../model/levels.js";
+import { LEVEL_BIT, type LevelFilter, type LevelMask } from "../model/levels.js";
 import type { OptionTable } from "../model/options.js";
 import { option, readOptions } from "../model/options.js";
 import type { LogRecord } from "../model/record.js";
@@ -82,7 +82,7 @@ export class ConsoleSink extends TextSink {
   readonly #runtime: SinkRuntime;
   readonly #primary: ConsoleRoute;
   readonly #stderr: ConsoleRoute;
-  readonly #stderrLevels: Mask;
+  readonly #stderrLevels: LevelMask;
   #exclusiveWriters: LineWriter[] | undefined;
 
   /** Throws a `TypeError` if an option is invalid. */
@@ -106,7 +106,8 @@ export class ConsoleSink extends TextSink {
    * PM2 and test spies do, the line goes to that replacement.
    */
   write(record: LogRecord): void {
-    const route = this.#stderrLevels !== 0 && this.#stderrLevels & BIT[record.level] ? this.#stderr : this.#primary;
+    const route =
+      this.#stderrLevels !== 0 && this.#stderrLevels & LEVEL_BIT[record.level] ? this.#stderr : this.#primary;
     if (route.replacedWrite.isInUse) {
       const line = `${this.formatter.format(record, route.color)}\n`;
       route.writer.drainBuffer();

@@ -65,19 +65,19 @@ export function reasonOf(thrown: unknown): string {
 export const unreadable = (thrown: unknown): string => `[unreadable: ${reasonOf(thrown)}]`;
 
 /** Sets an own property, even if the key is `__proto__`. */
-export function put(target: Attributes, key: string, value: unknown): void {
+export function setOwnProperty(target: Attributes, key: string, value: unknown): void {
   if (key !== "__proto__") target[key] = value;
   else Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true });
 }
 
 /** Copies own properties. The values must already be plain data. */
 export function assign(target: Attributes, source: Attributes): Attributes {
-  for (const key in source) if (hasOwn.call(source, key)) put(target, key, source[key]);
+  for (const key in source) if (hasOwn.call(source, key)) setOwnProperty(target, key, source[key]);
   return target;
 }
 
 /** Returns `key` with as many leading `_` as it needs to differ from every key of `attributes`. */
-export function freeName(attributes: Attributes, key: string): string {
+export function unusedKeyFor(attributes: Attributes, key: string): string {
   let name = `_${key}`;
   while (Object.hasOwn(attributes, name)) name = `_${name}`;
   return name;

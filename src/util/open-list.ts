@@ -1,8 +1,8 @@
 /** A node of an `OpenList`. The caller keeps the node in order to remove the item later. */
-export interface Place<T> {
+export interface OpenListNode<T> {
   readonly item: T;
-  older?: Place<T> | undefined;
-  newer?: Place<T> | undefined;
+  older?: OpenListNode<T> | undefined;
+  newer?: OpenListNode<T> | undefined;
 }
 
 /**
@@ -12,8 +12,8 @@ export interface Place<T> {
 export class OpenList<T> {
   size = 0;
   readonly #limit: number;
-  #oldest: Place<T> | undefined;
-  #newest: Place<T> | undefined;
+  #oldest: OpenListNode<T> | undefined;
+  #newest: OpenListNode<T> | undefined;
 
   constructor(limit: number) {
     this.#limit = limit;
@@ -29,8 +29,8 @@ export class OpenList<T> {
     return place?.item;
   }
 
-  add(item: T): Place<T> {
-    const place: Place<T> = { item, older: this.#newest, newer: undefined };
+  add(item: T): OpenListNode<T> {
+    const place: OpenListNode<T> = { item, older: this.#newest, newer: undefined };
     if (place.older) place.older.newer = place;
     else this.#oldest = place;
     this.#newest = place;
@@ -39,7 +39,7 @@ export class OpenList<T> {
   }
 
   /** Does nothing if the node has already been removed or evicted. */
-  remove(place: Place<T>): void {
+  remove(place: OpenListNode<T>): void {
     if (!place.older && this.#oldest !== place) return;
     if (place.older) place.older.newer = place.newer;
     else this.#oldest = place.newer;

@@ -14,14 +14,14 @@ export function pathOf(location: string): string {
 }
 
 /** Returns the URL in the `sourceMappingURL` comment at the end of `code`. */
-export function mapAddress(code: string): string | undefined {
+export function sourceMapUrlOf(code: string): string | undefined {
   const at = code.lastIndexOf("sourceMappingURL=");
   if (at < 4) return undefined;
   return /^\/[/*][#@] sourceMappingURL=([^\s*]+)\s*(?:\*\/\s*)?(?:\/\/.*\s*)?$/.exec(code.slice(at - 4))?.[1];
 }
 
 /** Looks up original positions and function names in one source map. */
-export class Origins {
+export class SourceMapLookup {
   readonly #map: SourceMap;
   readonly #payload: SourceMapPayload;
   readonly #folder: string;
@@ -38,21 +38,21 @@ export class Origins {
    * Loads the source map that a file's last comment embeds or points to on disk. Returns `undefined` if the map is
    * missing or invalid.
    */
-  static of(file: string, code?: string): Origins | undefined {
+  static of(file: string, code?: string): SourceMapLookup | undefined {
     const { readFileSync } = process.getBuiltinModule("node:fs");
     const { dirname } = process.getBuiltinModule("node:path");
     const { fileURLToPath, pathToFileURL } = process.getBuiltinModule("node:url");
     try {
-      const address = mapAddress(code ?? readFileSync(file, "utf8"));
+      const address = sourceMapUrlOf(code ?? readFileSync(file, "utf8"));
       if (address === undefined) return undefined;
       if (address.startsWith("data:")) {
         const comma = address.indexOf(",");
         const [head, body] = [address.slice(0, comma), address.slice(comma + 1)];
         const text = head.endsWith(";base64") ? Buffer.from(body, "base64").toString() : decodeURIComponent(body);
-        return new Origins(JSON.parse(text), dirname(file));
+        return new SourceMapLookup(JSON.parse(text), dirname(file));
       }
       const mapFile = fileURLToPath(new URL(address, pathToFileURL(file)));
-      return new Origins(JSON.parse(readFileSync(mapFile, "utf8")), dirname(mapFile));
+      return new SourceMapLookup(JSON.parse(readFileSync(mapFile, "utf8")), dirname(mapFile));
     } catch {
       return undefined;
     }

@@ -7,12 +7,12 @@ import { parse as parseToml } from "smol-toml";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { ConfigDocument } from "../../src/config/file/document.ts";
 import { jsonSchema } from "../../src/config/file/grammar.ts";
-import { Variables } from "../../src/config/variables.ts";
+import { EnvironmentVariables } from "../../src/config/variables.ts";
 import { loadConfig } from "../../src/index.ts";
 import { root, tempDir } from "../support/process.ts";
 
 function read(name, content) {
-  const { settings, loggers } = new ConfigDocument(name, Buffer.from(content), new Variables(console.error));
+  const { settings, loggers } = new ConfigDocument(name, Buffer.from(content), new EnvironmentVariables(console.error));
   return { ...settings, loggers };
 }
 

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { buildModel } from "../../src/config/model.ts";
-import { Variables } from "../../src/config/variables.ts";
+import { EnvironmentVariables } from "../../src/config/variables.ts";
 import { Runtime } from "../../src/runtime/runtime.ts";
 import { run } from "../support/process.ts";
 import { startReceiver } from "../support/receiver.ts";
@@ -12,7 +12,7 @@ import { messages, projectWith, textIn } from "./support.ts";
 /** The model that these variables give, and the warnings about them. */
 function modelUnder(env, hasOtelSink = false) {
   const warnings = new Set();
-  return { model: buildModel([], new Variables((text) => warnings.add(text), env), hasOtelSink), warnings };
+  return { model: buildModel([], new EnvironmentVariables((text) => warnings.add(text), env), hasOtelSink), warnings };
 }
 
 function levelsUnder(env) {

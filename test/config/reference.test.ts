@@ -2,13 +2,13 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { VARIABLES } from "../../src/cli/doctor/variables.ts";
+import { KNOWN_ENVIRONMENT_VARIABLES } from "../../src/cli/doctor/variables.ts";
 import { ConfigDocument } from "../../src/config/file/document.ts";
 import { jsonSchema } from "../../src/config/file/grammar.ts";
 import { kebab } from "../../src/config/file/shape.ts";
 import { buildModel, CONFIG_OPTIONS, EXIT_OPTIONS } from "../../src/config/model.ts";
 import { OTEL_OPTIONS } from "../../src/config/otel.ts";
-import { Variables } from "../../src/config/variables.ts";
+import { EnvironmentVariables } from "../../src/config/variables.ts";
 import { LOGGER_OPTIONS } from "../../src/logger/settings.ts";
 import { root } from "../support/process.ts";
 
@@ -51,7 +51,7 @@ function variablesRead() {
   const values = { OTEL_TRACES_SAMPLER: "traceidratio", OTEL_METRICS_EXPORTER: "otlp" };
   process.env = new Proxy(values, { get: (_, name) => (names.add(name) ? values[name] : undefined) });
   try {
-    buildModel([], new Variables(console.error), false);
+    buildModel([], new EnvironmentVariables(console.error), false);
   } finally {
     process.env = env;
   }
@@ -64,11 +64,13 @@ function variablesRead() {
 }
 
 test("doctor knows exactly the variables that are read", () => {
-  expect(variablesRead().sort()).toEqual(VARIABLES.toSorted());
+  expect(variablesRead().sort()).toEqual(KNOWN_ENVIRONMENT_VARIABLES.toSorted());
 });
 
 test("the reference lists exactly those variables, each with a default", () => {
-  const general = VARIABLES.filter((name) => !/_OTLP_(LOGS|TRACES|METRICS)_(?!TEMPORALITY|DEFAULT)/.test(name));
+  const general = KNOWN_ENVIRONMENT_VARIABLES.filter(
+    (name) => !/_OTLP_(LOGS|TRACES|METRICS)_(?!TEMPORALITY|DEFAULT)/.test(name),
+  );
   expect(listed(page).filter(isVariable).sort()).toEqual(general.sort());
 });
 
@@ -108,7 +110,7 @@ test("the config files in the docs load", () => {
   const blocks = [...read("docs/configuration.md").matchAll(/```(toml|yaml)\n(.*?)```/gs)];
   expect(blocks).toHaveLength(3);
   for (const [, format, text] of blocks)
-    expect(new ConfigDocument(`c.${format}`, Buffer.from(text), new Variables(console.error)).loggers).toHaveProperty(
-      "default.sinks",
-    );
+    expect(
+      new ConfigDocument(`c.${format}`, Buffer.from(text), new EnvironmentVariables(console.error)).loggers,
+    ).toHaveProperty("default.sinks");
 });

@@ -5,7 +5,7 @@ import { ConfigDocument, fileError } from "../../config/file/document.js";
 import { configWithStubSinks, planSinks } from "../../config/file/plan.js";
 import { readBytes } from "../../config/file/text.js";
 import { buildModel, type ConfigModel } from "../../config/model.js";
-import { Variables } from "../../config/variables.js";
+import { EnvironmentVariables } from "../../config/variables.js";
 import { reasonOf } from "../../util/inspect.js";
 import { writeStderr } from "../../util/stdio.js";
 import { type DoctorFinding, fault } from "./finding.js";
@@ -14,11 +14,11 @@ export interface DoctorServiceSetup {
   model: ConfigModel;
   /** `undefined` if there is no config file, or if a service would ignore the file as invalid. */
   document: ConfigDocument | undefined;
-  variables: Variables;
+  variables: EnvironmentVariables;
   findings: DoctorFinding[];
 }
 
-function readFile(file: string, variables: Variables): Omit<DoctorServiceSetup, "findings" | "variables"> {
+function readFile(file: string, variables: EnvironmentVariables): Omit<DoctorServiceSetup, "findings" | "variables"> {
   let bytes: Buffer;
   try {
     bytes = readBytes(file);
@@ -36,11 +36,12 @@ function readFile(file: string, variables: Variables): Omit<DoctorServiceSetup, 
   return { document, model };
 }
 
-export const configPathFromEnvironment = (): string | undefined => new Variables(writeStderr).text("SPANLOG_CONFIG");
+export const configPathFromEnvironment = (): string | undefined =>
+  new EnvironmentVariables(writeStderr).text("SPANLOG_CONFIG");
 
 export function readServiceSetup(path: string | undefined): DoctorServiceSetup {
   const warnings = new Set<string>();
-  const variables = new Variables((text) => void warnings.add(text));
+  const variables = new EnvironmentVariables((text) => void warnings.add(text));
   const findings: DoctorFinding[] = [];
   let read: Omit<DoctorServiceSetup, "findings" | "variables"> | undefined;
   try {

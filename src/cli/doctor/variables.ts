@@ -25,7 +25,7 @@ function variablesOf(options: OptionTable): string[] {
 }
 
 /** Tests check that this list matches both what the code reads and the reference page. */
-export const VARIABLES: readonly string[] = [
+export const KNOWN_ENVIRONMENT_VARIABLES: readonly string[] = [
   ...new Set([
     ...variablesOf({
       ...ENVIRONMENT_OPTIONS,
@@ -53,7 +53,10 @@ function intendedName(name: string): string | undefined {
   const words = name.toUpperCase().split("_");
   // A name may also lack whole words, as OTEL_ENDPOINT does.
   const hasAll = (known: string): boolean => words.every((word) => known.split("_").includes(word));
-  return nearest(name.trim(), VARIABLES) ?? VARIABLES.filter(hasAll).sort((a, b) => a.length - b.length)[0];
+  return (
+    nearest(name.trim(), KNOWN_ENVIRONMENT_VARIABLES) ??
+    KNOWN_ENVIRONMENT_VARIABLES.filter(hasAll).sort((a, b) => a.length - b.length)[0]
+  );
 }
 
 /** `used` are the names that the config file substitutes. The findings never include a value. */
@@ -63,7 +66,7 @@ export function checkSpelling(used: readonly string[]): DoctorFinding[] {
     .flatMap((name) => {
       // Windows ignores the case of a name.
       const key = process.platform === "win32" ? name.toUpperCase() : name;
-      if (VARIABLES.includes(key) || used.includes(name) || FOR_OTHER_TOOLS.test(key)) return [];
+      if (KNOWN_ENVIRONMENT_VARIABLES.includes(key) || used.includes(name) || FOR_OTHER_TOOLS.test(key)) return [];
       const [first = ""] = name.trim().split("_");
       if (!/^(otel|otle|otl|otlp|oltp|span)$/i.test(first) && !nearest(first, ["SPANLOG"])) return [];
       const guess = intendedName(name);

@@ -1,7 +1,7 @@
 // Reads the parts of a record from JSON values. Each function returns `undefined` for a value that it cannot read.
 
 import { LEVELS, type Level, levelNamed } from "../../model/levels.js";
-import type { ErrorInfo, Source } from "../../model/record.js";
+import type { ErrorInfo, SourceLocation } from "../../model/record.js";
 import type { Attributes } from "../../util/inspect.js";
 import { isPlainObject } from "../../util/inspect.js";
 
@@ -41,7 +41,7 @@ export function asTime(value: unknown): number | undefined {
   return time >= 0 && time < LAST_TIME ? time : undefined;
 }
 
-export function asSource(value: unknown): Source | undefined {
+export function asSource(value: unknown): SourceLocation | undefined {
   if (!isPlainObject(value) || typeof value.file !== "string") return undefined;
   const line = typeof value.line === "string" ? Number(value.line) : value.line;
   return Number.isInteger(line) ? { file: value.file, line: line as number } : undefined;

@@ -1,7 +1,7 @@
 // The options that choose which records are shown.
 
 import { matchingKeys } from "../../config/logger-keys.js";
-import { BIT, parseFilter } from "../../model/levels.js";
+import { LEVEL_BIT, parseFilter } from "../../model/levels.js";
 import type { LogRecord } from "../../model/record.js";
 import { splitList } from "../../model/value-types.js";
 import { badOption } from "../../util/checks.js";
@@ -39,7 +39,7 @@ export function createFilter({ level = "all", logger, trace }: ViewFilterOptions
   const names = logger?.flatMap(parseLoggers);
   const traces = trace?.map(parseTrace);
   return (record) =>
-    (levels & BIT[record.level]) !== 0 &&
+    (levels & LEVEL_BIT[record.level]) !== 0 &&
     (!names || matchesLogger(names, record.logger)) &&
     (!traces || traces.some((digits) => record.traceId?.toLowerCase().startsWith(digits)));
 }

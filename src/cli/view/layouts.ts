@@ -1,6 +1,6 @@
 // The JSON layouts that `spanlog view` reads, with the keys under which each stores the parts of a record.
 
-import type { LogRecord, Source } from "../../model/record.js";
+import type { LogRecord, SourceLocation } from "../../model/record.js";
 import type { Attributes } from "../../util/inspect.js";
 import { isPlainObject } from "../../util/inspect.js";
 import { asError, asSource, asText, take } from "./fields.js";
@@ -27,7 +27,7 @@ function takeIds(
   return { traceId: take(fields, trace, asText), spanId: take(fields, span, asText) };
 }
 
-function takeSource(fields: Attributes, file: string, line: string, name: string): Source | undefined {
+function takeSource(fields: Attributes, file: string, line: string, name: string): SourceLocation | undefined {
   const source = asSource({ file: fields[file], line: fields[line] });
   if (source) remove(fields, file, line, name);
   return source;

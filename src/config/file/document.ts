@@ -3,7 +3,7 @@
 import { escapeText } from "../../util/escape.js";
 import { reasonOf } from "../../util/inspect.js";
 import type { Config } from "../model.js";
-import type { Variables } from "../variables.js";
+import type { EnvironmentVariables } from "../variables.js";
 import type { ComponentSpec } from "./component-names.js";
 import { grammar } from "./grammar.js";
 import { ConfigKeyError, type ConfigReadInfo, type ConfigTable, type KeyPath, pathText } from "./shape.js";
@@ -27,12 +27,12 @@ export class ConfigDocument {
   readonly loggers: Record<string, FileLogger>;
   readonly isBlank: boolean;
   readonly #text: string;
-  readonly #variables: Variables;
+  readonly #variables: EnvironmentVariables;
   /** The values that the substituted environment variables had when the file was read. */
   readonly #usedVariables = new Map<string, string | undefined>();
 
   /** Throws an error that names the file, the key and the line. */
-  constructor(file: string, bytes: Buffer, variables: Variables) {
+  constructor(file: string, bytes: Buffer, variables: EnvironmentVariables) {
     const readVariable = (name: string): string | undefined =>
       this.#usedVariables.set(name, variables.raw(name)).get(name);
     this.readInfo = { origins: new Map(), variables: new Map(), readVariable };

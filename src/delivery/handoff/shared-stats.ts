@@ -1,12 +1,12 @@
 // One channel's counts in shared memory. The sender writes them, and the application thread reads them synchronously.
 
-import type { Counts } from "../counts.js";
+import type { DeliveryCounts } from "../counts.js";
 import { COUNT_NAMES, zeroCounts } from "../counts.js";
 
 export interface SharedStatsSnapshot {
   /** The counts of this run's items. `accepted` is the number that the sender has read from the chunks. */
-  own: Counts;
-  recovered: Counts;
+  own: DeliveryCounts;
+  recovered: DeliveryCounts;
   /** The first this many items are all spooled, delivered, rejected or dropped, so none of them is only in memory. */
   persistedCount: number;
   /** Increases with each request that gets a final response. */

@@ -1,4 +1,4 @@
-import type { Counts, ExportItemState } from "../counts.js";
+import type { DeliveryCounts, ExportItemState } from "../counts.js";
 import type { SpoolFrame } from "../spool/segment.js";
 
 /** One OTLP protobuf request in memory. Several batches can be joined into one request. */
@@ -6,7 +6,7 @@ export interface Batch {
   bytes: Uint8Array;
   readonly count: number;
   /** The counts that include this batch's items. */
-  readonly counts: Counts;
+  readonly counts: DeliveryCounts;
   /**
    * The creation time, in milliseconds since the epoch. It strictly increases within a channel, so it also orders the
    * batches.

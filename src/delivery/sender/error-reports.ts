@@ -3,7 +3,7 @@
 
 import { BoundedMap } from "../../util/cache.js";
 import type { Clock } from "../../util/clock.js";
-import type { Counts } from "../counts.js";
+import type { DeliveryCounts } from "../counts.js";
 import { NOUNS } from "../counts.js";
 import { shownDestination } from "../destination.js";
 import type { SenderChannelSettings, SenderReport } from "../handoff/messages.js";
@@ -24,7 +24,7 @@ export interface ExportErrorReportsHost {
   readonly clock: Clock;
   readonly settings: SenderChannelSettings;
   /** Whether `counts` belongs to the application's items. Lost loss notices are not reported. */
-  isReported(counts: Counts): boolean;
+  isReported(counts: DeliveryCounts): boolean;
   onLoss(kind: LossKind, count: number): void;
 }
 
@@ -85,7 +85,7 @@ export class ExportErrorReports {
     this.warn(`${this.#url} took the ${this.#noun} with a warning: ${reason}`, reason);
   }
 
-  noteRejected(count: number, counts: Counts, { verdict, reason }: Outcome): void {
+  noteRejected(count: number, counts: DeliveryCounts, { verdict, reason }: Outcome): void {
     if (!this.#host.isReported(counts)) return;
     if (verdict === "unsupported") {
       this.#setLastError(`${this.#url} takes no ${this.#noun} (${reason})`);
@@ -98,7 +98,7 @@ export class ExportErrorReports {
     this.#add("rejected", count, reason);
   }
 
-  noteDropped(count: number, counts: Counts, reason: string): void {
+  noteDropped(count: number, counts: DeliveryCounts, reason: string): void {
     if (!this.#host.isReported(counts)) return;
     this.#setLastError(reason);
     this.#add("dropped", count, reason);

@@ -1,7 +1,7 @@
 // Moves the items that an application thread has written to shared memory into a channel's queue.
 
 import type { Clock } from "../../util/clock.js";
-import type { Counts } from "../counts.js";
+import type { DeliveryCounts } from "../counts.js";
 import { ChunkReader } from "../handoff/chunk-reader.js";
 import type { ResourceEntry, SenderChannelSetup } from "../handoff/messages.js";
 import type { SharedStats } from "../handoff/shared-stats.js";
@@ -26,7 +26,7 @@ export class QueueWriter {
     setup: SenderChannelSetup,
     sharedStats: SharedStats,
     queue: BatchQueue,
-    own: Counts,
+    own: DeliveryCounts,
     buffers: BufferPool,
   ) {
     this.#clock = clock;
@@ -59,7 +59,7 @@ export class QueueWriter {
     if (![...this.#resources.values()].some(({ isPending }) => isPending)) this.#pendingUntil = 0;
   }
 
-  add(bytes: Uint8Array, count: number, counts: Counts): void {
+  add(bytes: Uint8Array, count: number, counts: DeliveryCounts): void {
     this.newestBatchTime = Math.max(this.#clock.epoch(), this.newestBatchTime + 1);
     this.#queue.push({
       bytes,

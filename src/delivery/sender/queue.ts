@@ -1,7 +1,7 @@
 // The items that one channel has yet to send: batches in memory, each with a copy in the spool, and a backlog that is
 // only on disk.
 
-import type { Counts } from "../counts.js";
+import type { DeliveryCounts } from "../counts.js";
 import { move } from "../counts.js";
 import { replaceResource, sliceRequest } from "../encode/protobuf.js";
 import type { SpoolFile } from "../spool/files.js";
@@ -19,7 +19,7 @@ export interface QueueGroup {
 }
 
 export interface QueueEvents {
-  onDrop(count: number, counts: Counts, reason: string): void;
+  onDrop(count: number, counts: DeliveryCounts, reason: string): void;
   warn(text: string): void;
 }
 
@@ -34,13 +34,13 @@ export class BatchQueue {
   /** The total size of `batches` in bytes. */
   memory = 0;
   readonly #group: QueueGroup;
-  readonly #recovered: Counts;
+  readonly #recovered: DeliveryCounts;
   readonly #events: QueueEvents;
   /** Claimed files whose items were already counted before this queue released them. */
   readonly #countedBefore = new WeakSet<Segment>();
   readonly #completions: [partial: Uint8Array, complete: Uint8Array][] = [];
 
-  constructor(group: QueueGroup, spool: Spool, recovered: Counts, events: QueueEvents) {
+  constructor(group: QueueGroup, spool: Spool, recovered: DeliveryCounts, events: QueueEvents) {
     this.spool = spool;
     this.#group = group;
     this.#recovered = recovered;
@@ -61,13 +61,13 @@ export class BatchQueue {
   }
 
   /** Whether a batch or a file comes from an earlier run. */
-  isRecovered({ counts }: { counts: Counts }): boolean {
+  isRecovered({ counts }: { counts: DeliveryCounts }): boolean {
     return counts === this.#recovered;
   }
 
   /** Whether any item is pending that was created by `time` or by an earlier run. Stuck batches are ignored. */
   hasPendingUpTo(time: number): boolean {
-    const isIncluded = (counts: Counts, since: number): boolean => since <= time || counts === this.#recovered;
+    const isIncluded = (counts: DeliveryCounts, since: number): boolean => since <= time || counts === this.#recovered;
     return (
       this.batches.some((batch) => !isStuck(batch) && isIncluded(batch.counts, batch.time)) ||
       this.spool.segments.some(
@@ -164,7 +164,11 @@ export class BatchQueue {
   /**
    * Removes batches that got a final response. The receiver rejected `rejected` of their items and accepted the rest.
    */
-  settle(batches: readonly Batch[], rejected: number, onRejected: (count: number, counts: Counts) => void): void {
+  settle(
+    batches: readonly Batch[],
+    rejected: number,
+    onRejected: (count: number, counts: DeliveryCounts) => void,
+  ): void {
     let left = rejected;
     for (const batch of batches) {
       const lost = Math.min(left, batch.count);
@@ -328,7 +332,7 @@ export class BatchQueue {
     this.#remove(batches);
   }
 
-  #drop(count: number, counts: Counts, from: ReturnType<typeof stateOf>, reason: string): void {
+  #drop(count: number, counts: DeliveryCounts, from: ReturnType<typeof stateOf>, reason: string): void {
     if (count === 0) return;
     move(counts, count, from, "dropped");
     this.#events.onDrop(count, counts, reason);

@@ -3,7 +3,7 @@
 
 import type { Clock } from "../../util/clock.js";
 import { reasonOf } from "../../util/inspect.js";
-import type { Counts } from "../counts.js";
+import type { DeliveryCounts } from "../counts.js";
 import { move, NOUNS, zeroCounts } from "../counts.js";
 import type { Signal } from "../destination.js";
 import type { ChannelCommand, SenderChannelSettings, SenderChannelSetup } from "../handoff/messages.js";
@@ -68,7 +68,7 @@ export class SenderChannel {
   readonly #stats: StatsPublisher;
   readonly #timer: TickTimer;
   /** Loss notices are counted here, so that they do not appear in the application's stats. */
-  readonly #notices: Counts = zeroCounts();
+  readonly #notices: DeliveryCounts = zeroCounts();
   readonly #queueWriter: QueueWriter;
   readonly #settingsCache: ConnectionSettingsCache;
   readonly #flushes = new Map<number, PendingChannelFlush>();
@@ -256,7 +256,7 @@ export class SenderChannel {
     this.#host.afterWork();
   }
 
-  isReported(counts: Counts): boolean {
+  isReported(counts: DeliveryCounts): boolean {
     return counts !== this.#notices;
   }
 

@@ -2,14 +2,14 @@
 
 import { rmSync } from "node:fs";
 import { attempt } from "../../util/attempt.js";
-import type { Counts } from "../counts.js";
+import type { DeliveryCounts } from "../counts.js";
 import type { SharedStats } from "../handoff/shared-stats.js";
 
 export class StatsPublisher {
   /** The counts of this run's items. */
-  readonly own: Counts;
+  readonly own: DeliveryCounts;
   /** The counts of the items that earlier runs left in the spool. */
-  readonly recovered: Counts;
+  readonly recovered: DeliveryCounts;
   /** Increases with each final response, so that a flush can tell a slow receiver from a stalled one. */
   progress: number;
   readonly #sharedStats: SharedStats;

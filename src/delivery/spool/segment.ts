@@ -3,7 +3,7 @@
 
 import { closeSync, ftruncateSync, openSync, rmSync, writeSync, writevSync } from "node:fs";
 import { attempt } from "../../util/attempt.js";
-import type { Counts } from "../counts.js";
+import type { DeliveryCounts } from "../counts.js";
 import type { SpoolFile } from "./files.js";
 import { pathOf } from "./files.js";
 import { encodeFrame, FrameScanner, MARK_AT, SETTLED, windowOn } from "./format.js";
@@ -40,7 +40,7 @@ const COUNT_STEP = 2 * 2 ** 20;
 export class Segment {
   readonly file: SpoolFile;
   /** The counts that include this file's items. */
-  readonly counts: Counts;
+  readonly counts: DeliveryCounts;
   size: number;
   /** The number of items that are only on disk. */
   diskOnly = 0;
@@ -59,7 +59,7 @@ export class Segment {
   /** The offsets that `load` skips: frames that are in memory, and settled frames whose mark could not be written. */
   readonly #skipped = new Set<number>();
 
-  constructor(file: SpoolFile, counts: Counts, size: number, descriptors: OpenSegmentFiles) {
+  constructor(file: SpoolFile, counts: DeliveryCounts, size: number, descriptors: OpenSegmentFiles) {
     this.file = file;
     this.counts = counts;
     this.size = size;

@@ -6,7 +6,7 @@ import { dirname } from "node:path";
 import { attempt } from "../../util/attempt.js";
 import type { Clock } from "../../util/clock.js";
 import { reasonOf } from "../../util/inspect.js";
-import type { Counts } from "../counts.js";
+import type { DeliveryCounts } from "../counts.js";
 import type { Signal } from "../destination.js";
 import type { SpoolFile } from "./files.js";
 import { isLive, isUnreadable, listFiles, newFileId, pathOf, releaseFile, sizeOf } from "./files.js";
@@ -47,9 +47,9 @@ export class Spool {
   readonly #signal: Signal;
   readonly #descriptors: OpenSegmentFiles = new Map();
   /** The file that new frames are appended to. This run's items and recovered items have separate files. */
-  readonly #writing = new Map<Counts, Segment>();
+  readonly #writing = new Map<DeliveryCounts, Segment>();
   /** For each released file, the counts that still include its items, in case this spool claims the file again. */
-  readonly #released = new Map<string, { counts: Counts; wasCounted: boolean }>();
+  readonly #released = new Map<string, { counts: DeliveryCounts; wasCounted: boolean }>();
   #place: SpoolPlace | undefined;
   #usesFallback = false;
   #unusableUntil = 0;
@@ -94,7 +94,7 @@ export class Spool {
   }
 
   /** Returns `undefined` if the spool is off or cannot be written. The caller must enforce the size limit. */
-  append(payload: Uint8Array, count: number, time: number, counts: Counts): SpoolFrame | undefined {
+  append(payload: Uint8Array, count: number, time: number, counts: DeliveryCounts): SpoolFrame | undefined {
     if (!this.isUsable) return undefined;
     let segment = this.#writing.get(counts);
     try {
@@ -154,7 +154,7 @@ export class Spool {
   }
 
   /** Takes ownership of a file. `wasCounted` says whether the segment's counts already include the file's items. */
-  claim(found: SpoolFile, recovered: Counts): { segment: Segment; wasCounted: boolean } | undefined {
+  claim(found: SpoolFile, recovered: DeliveryCounts): { segment: Segment; wasCounted: boolean } | undefined {
     const file = { ...found, owner: this.#group.owner };
     try {
       accessSync(pathOf(found), constants.R_OK | constants.W_OK);
@@ -193,7 +193,7 @@ export class Spool {
     return Math.min(MAX_SEGMENT, (this.#place?.maxSize ?? 0) / 8);
   }
 
-  #create(counts: Counts): Segment {
+  #create(counts: DeliveryCounts): Segment {
     const folder = this.folder as string;
     const { owner, otherProcessBytes, spools } = this.#group;
     makePrivate(folder, this.#usesFallback);

@@ -3,7 +3,7 @@
 import type { LogRecord } from "../../model/record.js";
 import { KeyCache } from "../../util/cache.js";
 import type { Attributes } from "../../util/inspect.js";
-import { freeName, hasOwn } from "../../util/inspect.js";
+import { hasOwn, unusedKeyFor } from "../../util/inspect.js";
 import { LineStart, writeField } from "./line-parts.js";
 import { JsonFragment, type JsonWriter, jsonString, keyFragment } from "./writer.js";
 
@@ -27,7 +27,7 @@ const levelFragments = new KeyCache((logger) => {
 function writeAttributes(attributes: Attributes, writer: JsonWriter): void {
   for (const key in attributes) {
     if (!hasOwn.call(attributes, key)) continue;
-    writer.fragment(attributeKeys.get(key) ?? keyFragment(freeName(attributes, key)));
+    writer.fragment(attributeKeys.get(key) ?? keyFragment(unusedKeyFor(attributes, key)));
     writer.value(attributes[key]);
   }
 }

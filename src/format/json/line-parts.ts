@@ -2,7 +2,7 @@
 
 import type { ErrorInfo, LogRecord } from "../../model/record.js";
 import type { Attributes } from "../../util/inspect.js";
-import { freeName, put } from "../../util/inspect.js";
+import { setOwnProperty, unusedKeyFor } from "../../util/inspect.js";
 import { ownFields, stackText } from "../error-text.js";
 import { JsonFragment, type JsonWriter, jsonString, jsonValue } from "./writer.js";
 
@@ -65,6 +65,6 @@ export function errorObject(error: ErrorInfo, typeKey: string, stackKey: string)
   const stack = fullStack(error);
   if (stack !== undefined) object[stackKey] = stack;
   for (const [key, value] of ownFields(error))
-    put(object, key === typeKey || key === stackKey ? freeName(error, key) : key, value);
+    setOwnProperty(object, key === typeKey || key === stackKey ? unusedKeyFor(error, key) : key, value);
   return object;
 }

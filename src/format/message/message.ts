@@ -58,9 +58,9 @@ function attributeAt(attributes: Attributes, name: string): unknown {
 }
 
 /** Builds one message. The record's attributes must be set first. */
-export class Message {
+export class MessageBuilder {
   /** The first problem with the template, as the end of a sentence that starts with the template. */
-  fault: string | undefined;
+  problem: string | undefined;
   /** The first error that filled a placeholder. */
   error: ErrorInfo | undefined;
   readonly #record: LogRecord;
@@ -133,7 +133,7 @@ export class Message {
 
   #appendMissing({ raw }: Placeholder): void {
     this.#text += raw;
-    this.fault ??= `has no value for ${raw}; pass a value, or write {{ and }} for literal braces`;
+    this.problem ??= `has no value for ${raw}; pass a value, or write {{ and }} for literal braces`;
   }
 
   #appendValue(value: unknown, placeholder?: Placeholder, key?: string, copy?: unknown): void {
@@ -152,7 +152,7 @@ export class Message {
     const shown = typeof whole === "string" ? this.#redactAndTruncate(whole, placeholder) : whole;
     const text = placeholder?.spec && applySpec(shown, placeholder.spec);
     if (text === undefined && placeholder?.flags)
-      this.fault ??= `cannot print a ${typeof shown} as ${placeholder.raw}; change the format after the colon`;
+      this.problem ??= `cannot print a ${typeof shown} as ${placeholder.raw}; change the format after the colon`;
     this.#text += text ?? shown;
   }
 }

@@ -5,13 +5,13 @@ import type { Redactor } from "../../model/redact.js";
 import { copyValue } from "../../model/values.js";
 import { isError } from "../../util/inspect.js";
 import { jsonValue } from "../json/writer.js";
-import { Message } from "./message.js";
+import { MessageBuilder } from "./message.js";
 
 /** Returns a value as the `{}` placeholder prints it. A string is returned unchanged. */
 export function valueText(value: unknown, redactor: Redactor): string {
   if (typeof value === "string") return value;
   const record = { message: "", attributes: {} } as LogRecord;
-  const message = new Message(record, redactor);
+  const message = new MessageBuilder(record, redactor);
   message.append(value);
   message.finish();
   return record.message;
@@ -40,7 +40,11 @@ export function printf(args: readonly unknown[], redactor: Redactor): { text: st
 /**
  * Converts unused arguments to text. A record has only one `error`, so any other error is printed here with its stack.
  */
-export function wordsOf(values: readonly unknown[], error: Error | undefined, redactor: Redactor): string[] {
+export function unusedArgumentTexts(
+  values: readonly unknown[],
+  error: Error | undefined,
+  redactor: Redactor,
+): string[] {
   return values.map((value) =>
     isError(value) && value !== error ? jsonValue(copyValue(value, redactor)) : valueText(value, redactor),
   );
@@ -50,7 +54,7 @@ export function wordsOf(values: readonly unknown[], error: Error | undefined, re
  * Returns log call arguments that log `text` literally. Only the first string can be a template, so an empty one comes
  * first.
  */
-export function literally(
+export function literalLogArguments(
   text: string,
   attributes: readonly (object | undefined)[],
   error: Error | undefined,

@@ -22,7 +22,7 @@ export interface Template {
   /** The positions of the arguments that placeholders use. */
   taken: ReadonlySet<number>;
   /** The redactor that last checked the template's text and found no secret. */
-  passedBy?: object;
+  checkedByRedactor?: object;
 }
 
 const TOKEN = /\{\{|\}\}|\{(\d{1,4}|[\p{L}_$@][\p{L}\p{N}_$.-]*)?(?::([^{}]{0,32}))?\}|[{}]/gu;
@@ -54,7 +54,7 @@ function parse(text: string): Template {
   return { placeholders, tail: before + text.slice(from), taken };
 }
 
-export const CACHED_LENGTH = 1024;
+export const MAX_CACHED_TEMPLATE_LENGTH = 1024;
 const cache = new BoundedMap<string, Template>(2048);
 
 const BRACE = /[{}]/;
@@ -64,5 +64,5 @@ export const hasBraces = (text: string): boolean => BRACE.test(text);
 /** Returns the parsed template, or `undefined` for text without a brace. */
 export function templateOf(text: string): Template | undefined {
   if (!hasBraces(text)) return undefined;
-  return text.length <= CACHED_LENGTH ? cache.getOrCreate(text, parse) : parse(text);
+  return text.length <= MAX_CACHED_TEMPLATE_LENGTH ? cache.getOrCreate(text, parse) : parse(text);
 }

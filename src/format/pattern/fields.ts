@@ -1,7 +1,7 @@
 // The fields of a pattern, by spdlog's flags (`%v`) and by spdlog-rs's names (`{payload}`).
 import { threadId } from "node:worker_threads";
 import type { Level } from "../../model/levels.js";
-import type { LogRecord, Source } from "../../model/record.js";
+import type { LogRecord, SourceLocation } from "../../model/record.js";
 import { escapeText } from "../../util/escape.js";
 import { type CalendarTime, threeDigits, timeText, twoDigits } from "../calendar.js";
 import { errorText } from "../error-text.js";
@@ -44,7 +44,7 @@ const zone = ({ offset }: CalendarTime): string =>
 
 const perSecond = (print: (calendar: CalendarTime) => string): PatternField => ({ perSecond: print });
 const field = (print: PatternPrinter): PatternField => ({ print });
-const sourceField = (print: (source: Source) => string): PatternField =>
+const sourceField = (print: (source: SourceLocation) => string): PatternField =>
   field(({ source }) => (source ? escapeText(print(source)) : ""));
 
 const baseName = (path: string): string => path.slice(Math.max(path.lastIndexOf("/"), path.lastIndexOf("\\")) + 1);

@@ -1,4 +1,4 @@
-import { BIT } from "../../model/levels.js";
+import { LEVEL_BIT } from "../../model/levels.js";
 import type { OptionTable } from "../../model/options.js";
 import { readOptions } from "../../model/options.js";
 import type { Formatter, LogRecord } from "../../model/record.js";
@@ -48,7 +48,8 @@ function otherAttributes(record: LogRecord): [string, unknown][] {
 }
 
 function headline(record: LogRecord, theme: PrettyTheme): string {
-  const style = BIT[record.level] >= BIT.warn ? theme.strong : record.level === "trace" ? theme.faint : String;
+  const style =
+    LEVEL_BIT[record.level] >= LEVEL_BIT.warn ? theme.strong : record.level === "trace" ? theme.faint : String;
   const text = style(messageText(record).split("\n", 1)[0] as string);
   const ms = durationOf(record);
   if (ms === undefined) return text;
@@ -59,7 +60,7 @@ function headline(record: LogRecord, theme: PrettyTheme): string {
 function traceText({ traceId, level }: LogRecord, theme: PrettyTheme): string {
   if (!traceId) return "";
   const style = theme.traces[(Number.parseInt(traceId.slice(0, 8), 16) || 0) % theme.traces.length] as PrettyStyle;
-  return style(`trace=${escapeText(BIT[level] >= BIT.error ? traceId : traceId.slice(0, 8))}`);
+  return style(`trace=${escapeText(LEVEL_BIT[level] >= LEVEL_BIT.error ? traceId : traceId.slice(0, 8))}`);
 }
 
 /**

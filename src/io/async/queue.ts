@@ -206,7 +206,7 @@ export class AsyncQueue implements Output {
 
   #completeCommand(id: number): void {
     this.#pendingCommandIds.delete(id);
-    this.#waiters.review();
+    this.#waiters.resolveFinished();
   }
 
   #continueWithoutThread(cause: unknown, wroteNothing: boolean): void {

@@ -1,7 +1,7 @@
 // The `gcp` preset: the keys that Google Cloud Logging and Error Reporting read.
 
 import type { Level } from "../../../model/levels.js";
-import type { LogRecord, Source } from "../../../model/record.js";
+import type { LogRecord, SourceLocation } from "../../../model/record.js";
 import { KeyCache } from "../../../util/cache.js";
 import { microsOf } from "../../calendar.js";
 import { fieldsFragment, fullStack, type JsonLineWriter, writeField } from "../line-parts.js";
@@ -53,7 +53,7 @@ function writeHead({ level, time, message }: LogRecord, writer: JsonWriter): voi
 }
 
 /** Google's API defines `line` as a 64-bit integer, which is written as a string in JSON. */
-const sourceLocation = (source: Source): object => ({ ...source, line: String(source.line) });
+const sourceLocation = (source: SourceLocation): object => ({ ...source, line: String(source.line) });
 
 export function gcpLine({ name, version, projectId }: Service): JsonLineWriter {
   const serviceContext = name && { service: name, ...(version && { version }) };
