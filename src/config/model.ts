@@ -31,7 +31,7 @@ export interface ExitConfig {
    * `SPANLOG_EXIT_TIMEOUT` overrides this option. Default: 2 s.
    */
   timeout?: Duration | undefined;
-  /** Delivers pending data on a SIGTERM or SIGINT that the application does not handle. Default: `true`. */
+  /** Delivers pending data on an unhandled signal that ends the process, such as SIGTERM. Default: `true`. */
   signals?: boolean | undefined;
   /** Logs an uncaught exception or unhandled rejection at the `critical` level. Default: `true`. */
   logUncaught?: boolean | undefined;
@@ -85,7 +85,7 @@ export const EXIT_OPTIONS = {
     default: "2s",
     variables: ["SPANLOG_EXIT_TIMEOUT"],
   }),
-  signals: option(FLAG, "Delivers pending data on a SIGTERM or SIGINT that the application does not handle.", {
+  signals: option(FLAG, "Delivers pending data on an unhandled signal that ends the process, such as SIGTERM.", {
     default: true,
   }),
   logUncaught: option(FLAG, "Logs an uncaught exception or unhandled rejection at the critical level.", {

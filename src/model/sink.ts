@@ -74,7 +74,7 @@ export interface SinkContext {
   /** Calls the error handler. If `record` is given, the `onError` option of its logger takes precedence. */
   reportError(message: string, cause?: unknown, record?: LogRecord): void;
   /**
-   * Runs `task` when the process ends, also by SIGTERM or SIGINT, before the sinks are flushed. The task must be
+   * Runs `task` when the process ends, also by a signal, before the sinks are flushed. The task must be
    * synchronous, and may run more than once. Returns a function that removes it.
    */
   beforeExit(task: () => void): () => void;

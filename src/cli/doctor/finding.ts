@@ -1,7 +1,7 @@
 export interface DoctorFinding {
   /** Only a `fault` makes the exit code 1. */
   status: "ok" | "note" | "fault";
-  /** A stable id for scripts, listed in docs/doctor.md. */
+  /** A stable id for scripts, listed in docs/cli.md. */
   check: string;
   message: string;
 }

@@ -1,4 +1,4 @@
-// The bytes of a spool file, format 1. docs/spool.md describes them; a change needs a new version and a migration.
+// The bytes of a spool file, format 1. docs/delivery.md describes them; a change needs a new version and a migration.
 import { readSync } from "node:fs";
 import { crc32 } from "node:zlib";
 
