@@ -207,7 +207,8 @@ describe("Node's own settings reach the sender", () => {
       import dns from "node:dns";
       const { postMessage } = MessagePort.prototype;
       MessagePort.prototype.postMessage = function (message, ...rest) {
-        if (message?.setup?.access) print(message.setup.access.network.dns.order);
+        const settings = message?.setup?.connectionSettings;
+        if (settings) print(settings.network.dns.order);
         return postMessage.call(this, message, ...rest);
       };
       dns.setDefaultResultOrder("ipv4first");
