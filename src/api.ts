@@ -4,9 +4,9 @@
 export type { Config, ExitConfig } from "./config/model.js";
 export type { OtelConfig, SignalConfig } from "./config/otel.js";
 export type { SpoolConfig } from "./config/queue.js";
-export type { SignalStats, Stats } from "./delivery/accounts.js";
 export type { DeliveryCounts } from "./delivery/counts.js";
 export type { OtlpProtocol } from "./delivery/destination.js";
+export type { SignalStats, Stats } from "./delivery/export-counter.js";
 export { JsonFormatter, type JsonFormatterOptions } from "./format/json/formatter.js";
 export { type HexDump, toHex } from "./format/message/hex.js";
 export type { PatternFormatterOptions } from "./format/pattern/formatter.js";

@@ -5,9 +5,9 @@ import { parseArgs } from "node:util";
 import { Channel } from "../delivery/channel.js";
 import type { DeliveryCounts } from "../delivery/counts.js";
 import type { Signal } from "../delivery/destination.js";
-import { shownDestination } from "../delivery/destination.js";
-import type { SpoolPlace } from "../delivery/spool/folders.js";
-import { spoolPlace } from "../delivery/spool/folders.js";
+import { displayDestination } from "../delivery/destination.js";
+import type { SpoolLocation } from "../delivery/spool/folders.js";
+import { spoolLocation } from "../delivery/spool/folders.js";
 import type { FolderSurvey, SurveyedFile } from "../delivery/spool/survey.js";
 import { countIn, surveySpool } from "../delivery/spool/survey.js";
 import { destinationTag, tagOf } from "../delivery/spool/tags.js";
@@ -43,16 +43,16 @@ async function drain(
   signal: Signal,
   files: SurveyedFile[],
 ): Promise<boolean> {
-  const account = runtime.accounts[signal];
+  const counter = runtime.exportCounters[signal];
   const { destination, batch } = settings[signal];
-  const title = `${basename(folder)}: ${countIn(files)} ${account.noun}`;
+  const title = `${basename(folder)}: ${countIn(files)} ${counter.noun}`;
   if (!destination) {
     print(`${title} stay, as they have no endpoint: set OTEL_EXPORTER_OTLP_ENDPOINT, and leave their export on`);
     return false;
   }
-  print(`${title} to send to ${shownDestination(destination)}`);
-  const before = account.snapshot().recovered;
-  const countSinceStart = (name: keyof DeliveryCounts): number => account.snapshot().recovered[name] - before[name];
+  print(`${title} to send to ${displayDestination(destination)}`);
+  const before = counter.snapshot().recovered;
+  const countSinceStart = (name: keyof DeliveryCounts): number => counter.snapshot().recovered[name] - before[name];
   const { spool, ...queue } = settings.queue;
   const limits = { maxSize: Number.POSITIVE_INFINITY, maxAge: spool?.maxAge ?? Number.POSITIVE_INFINITY };
   const place = { folder, ...limits, onlyFiles: files.map(({ id }) => id) };
@@ -114,7 +114,7 @@ async function drainFolder(
 }
 
 /** Splits a service's folders into those of the selected deployment environment and those of other environments. */
-function foldersOf(surveys: FolderSurvey[], place: SpoolPlace): { own: FolderSurvey[]; others: FolderSurvey[] } {
+function foldersOf(surveys: FolderSurvey[], place: SpoolLocation): { own: FolderSurvey[]; others: FolderSurvey[] } {
   const name = basename(place.folder);
   const named = (wanted: string): FolderSurvey[] => surveys.filter(({ folder }) => basename(folder) === wanted);
   if (place.untaggedFolder) {
@@ -147,7 +147,7 @@ export async function run(args: string[]): Promise<number> {
   };
   const service = values.service ?? settings.resource["service.name"];
   const place =
-    service === undefined ? undefined : spoolPlace(spool, { ...settings.resource, "service.name": service });
+    service === undefined ? undefined : spoolLocation(spool, { ...settings.resource, "service.name": service });
   const surveys = surveySpool(spool);
   const inside = surveys.filter(({ folder }) => folder !== root);
   const { own, others } = place ? foldersOf(inside, place) : { own: inside, others: [] };

@@ -2,7 +2,7 @@
 
 import { readFileSync } from "node:fs";
 import type { AnySignal, Destination, HeaderFunction, OtlpProtocol } from "../delivery/destination.js";
-import { basicAuthorization, PROTOCOLS, shownUrl } from "../delivery/destination.js";
+import { basicAuthorization, displayUrl, PROTOCOLS } from "../delivery/destination.js";
 import type { OptionTable, ValueType } from "../model/options.js";
 import { option } from "../model/options.js";
 import { choiceType, DURATION, FLAG, fromNumberText, splitList, TEXT } from "../model/value-types.js";
@@ -110,7 +110,7 @@ function parseEndpoint(option: string, given: string, protocol: OtlpProtocol, in
     // `new URL` accepts `http://http://host`, `http://a,b` and `http://${HOST}`, so the host name needs its own check.
     if (/^([\w.-]+|\[.+\])$/.test(url.hostname) && !/^\w+:\/\/\w+:\/\//.test(full)) return url;
   }
-  throw badOption(option, `a URL such as http://localhost:${protocol === "grpc" ? 4317 : 4318}`, shownUrl(given));
+  throw badOption(option, `a URL such as http://localhost:${protocol === "grpc" ? 4317 : 4318}`, displayUrl(given));
 }
 
 function readPem(option: string, path: unknown): string {

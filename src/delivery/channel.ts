@@ -5,13 +5,13 @@ import type { Resource } from "@opentelemetry/resources";
 import { FlushWaiters } from "../io/flush-waiters.js";
 import { defer } from "../util/clock.js";
 import { reasonOf } from "../util/inspect.js";
-import type { Account, ChannelStats } from "./accounts.js";
 import { ConnectionSettingsProvider } from "./connection-settings-provider.js";
 import { move } from "./counts.js";
 import type { DeliveryRuntime } from "./delivery-runtime.js";
 import type { EncodableScope } from "./encode/items.js";
 import { encodeRequest } from "./encode/items.js";
 import type { ProtobufWriter } from "./encode/writer.js";
+import type { ChannelStats, ExportCounter } from "./export-counter.js";
 import { ChunkWriter } from "./handoff/chunk-writer.js";
 import type { ChannelCommand, SenderChannelSettings, SenderReply } from "./handoff/messages.js";
 import { SharedStats } from "./handoff/shared-stats.js";
@@ -48,7 +48,7 @@ export class Channel implements ConnectedChannel {
   readonly #runtime: DeliveryRuntime;
   readonly #connection: SenderConnection;
   readonly #id: number;
-  readonly #account: Account;
+  readonly #counter: ExportCounter;
   readonly #sharedStats = new SharedStats();
   readonly #chunks: ChunkWriter;
   readonly #resources = new ResourceTable((resource) => this.#post({ type: "resource", resource }));
@@ -78,8 +78,8 @@ export class Channel implements ConnectedChannel {
     this.#connection = SenderConnection.of(runtime);
     this.#id = this.#connection.newId();
     this.#settingsProvider = this.#newSettingsProvider();
-    this.#account = runtime.accounts[settings.destination.signal];
-    this.#account.include(() => this.#readStats());
+    this.#counter = runtime.exportCounters[settings.destination.signal];
+    this.#counter.include(() => this.#readStats());
     this.#chunks = new ChunkWriter({
       onNewChunk: (memory) => this.#post({ type: "chunk", memory }),
       onChunkFull: () => this.#post({ type: "wake", isChunkFull: true }),
@@ -199,7 +199,7 @@ export class Channel implements ConnectedChannel {
   reportDrops(): void {
     if (this.#unsentDropCount > 0) this.#post({ type: "dropped", count: this.#unsentDropCount });
     this.#unsentDropCount = 0;
-    this.#account.reportDrops();
+    this.#counter.reportDrops();
   }
 
   afterExit(reason: string | undefined): void {
@@ -209,7 +209,7 @@ export class Channel implements ConnectedChannel {
     }
     const { queued } = this.#readStats().own;
     this.#lostAtExit += queued;
-    if (queued > 0) this.#runtime.errors.reportLoss(`dropped ${queued} ${this.#account.noun}: ${reason}`);
+    if (queued > 0) this.#runtime.errors.reportLoss(`dropped ${queued} ${this.#counter.noun}: ${reason}`);
   }
 
   #post(command: ChannelCommand): void {
@@ -242,8 +242,8 @@ export class Channel implements ConnectedChannel {
   }
 
   #drop(reason: string): void {
-    this.#account.accept();
-    this.#account.drop(1, reason);
+    this.#counter.accept();
+    this.#counter.drop(1, reason);
     if (this.#unsentDropCount++ === 0) this.#runtime.clock.setImmediate(() => this.reportDrops());
   }
 

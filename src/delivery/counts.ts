@@ -21,7 +21,7 @@ export type ExportItemState = Exclude<keyof DeliveryCounts, "accepted">;
 export const COUNT_NAMES = ["accepted", "delivered", "queued", "spooled", "rejected", "dropped"] as const;
 
 /** @internal */
-export const NOUNS = { logs: "log records", traces: "spans" } as const;
+export const ITEM_NOUNS = { logs: "log records", traces: "spans" } as const;
 
 /** @internal */
 export function zeroCounts(): DeliveryCounts {

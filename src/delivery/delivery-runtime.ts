@@ -2,8 +2,8 @@ import type { ErrorReporter } from "../logger/error-reporter.js";
 import type { Scopes } from "../logger/scope.js";
 import type { ExitHooks } from "../process/exit.js";
 import type { Clock } from "../util/clock.js";
-import type { Account } from "./accounts.js";
 import type { Signal } from "./destination.js";
+import type { ExportCounter } from "./export-counter.js";
 
 /** The part of the runtime that export uses. */
 export interface DeliveryRuntime {
@@ -11,7 +11,7 @@ export interface DeliveryRuntime {
   readonly scopes: Scopes;
   readonly errors: ErrorReporter;
   readonly exit: ExitHooks;
-  readonly accounts: Readonly<Record<Signal, Account>>;
+  readonly exportCounters: Readonly<Record<Signal, ExportCounter>>;
   /** The `SenderConnection` that the durable processors share. The first processor loads its code and creates it. */
   durable?: object;
 }

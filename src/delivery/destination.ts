@@ -31,7 +31,7 @@ export interface Destination<S extends AnySignal = Signal> {
 export type AnyDestination = Destination<AnySignal>;
 
 /** Masks the credentials and the query of a URL, for use in messages. */
-export function shownUrl(url: string): string {
+export function displayUrl(url: string): string {
   const scheme = /^[a-z]+:\/\//i.exec(url)?.[0] ?? "";
   // A password that was not percent-encoded may hold any character, and a query may hold an @.
   const at = url.lastIndexOf("@");
@@ -46,5 +46,5 @@ export function basicAuthorization({ username, password }: URL): string {
   return `Basic ${Buffer.from(bytes, "latin1").toString("base64")}`;
 }
 
-export const shownDestination = ({ url, socketPath }: AnyDestination): string =>
-  socketPath ? `unix://${socketPath}` : shownUrl(url);
+export const displayDestination = ({ url, socketPath }: AnyDestination): string =>
+  socketPath ? `unix://${socketPath}` : displayUrl(url);

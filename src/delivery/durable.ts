@@ -10,7 +10,7 @@ import type { DeliveryRuntime } from "./delivery-runtime.js";
 import type { Destination } from "./destination.js";
 import { writeLogRecord, writeSpan } from "./encode/items.js";
 import type { BatchSettings, QueueSettings } from "./settings.js";
-import { spoolPlace } from "./spool/folders.js";
+import { spoolLocation } from "./spool/folders.js";
 
 export { SenderConnection } from "./sender-connection.js";
 
@@ -100,7 +100,8 @@ export class DurableProcessor {
     const { destination, batch, identity } = this.#settings;
     const { spool, ...queue } = this.#settings.queue;
     const hasName = !this.#isProvisional || identity["service.name"] !== undefined;
-    const place = spool && hasName ? { ...spoolPlace(spool, identity), isProvisional: this.#isProvisional } : undefined;
+    const place =
+      spool && hasName ? { ...spoolLocation(spool, identity), isProvisional: this.#isProvisional } : undefined;
     return { destination, batch, queue, spool: place };
   }
 }

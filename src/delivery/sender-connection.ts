@@ -7,7 +7,7 @@ import { reasonOf } from "../util/inspect.js";
 import type { Timer } from "../util/real-timers.js";
 import type { DeliveryRuntime } from "./delivery-runtime.js";
 import type { SenderCommand, SenderReply } from "./handoff/messages.js";
-import { SENDER_CELL, senderCells } from "./host-cells.js";
+import { SENDER_CELL, senderCells } from "./sender-cells.js";
 import type { SenderHandle, SenderHandleListener } from "./sender-handle.js";
 import { connectToSharedSender, startInlineSender, startSenderThread } from "./sender-handle.js";
 import { isOutOfDescriptors } from "./spool/segment.js";

@@ -11,10 +11,10 @@ import { currentOwner } from "../process/owner.js";
 import type { DeliveryRuntime } from "./delivery-runtime.js";
 import type { SenderCommand, SenderReply, SenderSetup, WorkerHandshake } from "./handoff/messages.js";
 import { CLIENT_CELL, handshakeChannelName } from "./handoff/messages.js";
-import { SENDER_CELL } from "./host-cells.js";
 import loadSender from "./load-sender.cjs";
 import type * as Local from "./sender/sender.js";
 import { source } from "./sender/sender.source.js";
+import { SENDER_CELL } from "./sender-cells.js";
 import { isOutOfDescriptors } from "./spool/segment.js";
 
 export interface SenderHandle {

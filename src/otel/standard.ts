@@ -4,10 +4,10 @@ import { TraceFlags } from "@opentelemetry/api";
 import { type ExportResult, ExportResultCode } from "@opentelemetry/core";
 import { BatchLogRecordProcessor, type ReadWriteLogRecord } from "@opentelemetry/sdk-logs";
 import { BatchSpanProcessor, type ReadableSpan } from "@opentelemetry/sdk-trace";
-import type { Account } from "../delivery/accounts.js";
 import type { DeliveryRuntime } from "../delivery/delivery-runtime.js";
 import type { Destination } from "../delivery/destination.js";
-import { shownDestination } from "../delivery/destination.js";
+import { displayDestination } from "../delivery/destination.js";
+import type { ExportCounter } from "../delivery/export-counter.js";
 import type { BatchSettings } from "../delivery/settings.js";
 import { timerDelay } from "../util/clock.js";
 import type { CreateExporter, StandardExporter } from "./exporter.js";
@@ -19,7 +19,7 @@ export class StandardProcessor {
   readonly #runtime: DeliveryRuntime;
   readonly #destination: Destination;
   readonly #batch: BatchSettings & { maxQueueSize: number };
-  readonly #account: Account;
+  readonly #counter: ExportCounter;
   readonly #headers: HeaderCache;
   readonly #createExporter: CreateExporter;
   #official: BatchLogRecordProcessor | BatchSpanProcessor | undefined;
@@ -43,7 +43,7 @@ export class StandardProcessor {
       exportTimeoutMillis:
         batch.exportTimeoutMillis === 0 ? timerDelay(Number.POSITIVE_INFINITY) : batch.exportTimeoutMillis,
     };
-    this.#account = runtime.accounts[destination.signal];
+    this.#counter = runtime.exportCounters[destination.signal];
     const exporters = loadExporters(destination.protocol === "grpc");
     this.#createExporter = (exporters as { createExporter: CreateExporter }).createExporter;
   }
@@ -76,17 +76,17 @@ export class StandardProcessor {
   async #inTurn(step: () => Promise<void> | undefined): Promise<void> {
     this.#turn = this.#turn.then(step).catch(() => {});
     await this.#turn;
-    this.#account.reportDrops();
+    this.#counter.reportDrops();
   }
 
   #admit(): BatchLogRecordProcessor | BatchSpanProcessor | undefined {
-    this.#account.accept();
+    this.#counter.accept();
     if (this.#waiting < this.#batch.maxQueueSize) {
       this.#waiting++;
       this.#official ??= this.#start();
       return this.#official;
     }
-    this.#account.drop(
+    this.#counter.drop(
       1,
       `standard delivery's queue of ${this.#batch.maxQueueSize} is full; raise its OTEL_*_MAX_QUEUE_SIZE, or use durable delivery`,
     );
@@ -94,7 +94,7 @@ export class StandardProcessor {
       this.#overflowing = true;
       this.#runtime.clock.setImmediate(() => {
         this.#overflowing = false;
-        this.#account.reportDrops();
+        this.#counter.reportDrops();
       }, true);
     }
     return undefined;
@@ -124,14 +124,14 @@ export class StandardProcessor {
     this.#sending += items.length;
     const finish = (result: ExportResult): void => {
       this.#sending -= items.length;
-      if (result.code === ExportResultCode.SUCCESS) this.#account.deliver(items.length);
+      if (result.code === ExportResultCode.SUCCESS) this.#counter.deliver(items.length);
       else
-        this.#account.drop(
+        this.#counter.drop(
           items.length,
-          `export to ${shownDestination(this.#destination)} failed: ${describeFailure(result.error)}`,
+          `export to ${displayDestination(this.#destination)} failed: ${describeFailure(result.error)}`,
         );
       if (result.code !== ExportResultCode.SUCCESS) this.#headers.clear();
-      this.#account.reportDrops();
+      this.#counter.reportDrops();
       done(result);
     };
     try {
@@ -145,10 +145,10 @@ export class StandardProcessor {
     const left = this.#waiting + this.#sending;
     this.#waiting = this.#sending = 0;
     if (left > 0)
-      this.#account.drop(
+      this.#counter.drop(
         left,
         "the process ended, and standard delivery cannot send at exit; await shutdown() first, or use durable delivery",
       );
-    this.#account.reportDrops();
+    this.#counter.reportDrops();
   }
 }

@@ -5,7 +5,7 @@ import { activeServerSpan } from "../compat/otel-context.js";
 import { parseLevels } from "../config/environment.js";
 import type { Config } from "../config/model.js";
 import { EnvironmentVariables } from "../config/variables.js";
-import type { Stats } from "../delivery/accounts.js";
+import type { Stats } from "../delivery/export-counter.js";
 import type { Logger } from "../logger/logger.js";
 import { checkLogger } from "../logger/logger.js";
 import type { LevelFilter } from "../model/levels.js";

@@ -1,7 +1,7 @@
 // Lets all copies of the package in a thread share one runtime: nested installs, the CommonJS and ES module builds, and
 // bundled copies. The first copy installs its runtime and its exports, and later copies re-export those, so only one
 // version of the code ever touches the runtime.
-import { awaitWorkers } from "../delivery/host-cells.js";
+import { startSenderOnWorkerRequest } from "../delivery/sender-cells.js";
 
 import { createSharedMemory } from "../process/shared-memory.js";
 import { once } from "../util/attempt.js";
@@ -52,7 +52,7 @@ const installation = once((): Installation => {
   if (usable) return usable;
   createSharedMemory();
   const own = { revision: REVISION, runtime: new Runtime() };
-  awaitWorkers(new WeakRef(own.runtime));
+  startSenderOnWorkerRequest(new WeakRef(own.runtime));
   if (all.push(own) > 1) own.runtime.errors.warnOnce(SEPARATE_COPY_WARNING);
   return own;
 });

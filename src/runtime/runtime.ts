@@ -1,11 +1,11 @@
 // All of spanlog's state in one thread. Creating a `Runtime` opens no file and installs no hook until its first use.
 
 import { EnvironmentVariables } from "../config/variables.js";
-import type { Stats } from "../delivery/accounts.js";
-import { Account } from "../delivery/accounts.js";
-import { NOUNS } from "../delivery/counts.js";
+import { ITEM_NOUNS } from "../delivery/counts.js";
 import type { Signal } from "../delivery/destination.js";
 import type * as Durable from "../delivery/durable.js";
+import type { Stats } from "../delivery/export-counter.js";
+import { ExportCounter } from "../delivery/export-counter.js";
 import { Outputs } from "../io/outputs.js";
 import { Dispatcher } from "../logger/dispatcher.js";
 import { ErrorReporter } from "../logger/error-reporter.js";
@@ -54,7 +54,7 @@ export class Runtime implements LoggerRuntime, SinkRuntime, OtelRuntime {
   readonly outputs: Outputs;
   readonly sinkContext: SinkContext;
   readonly stopwatches = new RunningStopwatches();
-  readonly accounts: Readonly<Record<Signal, Account>>;
+  readonly exportCounters: Readonly<Record<Signal, ExportCounter>>;
   readonly otel: OtelBridge;
   readonly sinksInUse: SinksInUse;
   readonly configuration: Configuration;
@@ -71,9 +71,9 @@ export class Runtime implements LoggerRuntime, SinkRuntime, OtelRuntime {
     this.dispatcher = new Dispatcher(this.errors, this.loopGuard, this.exit);
     this.outputs = new Outputs(this, this.scopes);
     this.sinkContext = this.#createSinkContext();
-    this.accounts = {
-      logs: new Account(NOUNS.logs, this.errors, clock),
-      traces: new Account(NOUNS.traces, this.errors, clock),
+    this.exportCounters = {
+      logs: new ExportCounter(ITEM_NOUNS.logs, this.errors, clock),
+      traces: new ExportCounter(ITEM_NOUNS.traces, this.errors, clock),
     };
     this.otel = new OtelBridge(this);
     this.sinksInUse = new SinksInUse(this);
@@ -102,7 +102,7 @@ export class Runtime implements LoggerRuntime, SinkRuntime, OtelRuntime {
   }
 
   stats(): Stats {
-    return { logs: this.accounts.logs.snapshot(), spans: this.accounts.traces.snapshot() };
+    return { logs: this.exportCounters.logs.snapshot(), spans: this.exportCounters.traces.snapshot() };
   }
 
   flush(timeout?: number): Promise<Stats> {

@@ -142,7 +142,7 @@ test.each([
   [{ "db.system.name": "postgresql" }, true],
 ])("a trace that ends in a client span with %j looks complete: %s", (attributes, isComplete) => {
   const spans = [span(1, 0, "root", 0, 9), span(2, 1, "call", 1, 8, { kind: 3, attributes: pairs(attributes) })];
-  expect(looksComplete(itemsOf(spansOf("a", spans)))).toBe(isComplete);
+  expect(looksComplete([...itemsOf(spansOf("a", spans))])).toBe(isComplete);
 });
 
 test("a flood is printed early and whole, not held, even as one very deep trace", () => {

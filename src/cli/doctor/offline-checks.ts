@@ -4,7 +4,7 @@ import { basename, dirname, resolve } from "node:path";
 import { configWithStubSinks, writablePath } from "../../config/file/plan.js";
 import { configFileNotice } from "../../config/otel-variables.js";
 import type { Signal } from "../../delivery/destination.js";
-import { spoolPlace } from "../../delivery/spool/folders.js";
+import { spoolLocation } from "../../delivery/spool/folders.js";
 import { countIn, surveySpool } from "../../delivery/spool/survey.js";
 import { hasOtelSink } from "../../model/sink.js";
 import { reasonOf } from "../../util/inspect.js";
@@ -60,7 +60,7 @@ export function checkSpool({ model, document }: DoctorServiceSetup): DoctorFindi
   if (!queue.spool) return [];
   const mask = (path: string): string => document?.mask(path) ?? path;
   const service = resource["service.name"] as string | undefined;
-  const place = spoolPlace(queue.spool, resource);
+  const place = spoolLocation(queue.spool, resource);
   const own = [place.folder, place.fallback, place.untaggedFolder];
   const findings = surveySpool(queue.spool).flatMap(({ folder, files, isUnreadable }) => {
     const isThisService =

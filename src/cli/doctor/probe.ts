@@ -8,7 +8,7 @@ import { AlwaysOnSampler, type ReadableSpan, TracerProvider } from "@opentelemet
 import type { Destination, Signal } from "../../delivery/destination.js";
 import { SenderConnection } from "../../delivery/sender-connection.js";
 import { networkSettings } from "../../delivery/transport/network-settings.js";
-import type { Outcome } from "../../delivery/transport/outcome.js";
+import type { RequestOutcome } from "../../delivery/transport/outcome.js";
 import { Runtime } from "../../runtime/runtime.js";
 
 export const newSender = (): SenderConnection => SenderConnection.of(new Runtime());
@@ -43,15 +43,15 @@ function send(
   destination: Destination,
   request: Uint8Array,
   proxyDestination: Destination = destination,
-): Promise<Outcome> {
+): Promise<RequestOutcome> {
   const access = {
     headers: destination.headers,
     network: { ...networkSettings(destination), proxy: networkSettings(proxyDestination).proxy },
   };
   // The sender thread does not keep the process alive.
   const keepAlive = setInterval(() => {}, 1000);
-  return new Promise<Outcome>((resolve) => {
-    const ticket = sender.expect(({ outcome }) => resolve(outcome as Outcome));
+  return new Promise<RequestOutcome>((resolve) => {
+    const ticket = sender.expect(({ outcome }) => resolve(outcome as RequestOutcome));
     sender.start();
     sender.post({ type: "probe", ticket, destination, access, request });
   }).finally(() => clearInterval(keepAlive));
@@ -59,12 +59,13 @@ function send(
 
 export interface DoctorProbe {
   destination: Destination;
-  outcome: Outcome;
+  outcome: RequestOutcome;
   /** The protocol that the port turned out to use, if it differs from the configured one. */
   detectedProtocol?: "grpc" | "http" | "tls";
 }
 
-const answered = ({ httpStatus, grpcStatus }: Outcome): boolean => httpStatus !== undefined || grpcStatus !== undefined;
+const answered = ({ httpStatus, grpcStatus }: RequestOutcome): boolean =>
+  httpStatus !== undefined || grpcStatus !== undefined;
 
 /**
  * Sends the request. If it fails in a way that suggests the wrong protocol, tries other protocols on the same host and
@@ -83,7 +84,7 @@ export async function probe(
   if (!mayBeWrongProtocol) return result;
 
   const { protocol: scheme, hostname, port } = new URL(destination.url);
-  const ask = (prefix: string, protocol: Destination["protocol"]): Promise<Outcome> => {
+  const ask = (prefix: string, protocol: Destination["protocol"]): Promise<RequestOutcome> => {
     const url = `${prefix}//${hostname}:${port || (scheme === "https:" ? 443 : 80)}/v1/${destination.signal}`;
     const timeout = Math.min(destination.timeout, 3000);
     return send(sender, { ...destination, url, protocol, headers: {}, timeout }, new Uint8Array(), destination);

@@ -1,6 +1,6 @@
 // The effective settings, in a form that is safe to paste into a bug report.
 import { type ComponentSpec, isCustom } from "../../config/file/component-names.js";
-import { shownUrl } from "../../delivery/destination.js";
+import { displayUrl } from "../../delivery/destination.js";
 import { secretsOf, withoutSecrets } from "../../delivery/transport/secrets.js";
 import { filterText } from "../../model/levels.js";
 import { Redactor } from "../../model/redact.js";
@@ -16,7 +16,7 @@ export interface DoctorSettingRow {
 }
 
 const MASK = "***";
-const hideUrls = (text: string): string => text.replace(/[a-z]+:\/\/\S+/gi, shownUrl);
+const hideUrls = (text: string): string => text.replace(/[a-z]+:\/\/\S+/gi, displayUrl);
 
 export function settingRows({ model, document }: DoctorServiceSetup): DoctorSettingRow[] {
   /** Returns a key's text in the config file before substitution, if an environment variable was substituted there. */
@@ -46,7 +46,7 @@ export function settingRows({ model, document }: DoctorServiceSetup): DoctorSett
     const text = (inFile && rawText(key)) || value;
     if (typeof text !== "string")
       return /^otel\.(spanEvents|unsampledLevel)$/.test(key) ? filterText(text as number) : text;
-    if (key.endsWith(".endpoint")) return shownUrl(text);
+    if (key.endsWith(".endpoint")) return displayUrl(text);
     return hideUrls(inFile && text === value ? (document?.mask(text) ?? text) : text);
   };
 

@@ -2,9 +2,9 @@
 
 import type { Destination } from "../destination.js";
 import type { BatchSettings, QueueSettings } from "../settings.js";
-import type { SpoolPlace } from "../spool/folders.js";
+import type { SpoolLocation } from "../spool/folders.js";
 import type { NetworkSettings } from "../transport/network-settings.js";
-import type { Outcome } from "../transport/outcome.js";
+import type { RequestOutcome } from "../transport/outcome.js";
 
 export interface SenderChannelSettings {
   destination: Destination;
@@ -12,7 +12,7 @@ export interface SenderChannelSettings {
   hasHeaderFunction: boolean;
   queue: Omit<QueueSettings, "spool">;
   batch: BatchSettings;
-  spool: SpoolPlace | undefined;
+  spool: SpoolLocation | undefined;
 }
 
 /** The request settings that only the application thread knows, and that may change over time. */
@@ -75,7 +75,7 @@ export interface SenderReport {
 }
 
 export type SenderReply =
-  | { type: "done"; ticket: number; outcome?: Outcome }
+  | { type: "done"; ticket: number; outcome?: RequestOutcome }
   /**
    * `repliesReceived` counts the settings that the sender has received. If more were sent, new ones are already on the
    * way.

@@ -5,7 +5,7 @@ import type { Timer } from "../../util/real-timers.js";
 import type { Destination } from "../destination.js";
 import { joinRequests } from "../encode/protobuf.js";
 import type { ExportConnectionSettings } from "../handoff/messages.js";
-import type { Outcome } from "../transport/outcome.js";
+import type { RequestOutcome } from "../transport/outcome.js";
 import { secretsOf, withoutSecrets } from "../transport/secrets.js";
 import type * as Transports from "../transport/transport.js";
 import loadTransports from "./load-transports.cjs";
@@ -35,7 +35,7 @@ export class ConnectionPool {
   }
 
   /** Joins the requests and sends them as one. Their bytes are copied before this method returns. */
-  async send(requests: readonly Uint8Array[]): Promise<Outcome> {
+  async send(requests: readonly Uint8Array[]): Promise<RequestOutcome> {
     const parts = joinRequests(requests);
     const connection = this.#idle.pop() ?? this.#open();
     connection.idleTimer?.cancel();

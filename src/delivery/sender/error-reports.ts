@@ -4,10 +4,10 @@
 import { BoundedMap } from "../../util/cache.js";
 import type { Clock } from "../../util/clock.js";
 import type { DeliveryCounts } from "../counts.js";
-import { NOUNS } from "../counts.js";
-import { shownDestination } from "../destination.js";
+import { ITEM_NOUNS } from "../counts.js";
+import { displayDestination } from "../destination.js";
 import type { SenderChannelSettings, SenderReport } from "../handoff/messages.js";
-import type { Outcome } from "../transport/outcome.js";
+import type { RequestOutcome } from "../transport/outcome.js";
 import { isUnauthorized } from "../transport/outcome.js";
 
 const REPEAT_WARNING_MS = 60_000;
@@ -48,11 +48,11 @@ export class ExportErrorReports {
   }
 
   get #noun(): string {
-    return NOUNS[this.#host.settings.destination.signal];
+    return ITEM_NOUNS[this.#host.settings.destination.signal];
   }
 
   get #url(): string {
-    return shownDestination(this.#host.settings.destination);
+    return displayDestination(this.#host.settings.destination);
   }
 
   warn(text: string, kind: string = text, repeatAfter: number = REPEAT_WARNING_MS): void {
@@ -64,7 +64,7 @@ export class ExportErrorReports {
   }
 
   /** `failures` is the number of consecutive failures, or `undefined` if the receiver accepts other requests. */
-  noteFailure(outcome: Outcome, failures: number | undefined): void {
+  noteFailure(outcome: RequestOutcome, failures: number | undefined): void {
     const { hasHeaderFunction, destination } = this.#host.settings;
     this.#setLastError(`cannot send ${this.#noun} to ${this.#url}: ${outcome.reason}`);
     const isUnsupported = outcome.verdict === "unsupported";
@@ -85,7 +85,7 @@ export class ExportErrorReports {
     this.warn(`${this.#url} took the ${this.#noun} with a warning: ${reason}`, reason);
   }
 
-  noteRejected(count: number, counts: DeliveryCounts, { verdict, reason }: Outcome): void {
+  noteRejected(count: number, counts: DeliveryCounts, { verdict, reason }: RequestOutcome): void {
     if (!this.#host.isReported(counts)) return;
     if (verdict === "unsupported") {
       this.#setLastError(`${this.#url} takes no ${this.#noun} (${reason})`);

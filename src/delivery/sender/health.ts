@@ -1,7 +1,7 @@
 // Tracks the recent failures of one destination, which decide whether sending is paused and for how long.
 
 import type { Clock } from "../../util/clock.js";
-import type { Outcome } from "../transport/outcome.js";
+import type { RequestOutcome } from "../transport/outcome.js";
 
 const FIRST_BACKOFF_MS = 100;
 /** Including jitter, this is low enough to resume within 5 s of the receiver's recovery. */
@@ -12,7 +12,7 @@ export function backoff(failures: number, most: number = MAX_BACKOFF_MS): number
   return Math.min(most, FIRST_BACKOFF_MS * 2 ** (failures - 1)) * (0.8 + 0.4 * Math.random());
 }
 
-export const mayBeCausedByData = ({ reached, retryAfter, verdict }: Outcome): boolean =>
+export const mayBeCausedByData = ({ reached, retryAfter, verdict }: RequestOutcome): boolean =>
   reached && !retryAfter && verdict !== "unsupported";
 
 /**
@@ -28,7 +28,7 @@ export class DestinationHealth {
   failures = 0;
   /** How many of those failures the request's data may have caused. */
   possibleDataFailures = 0;
-  lastFailure: Outcome | undefined;
+  lastFailure: RequestOutcome | undefined;
   /** This time and the next two are monotonic. */
   failedAt = Number.NEGATIVE_INFINITY;
   firstDeliveredAt = Number.POSITIVE_INFINITY;
@@ -57,7 +57,7 @@ export class DestinationHealth {
   }
 
   /** Returns `false` if the request was already in flight at the last failure, and so does not count as another one. */
-  noteFailure(outcome: Outcome, startedAt: number): boolean {
+  noteFailure(outcome: RequestOutcome, startedAt: number): boolean {
     const now = this.#clock.now();
     if (outcome.retryAfter)
       this.#retryAfterDeadline.until =
@@ -72,7 +72,7 @@ export class DestinationHealth {
   }
 
   /** Records a response that is final or that asks for a smaller request. */
-  noteResponse({ verdict }: Outcome, startedAt: number): void {
+  noteResponse({ verdict }: RequestOutcome, startedAt: number): void {
     if (verdict === "delivered") {
       this.deliveredAt = this.#clock.now();
       this.firstDeliveredAt = Math.min(this.firstDeliveredAt, this.deliveredAt);

@@ -5,7 +5,7 @@ import type { Clock } from "../../util/clock.js";
 import { reasonOf } from "../../util/inspect.js";
 import type { Destination } from "../destination.js";
 import type { ExportConnectionSettings, SenderChannelSettings } from "../handoff/messages.js";
-import type { Outcome } from "../transport/outcome.js";
+import type { RequestOutcome } from "../transport/outcome.js";
 import { isUnauthorized } from "../transport/outcome.js";
 import type { BatchRequest } from "./batch.js";
 import { isStuck } from "./batch.js";
@@ -61,7 +61,7 @@ export interface RequestSchedulerHost {
   /** Returns the health of the other signal's destination at the same origin. */
   otherSignalHealth(): DestinationHealth | undefined;
   retryAfterDeadline(): RetryAfterDeadline;
-  onOutcome(outcome: Outcome): void;
+  onOutcome(outcome: RequestOutcome): void;
 }
 
 export class RequestScheduler {
@@ -212,7 +212,7 @@ export class RequestScheduler {
     this.#nextStartAt = startedAt + REQUEST_SPACING_MS / this.#settings.queue.concurrency;
     void connections
       .send(request.batches.map(({ bytes }) => bytes))
-      .catch((thrown): Outcome => ({ verdict: "retry", reason: reasonOf(thrown), reached: false }))
+      .catch((thrown): RequestOutcome => ({ verdict: "retry", reason: reasonOf(thrown), reached: false }))
       .then((outcome) => {
         if (!this.#inFlight.has(request)) return;
         this.#end(request);
@@ -228,7 +228,7 @@ export class RequestScheduler {
     for (const batch of request.batches) batch.isSending = false;
   }
 
-  #shouldRetry({ verdict }: Outcome, startedAt: number): boolean {
+  #shouldRetry({ verdict }: RequestOutcome, startedAt: number): boolean {
     if (verdict === "delivered") this.#notFoundSince = undefined;
     if (verdict !== "unsupported") return verdict === "retry" || verdict === "refused";
     this.#notFoundSince ??= startedAt;
@@ -250,7 +250,7 @@ export class RequestScheduler {
     return at - Math.max(this.#notFoundSince ?? at, other.failedAt) >= UNSUPPORTED_SIGNAL_MS;
   }
 
-  #onFailure({ batches, count, size }: BatchRequest, outcome: Outcome, startedAt: number): void {
+  #onFailure({ batches, count, size }: BatchRequest, outcome: RequestOutcome, startedAt: number): void {
     const mayBeData = mayBeCausedByData(outcome);
     this.#hasTriedCurrentRun =
       !batches.some((batch) => this.#host.queue.isRecovered(batch)) ||
@@ -279,7 +279,7 @@ export class RequestScheduler {
       this.#host.reports.noteFailure(outcome, this.health.failures);
   }
 
-  #onFinalResponse({ batches, count, size }: BatchRequest, outcome: Outcome, startedAt: number): void {
+  #onFinalResponse({ batches, count, size }: BatchRequest, outcome: RequestOutcome, startedAt: number): void {
     const { verdict } = outcome;
     const { queue, reports } = this.#host;
     this.health.noteResponse(outcome, startedAt);

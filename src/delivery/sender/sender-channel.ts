@@ -4,13 +4,13 @@
 import type { Clock } from "../../util/clock.js";
 import { reasonOf } from "../../util/inspect.js";
 import type { DeliveryCounts } from "../counts.js";
-import { move, NOUNS, zeroCounts } from "../counts.js";
+import { ITEM_NOUNS, move, zeroCounts } from "../counts.js";
 import type { Signal } from "../destination.js";
 import type { ChannelCommand, SenderChannelSettings, SenderChannelSetup } from "../handoff/messages.js";
 import { SharedStats } from "../handoff/shared-stats.js";
 import type { SpoolGroup } from "../spool/spool.js";
 import { Spool } from "../spool/spool.js";
-import type { Outcome } from "../transport/outcome.js";
+import type { RequestOutcome } from "../transport/outcome.js";
 import { isServerError, isUnauthorized } from "../transport/outcome.js";
 import type { SenderClient } from "./client.js";
 import { ConnectionSettingsCache } from "./connection-settings-cache.js";
@@ -294,7 +294,7 @@ export class SenderChannel {
     return others.map((channel) => channel.#scheduler.health).sort((a, b) => b.deliveredAt - a.deliveredAt)[0];
   }
 
-  onOutcome(outcome: Outcome): void {
+  onOutcome(outcome: RequestOutcome): void {
     const { health } = this.#scheduler;
     if (health.isPaused) {
       if (!outcome.reached || isUnauthorized(outcome)) this.#settingsCache.refresh();
@@ -437,7 +437,7 @@ export class SenderChannel {
     try {
       step();
     } catch (thrown) {
-      this.reports.warn(`the export of ${NOUNS[this.signal]} is held up: ${reasonOf(thrown)}; spanlog will retry`);
+      this.reports.warn(`the export of ${ITEM_NOUNS[this.signal]} is held up: ${reasonOf(thrown)}; spanlog will retry`);
     }
   }
 

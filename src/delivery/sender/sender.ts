@@ -6,11 +6,11 @@ import type { Clock } from "../../util/clock.js";
 import { repeat } from "../../util/clock.js";
 import { reasonOf } from "../../util/inspect.js";
 import type { Timer } from "../../util/real-timers.js";
-import { NOUNS } from "../counts.js";
+import { ITEM_NOUNS } from "../counts.js";
 import type { Signal } from "../destination.js";
 import type { SenderCommand, SenderSetup } from "../handoff/messages.js";
 import { listFiles, ownerName, releaseFile } from "../spool/files.js";
-import type { SpoolPlace } from "../spool/folders.js";
+import type { SpoolLocation } from "../spool/folders.js";
 import type { Spool } from "../spool/spool.js";
 import { BufferPool } from "./buffer-pool.js";
 import type { SenderClientPort, WorkerClientDetails } from "./client.js";
@@ -107,7 +107,7 @@ export class Sender implements SenderChannelHost {
   reportBacklog(channels: readonly SenderChannel[]): boolean {
     const totals = new Map<string, number>();
     for (const { spooled, signal, queue } of channels.filter((channel) => channel.spooled > 0)) {
-      const where = `${NOUNS[signal]} wait in ${queue.spool.folder ?? "the spool"}`;
+      const where = `${ITEM_NOUNS[signal]} wait in ${queue.spool.folder ?? "the spool"}`;
       totals.set(where, (totals.get(where) ?? 0) + spooled);
     }
     const client = (channels.length === 1 && channels[0]?.client) || this.mainClient;
@@ -190,7 +190,7 @@ export class Sender implements SenderChannelHost {
   }
 
   /** Releases the spool files of a sender thread that has stopped, so that they can be recovered. */
-  #freeLostFiles(place: SpoolPlace | undefined): void {
+  #freeLostFiles(place: SpoolLocation | undefined): void {
     const held = new Set([...this.spools].flatMap(({ segments }) => segments.map(({ file }) => file.id)));
     for (const folder of [place?.folder, place?.fallback, place?.untaggedFolder])
       for (const file of folder ? listFiles(folder) : [])

@@ -6,7 +6,7 @@ import { connectToOwner } from "../../process/helper-thread.js";
 import { systemClock } from "../../util/clock.js";
 import type { SenderCommand, SenderReply, SenderSetup, WorkerHandshake } from "../handoff/messages.js";
 import { CLIENT_CELL, handshakeChannelName } from "../handoff/messages.js";
-import { SENDER_CELL } from "../host-cells.js";
+import { SENDER_CELL } from "../sender-cells.js";
 import { Sender } from "./sender.js";
 
 const owner = connectToOwner<SenderSetup, SenderCommand, SenderReply>();

@@ -2,7 +2,7 @@
 // process is sending it.
 
 import type { Clock } from "../../util/clock.js";
-import { shownDestination } from "../destination.js";
+import { displayDestination } from "../destination.js";
 import type { SpoolTag } from "../spool/tags.js";
 import { destinationTag, isSameTag, numberTags, recipientIndexOf, tagOf, tagText } from "../spool/tags.js";
 import type { SenderChannel, SenderChannelHost } from "./sender-channel.js";
@@ -70,7 +70,7 @@ export class SpoolRecovery {
       const isOwn = spool?.onlyFiles || queue.spool.hasReleased(file) || (tag ? isSameTag(tag, own) : own.index === 0);
       const isReassigned = !this.isStarting && !spool?.isProvisional && recipientIndexOf(tag, tags) === own.index;
       if (!(isOwn || isReassigned) || !queue.claim(file) || isOwn || tag?.endpoint === own.endpoint) continue;
-      const origin = shownDestination({ ...destination, url: new URL(destination.url).origin });
+      const origin = displayDestination({ ...destination, url: new URL(destination.url).origin });
       this.#host.warnOnce(
         `the data in ${file.folder} was meant for another endpoint, and now goes to ${origin}; give programs with different endpoints their own OTEL_SERVICE_NAME or SPANLOG_SPOOL_DIR`,
       );

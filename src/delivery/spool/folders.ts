@@ -7,7 +7,7 @@ import { dirname, join } from "node:path";
 import { attempt } from "../../util/attempt.js";
 import type { SpoolSettings } from "../settings.js";
 
-export interface SpoolPlace {
+export interface SpoolLocation {
   folder: string;
   /** The folder to use if `folder` is the default and cannot be written. */
   fallback?: string | undefined;
@@ -53,10 +53,10 @@ export const fallbackRoot = (root: string): string =>
   join(tmpdir(), `spanlog-${process.getuid?.() ?? "user"}-${digest(root)}`);
 
 /** `resource` has the attributes that tell one deployment of a service from another. */
-export function spoolPlace(
+export function spoolLocation(
   { root, shared, maxSize, maxAge }: SpoolSettings,
   resource: Record<string, unknown>,
-): SpoolPlace {
+): SpoolLocation {
   const text = (key: string): string => String(resource[key] ?? "");
   const [service, untagged] = serviceNames(text("service.name"), shared);
   const environment = text("deployment.environment.name") || text("deployment.environment");

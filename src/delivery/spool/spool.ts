@@ -10,7 +10,7 @@ import type { DeliveryCounts } from "../counts.js";
 import type { Signal } from "../destination.js";
 import type { SpoolFile } from "./files.js";
 import { isLive, isUnreadable, listFiles, newFileId, pathOf, releaseFile, sizeOf } from "./files.js";
-import type { SpoolPlace } from "./folders.js";
+import type { SpoolLocation } from "./folders.js";
 import { isOwnFolder, makePrivate } from "./folders.js";
 import { HEADER_SIZE } from "./format.js";
 import type { OpenSegmentFiles, SpoolFrame } from "./segment.js";
@@ -50,7 +50,7 @@ export class Spool {
   readonly #writing = new Map<DeliveryCounts, Segment>();
   /** For each released file, the counts that still include its items, in case this spool claims the file again. */
   readonly #released = new Map<string, { counts: DeliveryCounts; wasCounted: boolean }>();
-  #place: SpoolPlace | undefined;
+  #place: SpoolLocation | undefined;
   #usesFallback = false;
   #unusableUntil = 0;
   #filesMade = 0;
@@ -60,12 +60,12 @@ export class Spool {
     this.#signal = signal;
   }
 
-  get place(): SpoolPlace | undefined {
+  get place(): SpoolLocation | undefined {
     return this.#place;
   }
 
   /** Changes where new frames go. Frames that are already written are not moved. */
-  set place(place: SpoolPlace | undefined) {
+  set place(place: SpoolLocation | undefined) {
     if (place?.folder !== this.#place?.folder) [this.#usesFallback, this.#unusableUntil] = [false, 0];
     this.#place = place;
     this.#writing.clear();

@@ -6,7 +6,14 @@ import { gunzipSync } from "node:zlib";
 import type { AnyDestination } from "../destination.js";
 import { connect } from "./connect.js";
 import type { NetworkSettings } from "./network-settings.js";
-import { grpcOutcome, httpOutcome, MAX_RESPONSE, networkOutcome, type Outcome, oversizeOutcome } from "./outcome.js";
+import {
+  grpcOutcome,
+  httpOutcome,
+  MAX_RESPONSE,
+  networkOutcome,
+  oversizeOutcome,
+  type RequestOutcome,
+} from "./outcome.js";
 
 const PATHS = {
   logs: "/opentelemetry.proto.collector.logs.v1.LogsService/Export",
@@ -26,7 +33,7 @@ function unframe(body: Buffer): Buffer {
   }
 }
 
-function outcomeOf(headers: http2.IncomingHttpHeaders, body: Buffer): Outcome | undefined {
+function outcomeOf(headers: http2.IncomingHttpHeaders, body: Buffer): RequestOutcome | undefined {
   const { "grpc-status": status, "grpc-message": message = "", "grpc-status-details-bin": details = "" } = headers;
   if (status !== undefined) return grpcOutcome(Number(status), String(message), String(details), unframe(body));
   // A gateway may respond with an HTTP status and no gRPC status.
@@ -46,7 +53,7 @@ export class GrpcClient {
     this.#network = network;
   }
 
-  async send(body: Uint8Array, headers: Record<string, string>, signal: AbortSignal): Promise<Outcome> {
+  async send(body: Uint8Array, headers: Record<string, string>, signal: AbortSignal): Promise<RequestOutcome> {
     let session: http2.ClientHttp2Session;
     try {
       session = await this.#open(signal);
@@ -83,7 +90,7 @@ export class GrpcClient {
     body: Uint8Array,
     common: Record<string, string>,
     signal: AbortSignal,
-  ): Promise<Outcome> {
+  ): Promise<RequestOutcome> {
     const { gzip, timeout } = this.#destination;
     const { host, ...metadata } = common;
     const headers = {

@@ -6,7 +6,7 @@ import type { Socket } from "node:net";
 import type { AnyDestination } from "../destination.js";
 import { connect, connectToProxy } from "./connect.js";
 import type { NetworkSettings } from "./network-settings.js";
-import { httpOutcome, MAX_RESPONSE, networkOutcome, type Outcome, oversizeOutcome } from "./outcome.js";
+import { httpOutcome, MAX_RESPONSE, networkOutcome, oversizeOutcome, type RequestOutcome } from "./outcome.js";
 import type { ProxyServer } from "./proxy.js";
 
 export class HttpClient {
@@ -36,7 +36,7 @@ export class HttpClient {
     Object.assign(this.#agent, { createConnection });
   }
 
-  async send(body: Uint8Array, headers: Record<string, string>, signal: AbortSignal): Promise<Outcome> {
+  async send(body: Uint8Array, headers: Record<string, string>, signal: AbortSignal): Promise<RequestOutcome> {
     this.#signal = signal;
     const { outcome, reused } = await this.#post(body, headers, signal);
     // The server may close an idle connection just as it is reused. That is not a server failure, so the request is
@@ -53,7 +53,7 @@ export class HttpClient {
     body: Uint8Array,
     common: Record<string, string>,
     signal: AbortSignal,
-  ): Promise<{ outcome: Outcome; reused: boolean }> {
+  ): Promise<{ outcome: RequestOutcome; reused: boolean }> {
     const { protocol, gzip } = this.#destination;
     const { origin, host, pathname, search } = this.#url;
     const headers = {
@@ -68,7 +68,7 @@ export class HttpClient {
     this.#reached = false;
     return new Promise((resolve) => {
       const request = http.request({ method: "POST", path, headers, agent: this.#agent, signal });
-      const finish = (outcome: Outcome): void => resolve({ outcome, reused: request.reusedSocket });
+      const finish = (outcome: RequestOutcome): void => resolve({ outcome, reused: request.reusedSocket });
       const fail = (error: unknown): void =>
         finish(networkOutcome(signal.aborted ? signal.reason : error, this.#reached));
       request.on("error", fail).on("socket", () => {

@@ -18,7 +18,7 @@ export type RequestOutcomeKind =
   /** OTLP says to drop the data, but spanlog retries, because the response does not show that the data is invalid. */
   | "refused";
 
-export interface Outcome {
+export interface RequestOutcome {
   verdict: RequestOutcomeKind;
   /** A description that includes the server's message, if there was one. It is empty for a plain success. */
   reason: string;
@@ -36,11 +36,11 @@ export interface Outcome {
 
 export const MAX_RESPONSE = 4 * 2 ** 20;
 
-export const isUnauthorized = ({ httpStatus, grpcStatus }: Outcome): boolean =>
+export const isUnauthorized = ({ httpStatus, grpcStatus }: RequestOutcome): boolean =>
   httpStatus === 401 || httpStatus === 403 || grpcStatus === 16 || grpcStatus === 7;
 
 /** For gRPC these are `UNKNOWN` and `INTERNAL`. */
-export const isServerError = ({ httpStatus = 0, grpcStatus }: Outcome): boolean =>
+export const isServerError = ({ httpStatus = 0, grpcStatus }: RequestOutcome): boolean =>
   httpStatus >= 500 || grpcStatus === 2 || grpcStatus === 13;
 
 const excerpt = (text: unknown): string =>
@@ -49,7 +49,7 @@ const excerpt = (text: unknown): string =>
 const withMessage = (status: string, serverMessage: string): string =>
   serverMessage === "" ? status : `${status}: ${serverMessage}`;
 
-export function networkOutcome(error: unknown, reached: boolean): Outcome {
+export function networkOutcome(error: unknown, reached: boolean): RequestOutcome {
   // If a host has several addresses, the error is an AggregateError, and the message comes from the first attempt.
   const { message, code } = ((error as AggregateError).errors?.[0] ?? error) as NodeJS.ErrnoException;
   const reason =
@@ -57,7 +57,7 @@ export function networkOutcome(error: unknown, reached: boolean): Outcome {
   return { verdict: "retry", reason, reached, ...(typeof code === "string" && { code }) };
 }
 
-export function oversizeOutcome(): Outcome {
+export function oversizeOutcome(): RequestOutcome {
   return { verdict: "refused", reason: "the response is larger than 4 MiB", reached: true };
 }
 
@@ -71,7 +71,7 @@ interface OtlpResponseBody {
   message?: unknown;
 }
 
-function success(reply: OtlpResponseBody | undefined): Outcome {
+function success(reply: OtlpResponseBody | undefined): RequestOutcome {
   const partial = reply?.partialSuccess;
   const rejected =
     Math.max(0, Math.floor(Number(partial?.rejected ?? partial?.rejectedLogRecords ?? partial?.rejectedSpans))) || 0;
@@ -106,7 +106,7 @@ export function httpOutcome(
   contentType: string,
   retryAfter: string | undefined,
   body: Buffer,
-): Outcome {
+): RequestOutcome {
   const ok = status >= 200 && status < 300;
   const reply: OtlpResponseBody | undefined = contentType.startsWith("text/")
     ? undefined
@@ -172,7 +172,7 @@ function retryDelay(details: string): number | undefined {
   return seconds * 1000 + nanos / 1e6;
 }
 
-export function grpcOutcome(status: number, message: string, details: string, reply: Buffer): Outcome {
+export function grpcOutcome(status: number, message: string, details: string, reply: Buffer): RequestOutcome {
   if (status === 0) return { ...success(attempt(() => decode("Response", reply))), grpcStatus: 0 };
   const [name, usual] = GRPC_STATUSES[status] ?? [`status ${status}`, "refused"];
   const delay = attempt(() => retryDelay(details));

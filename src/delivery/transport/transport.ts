@@ -7,11 +7,11 @@ import { decode } from "../encode/otlp-json.js";
 import { GrpcClient } from "./grpc-client.js";
 import { HttpClient } from "./http-client.js";
 import type { NetworkSettings } from "./network-settings.js";
-import { networkOutcome, type Outcome } from "./outcome.js";
+import { networkOutcome, type RequestOutcome } from "./outcome.js";
 
 export interface Transport {
   /** Takes a protobuf request, whatever the protocol. Never rejects. */
-  send(request: Uint8Array): Promise<Outcome>;
+  send(request: Uint8Array): Promise<RequestOutcome>;
   /** Closes the connection, and aborts a request in flight. */
   close(): void;
 }

@@ -12,7 +12,7 @@ import type { Resource } from "@opentelemetry/resources";
 import type { AggregationOption, PushMetricExporter, ResourceMetrics } from "@opentelemetry/sdk-metrics";
 import { AggregationType, ConsoleMetricExporter, InstrumentType } from "@opentelemetry/sdk-metrics";
 import type { DeliveryRuntime } from "../../delivery/delivery-runtime.js";
-import { type Destination, shownDestination } from "../../delivery/destination.js";
+import { type Destination, displayDestination } from "../../delivery/destination.js";
 import { secretsOf, withoutSecrets } from "../../delivery/transport/secrets.js";
 import { describeFailure, type StandardExporter } from "../exporter.js";
 import { GrpcExporter } from "../grpc-exporter.js";
@@ -77,7 +77,7 @@ export class MetricExporter implements PushMetricExporter {
       if (code !== ExportResultCode.SUCCESS) {
         this.#connection?.headers.clear();
         const reason = withoutSecrets(describeFailure(error), secretsOf(destination));
-        this.#runtime.errors.report(`could not export metrics to ${shownDestination(destination)}: ${reason}`);
+        this.#runtime.errors.report(`could not export metrics to ${displayDestination(destination)}: ${reason}`);
       }
       succeed();
     };

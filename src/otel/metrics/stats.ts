@@ -3,7 +3,10 @@
 import type { MeterProvider } from "@opentelemetry/api";
 import type { DeliveryRuntime } from "../../delivery/delivery-runtime.js";
 
-export function publishStats(provider: MeterProvider, { accounts }: Pick<DeliveryRuntime, "accounts">): void {
+export function publishStats(
+  provider: MeterProvider,
+  { exportCounters }: Pick<DeliveryRuntime, "exportCounters">,
+): void {
   const meter = provider.getMeter("spanlog");
   const items = meter.createObservableCounter("spanlog.export.items", {
     description: "Log records and spans whose export has ended, by outcome.",
@@ -15,9 +18,9 @@ export function publishStats(provider: MeterProvider, { accounts }: Pick<Deliver
   });
   meter.addBatchObservableCallback(
     (result) => {
-      for (const [signal, account] of Object.entries(accounts)) {
+      for (const [signal, counter] of Object.entries(exportCounters)) {
         // Data from an earlier run's spool counts too, since it can be lost as well.
-        const { recovered, ...own } = account.snapshot();
+        const { recovered, ...own } = counter.snapshot();
         for (const outcome of ["delivered", "dropped", "rejected"] as const)
           result.observe(items, own[outcome] + recovered[outcome], { signal, outcome });
         for (const state of ["queued", "spooled"] as const)

@@ -22,7 +22,7 @@ export interface SenderStarter {
 }
 
 /** On the main thread, waits for a worker to ask for the sender. The wait keeps neither the process nor `starter` alive. */
-export function awaitWorkers(starter: WeakRef<SenderStarter>): void {
+export function startSenderOnWorkerRequest(starter: WeakRef<SenderStarter>): void {
   const cells = isMainThread ? senderCells() : undefined;
   if (!cells) return;
   void Promise.resolve(Atomics.waitAsync(cells, SENDER_CELL.wanted, 0).value).then(() =>

@@ -38,7 +38,7 @@ export interface ChannelStats {
 }
 
 /** @internal Counts the items handled on this thread, and adds the sender's counts for each durable channel. */
-export class Account {
+export class ExportCounter {
   readonly noun: string;
   readonly #own: DeliveryCounts = zeroCounts();
   readonly #channels: (() => ChannelStats)[] = [];
