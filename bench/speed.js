@@ -89,6 +89,9 @@ export const otlp = (options) =>
     [
       ["Records", "record", 500_000, "spanlog:otlp", "sdk:otlp", "pino:otlp"],
       ["Stopwatches", "stopwatch", 200_000, "spanlog:otlp", "sdk:otlp"],
+      // Starting the sender thread and compiling take a smaller share of these.
+      ["Records, five times as many", "record", 2_500_000, "spanlog:otlp", "sdk:otlp"],
+      ["Stopwatches, five times as many", "stopwatch", 1_000_000, "spanlog:otlp", "sdk:otlp"],
     ],
     options,
   );
