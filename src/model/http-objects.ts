@@ -16,7 +16,11 @@ export interface HttpSummary {
 
 function field(source: unknown, key: string | symbol): unknown {
   if ((typeof source !== "object" && typeof source !== "function") || source === null) return undefined;
-  return attempt(() => (source as Record<string | symbol, unknown>)[key]);
+  try {
+    return (source as Record<string | symbol, unknown>)[key];
+  } catch {
+    return undefined;
+  }
 }
 
 const textIn = (source: unknown, key: string): string | undefined => {

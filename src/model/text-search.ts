@@ -10,6 +10,12 @@ const MARKERS = new RegExp(`=|"\\s*:|: ["'\`]|${KEYLESS_MARKERS.source}`, "g");
 const MARKER_OR_SURROGATE = new RegExp(`${MARKERS.source}|[\\ud800-\\udfff]`);
 const MAX_KEY_LENGTH = 128;
 
+/** From this length on, `mayHaveMarker` costs less than the regular expression, because `includes` is vectorised. */
+const LONG_TEXT = 128;
+const MARKER_PARTS = [":", "=", "B", "J", "bearer ", "basic "];
+const mayHaveMarker = (text: string): boolean =>
+  MARKER_PARTS.some((part) => text.includes(part)) || !text.isWellFormed();
+
 /** The part of a text to replace. Without `start`, nothing is replaced and the scan continues from `end`. */
 interface SecretRange {
   start?: number;
@@ -209,7 +215,7 @@ export class TextSearch {
   }
 
   needsNoChange(text: string): boolean {
-    if (MARKER_OR_SURROGATE.test(text)) return false;
+    if ((text.length < LONG_TEXT || mayHaveMarker(text)) && MARKER_OR_SURROGATE.test(text)) return false;
     for (const pattern of this.#patterns) if (text.search(pattern) >= 0) return false;
     return true;
   }

@@ -57,9 +57,13 @@ class DeferredCopy {
     this.#finish = finish;
   }
 
-  /** Unlike `instanceof`, this test cannot throw, even for a revoked proxy. */
   static is(value: object): value is DeferredCopy {
-    return #finish in value;
+    try {
+      return value instanceof DeferredCopy;
+    } catch {
+      // A revoked proxy throws.
+      return false;
+    }
   }
 
   finish(copier: ValueCopier, paths: Paths): unknown {
@@ -68,6 +72,15 @@ class DeferredCopy {
 }
 
 const isFlag = (value: unknown): boolean => typeof value === "boolean" || value === null;
+
+/** This does what `read` does. V8 reads a fixed key much faster than one that it gets as an argument. */
+function toJsonOf(value: object): unknown {
+  try {
+    return (value as Attributes).toJSON;
+  } catch {
+    return undefined;
+  }
+}
 
 function firstOf<T>(items: Iterable<T>): T[] {
   const first: T[] = [];
@@ -154,7 +167,8 @@ export class ValueCopier {
           : typeof value === "number"
             ? Number.isFinite(value)
             : typeof value === "boolean";
-      if (isSimple && paths.length === 0 && redactor.passes(key)) {
+      const isPlainKey = paths.length === 0 && redactor.passes(key);
+      if (isSimple && isPlainKey) {
         target[key] = value;
         this.#valuesLeft--;
         this.#charactersLeft -= key.length + (typeof value === "string" ? value.length : 0);
@@ -163,7 +177,11 @@ export class ValueCopier {
       // Each top-level attribute gets a small budget, however large the earlier attributes were.
       if (top) this.#valuesLeft = Math.max(this.#valuesLeft, 16 - LIMITS.width);
       if (top) this.#charactersLeft = Math.max(this.#charactersLeft, SHORT_TEXT_LENGTH - LIMITS.length);
-      this.#entry(target, key, value, paths);
+      if (isPlainKey && this.#mode === "copy" && key !== "config") {
+        this.#charactersLeft -= key.length;
+        const copy = value === undefined ? value : this.value(value, paths);
+        if (copy !== undefined) target[key] = copy;
+      } else this.#entry(target, key, value, paths);
     }
     if (cut > 0) target[CUT_KEY] = `[cut ${cut} keys]`;
     return target;
@@ -298,7 +316,7 @@ export class ValueCopier {
   }
 
   #object(value: object, paths: Paths): unknown {
-    const toJSON = read(value, "toJSON");
+    const toJSON = toJsonOf(value);
     if (typeof toJSON !== "function") {
       if (Array.isArray(value)) return this.#items(value, value.length, paths);
       if (Object.getPrototypeOf(value) === Object.prototype) {
@@ -374,7 +392,13 @@ export class ValueCopier {
       // A redaction path may include the array index or leave it out.
       const named = paths.length > 0 ? pathsBelow(paths, String(index)) : paths;
       const below = named?.length ? [...paths, ...named] : paths;
-      copy.push(named ? (this.value(read(items, index), below) ?? null) : this.#hide(read(items, index)));
+      let item: unknown;
+      try {
+        item = items[index];
+      } catch (thrown) {
+        item = unreadable(thrown);
+      }
+      copy.push(named ? (this.value(item, below) ?? null) : this.#hide(item));
     }
     return copy;
   }

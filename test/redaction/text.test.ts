@@ -134,3 +134,17 @@ test("redactText adds patterns, false turns the search off, and redact: [] turns
   expect(() => configure({ redactText: ["("] })).toThrow(/redactText\[0\] must be a regular expression/);
   expect(() => configure({ redactText: /a/ })).toThrow(/redactText must be an array/);
 });
+
+test.each([
+  "postgres://app:hunter2@db/shop",
+  "?token=hunter2",
+  '{"password":"hunter2"}',
+  "Bearer hunter2hunter2hunter2",
+  "bearer hunter2hunter2hunter2",
+  "basic YWRtaW46aHVudGVyMg==",
+  "eyJhbGciOiJIUzI1NiJ9.eyJzdWIiOiIxIn0.aHVudGVyMmh1bnRlcjI",
+])("%s is found at the end of a long text as it is in a short one", (secret) => {
+  const [prose, { standard }] = ["a long line of prose ".repeat(20), Redactor];
+  expect(standard.redactText(secret)).not.toBe(secret);
+  expect(standard.redactText(prose + secret)).toBe(prose + standard.redactText(secret));
+});

@@ -129,12 +129,12 @@ export class JsonWriter {
   }
 
   #container(value: object): void {
-    if (value instanceof Uint8Array) {
+    const isArray = Array.isArray(value);
+    if (!isArray && value instanceof Uint8Array) {
       this.string(Buffer.from(value.buffer, value.byteOffset, value.length).toString("base64"));
       return;
     }
     const start = this.length;
-    const isArray = Array.isArray(value);
     if (isArray) {
       for (let index = 0; index < value.length; index++) {
         this.byte(COMMA);
@@ -199,13 +199,10 @@ export class JsonWriter {
     const view = this.#view;
     view.setInt32(end, 0x20202020);
     for (let at = start; at < end; at += 4) {
-      const quoteIfNeeded = view.getInt32(at, true);
+      const word = view.getInt32(at, true);
       // A byte's top bit ends up set if it is 0x7f or more, below a space, a quote or a backslash.
-      const high = quoteIfNeeded | (quoteIfNeeded + 0x01010101);
-      const low =
-        (quoteIfNeeded - 0x20202020) |
-        ((quoteIfNeeded ^ 0x22222222) - 0x01010101) |
-        ((quoteIfNeeded ^ 0x5c5c5c5c) - 0x01010101);
+      const high = word | (word + 0x01010101);
+      const low = (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101);
       if ((high | low) & 0x80808080) return false;
     }
     return true;

@@ -10,6 +10,7 @@ import { boundedBigInt, isError, LIMITS, unreadable } from "../../util/inspect.j
 import { jsonValue } from "../json/writer.js";
 import { customText, isSafeToShow } from "./custom-text.js";
 import { HexDump } from "./hex.js";
+import { numberText } from "./number-text.js";
 import { applySpec } from "./spec.js";
 import type { Placeholder, Template } from "./template.js";
 
@@ -120,7 +121,7 @@ export class MessageBuilder {
   #appendNamed(placeholder: Placeholder, name: string, given: Attributes | undefined): void {
     const copy = attributeAt(this.#record.attributes, name);
     if (copy === REDACTED) this.#text += REDACTED;
-    else if (typeof copy === "number" && placeholder.flags === "") this.#text += copy;
+    else if (typeof copy === "number" && placeholder.flags === "") this.#text += numberText(copy);
     else {
       if (isErrorInfo(copy)) this.error ??= copy;
       // The original has details that its copy lacks, such as being a BigInt or having a custom `toString`.
@@ -153,6 +154,6 @@ export class MessageBuilder {
     const text = placeholder?.spec && applySpec(shown, placeholder.spec);
     if (text === undefined && placeholder?.flags)
       this.problem ??= `cannot print a ${typeof shown} as ${placeholder.raw}; change the format after the colon`;
-    this.#text += text ?? shown;
+    this.#text += text ?? (typeof shown === "number" ? numberText(shown) : shown);
   }
 }
