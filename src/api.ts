@@ -14,11 +14,10 @@ export { PatternFormatter } from "./format/pattern/formatter.js";
 export type { PrettyFormatterOptions } from "./format/pretty/formatter.js";
 export { PrettyFormatter } from "./format/pretty/formatter.js";
 export { type CaptureConsoleOptions, captureConsole } from "./integrations/console.js";
-export { type NestLogger, type NestLogMethod, nestLogger } from "./integrations/nest.js";
+export { type NestLogger, nestLogger } from "./integrations/nest.js";
 export {
   type PinoLogger,
   type PinoLoggerOptions,
-  type PinoLogMethod,
   type PinoSerializers,
   pinoLogger,
 } from "./integrations/pino.js";

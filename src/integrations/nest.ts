@@ -3,28 +3,25 @@
 import { literalLogArguments, unusedArgumentTexts } from "../format/message/printf.js";
 import { checkLogger, Logger } from "../logger/logger.js";
 import type { Level } from "../model/levels.js";
+import { errorFrom } from "../model/rebuild-error.js";
 import type { Redactor } from "../model/redact.js";
 import { getLogger } from "../runtime/functions.js";
 import { isError, isPlainObject } from "../util/inspect.js";
-import { errorFrom } from "./rebuild-error.js";
 
-/** A log method as NestJS calls it. The last string parameter is the context. */
-export type NestLogMethod = (message: unknown, ...params: unknown[]) => void;
-
-/** The result of `nestLogger`, which fits NestJS's `LoggerService`. */
+/** The result of `nestLogger`, which fits NestJS's `LoggerService`. A call's last string is its context. */
 export interface NestLogger {
   /** Logs at `trace`. */
-  verbose: NestLogMethod;
+  verbose: (message: unknown, ...params: unknown[]) => void;
   /** Logs at `debug`. */
-  debug: NestLogMethod;
+  debug: (message: unknown, ...params: unknown[]) => void;
   /** Logs at `info`. */
-  log: NestLogMethod;
+  log: (message: unknown, ...params: unknown[]) => void;
   /** Logs at `warn`. */
-  warn: NestLogMethod;
+  warn: (message: unknown, ...params: unknown[]) => void;
   /** Logs at `error`. */
-  error: NestLogMethod;
+  error: (message: unknown, ...params: unknown[]) => void;
   /** Logs at `critical`. */
-  fatal: NestLogMethod;
+  fatal: (message: unknown, ...params: unknown[]) => void;
   /** Lets the lowest of these levels pass, and all levels above it. */
   setLogLevels(levels: readonly string[]): void;
 }
@@ -74,7 +71,7 @@ function translate(given: unknown, params: unknown[], redactor: Redactor): unkno
 export function nestLogger(logger: Logger = getLogger("nest")): NestLogger {
   checkLogger("nestLogger's logger", logger);
   const method =
-    (level: Level): NestLogMethod =>
+    (level: Level): NestLogger["log"] =>
     (message, ...params) => {
       if (!logger.isRecorded(level)) return;
       const { redactor, onError } = Logger.settingsOf(logger);

@@ -7,6 +7,7 @@ import { limitKeys } from "../model/bound-attributes.js";
 import { summarizeMessage } from "../model/http-objects.js";
 import { LEVEL_BIT, LEVELS, type Level, parseFilter, parseLevel } from "../model/levels.js";
 import { hideQueriesIn, hideQuery } from "../model/query.js";
+import { errorFrom } from "../model/rebuild-error.js";
 import { isErrorInfo } from "../model/record.js";
 import { Redactor } from "../model/redact.js";
 import { withoutQueryValues } from "../model/serialized-http.js";
@@ -16,12 +17,9 @@ import { attempt } from "../util/attempt.js";
 import { checkFunction, checkOptions } from "../util/checks.js";
 import type { Attributes } from "../util/inspect.js";
 import { isError, isPlainObject, setOwnProperty, unreadable } from "../util/inspect.js";
-import { errorFrom } from "./rebuild-error.js";
 
 /** Functions by top-level key, each of which converts that key's value before it is logged. */
 export type PinoSerializers = Record<string, (value: never) => unknown>;
-/** A log method in pino's form: an optional object or error, then a message with `%s` placeholders, then their values. */
-export type PinoLogMethod = (...args: unknown[]) => void;
 
 /** The options of `pinoLogger` and of its `child`. */
 export interface PinoLoggerOptions {
@@ -31,7 +29,7 @@ export interface PinoLoggerOptions {
   msgPrefix?: string | undefined;
 }
 
-/** The result of `pinoLogger`, which has the methods of a pino logger. */
+/** The result of `pinoLogger`, which has the methods of a pino logger and takes pino's arguments. */
 export interface PinoLogger {
   /** pino's name of the lowest level that passes, or `"silent"`. */
   level: string;
@@ -40,19 +38,19 @@ export interface PinoLogger {
   /** The serializers in use. Fastify reads them, and prefers them to its own. */
   readonly serializers: Readonly<PinoSerializers>;
   /** Logs at `trace`. */
-  trace: PinoLogMethod;
+  trace: (...args: unknown[]) => void;
   /** Logs at `debug`. */
-  debug: PinoLogMethod;
+  debug: (...args: unknown[]) => void;
   /** Logs at `info`. */
-  info: PinoLogMethod;
+  info: (...args: unknown[]) => void;
   /** Logs at `warn`. */
-  warn: PinoLogMethod;
+  warn: (...args: unknown[]) => void;
   /** Logs at `error`. */
-  error: PinoLogMethod;
+  error: (...args: unknown[]) => void;
   /** Logs at `critical`. */
-  fatal: PinoLogMethod;
+  fatal: (...args: unknown[]) => void;
   /** Does nothing. */
-  silent: PinoLogMethod;
+  silent: (...args: unknown[]) => void;
   /** Returns a logger that adds `bindings` to each record. */
   child(bindings: object, options?: PinoLoggerOptions & { level?: string | undefined }): PinoLogger;
   /** Returns the attributes that this logger adds to each record. */

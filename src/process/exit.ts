@@ -3,9 +3,8 @@
 import { isMainThread } from "node:worker_threads";
 import { hasExitBegun } from "../compat/node-process.js";
 import type { ErrorReporter } from "../logger/error-reporter.js";
-import type { Clock } from "../util/clock.js";
+import { type Clock, waitAtMost } from "../util/clock.js";
 import { reasonOf } from "../util/inspect.js";
-import type { Timer } from "../util/real-timers.js";
 import type { ExitObserver } from "./exit-events.js";
 import { observeAllEndings, observeExitEvent } from "./exit-events.js";
 import { restoreTerminal, SignalWatcher } from "./signals.js";
@@ -183,14 +182,7 @@ export class ExitHooks implements ExitObserver {
       return;
     }
     const timeout = this.#settings.timeout / 2;
-    let timer: Timer | undefined;
-    const timedOut = new Promise<void>((resolve) => {
-      timer = this.#clock.setTimeout(resolve, timeout, true);
-    });
-    void Promise.race([Promise.allSettled(tasks.map((task) => task(timeout))), timedOut]).then(() => {
-      timer?.cancel();
-      then();
-    });
+    void waitAtMost(this.#clock, Promise.allSettled(tasks.map((task) => task(timeout))), timeout).then(then);
   }
 
   get #crashFailure(): unknown {

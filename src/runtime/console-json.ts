@@ -1,6 +1,7 @@
 // Parses a JSON line that an application prints with `console`, so that the record gets the line's level and fields.
 
 import { LEVELS, type Level, levelNamed } from "../model/levels.js";
+import { errorFrom } from "../model/rebuild-error.js";
 import type { ErrorInfo } from "../model/record.js";
 import { attempt } from "../util/attempt.js";
 import { isPlainObject } from "../util/inspect.js";
@@ -43,7 +44,7 @@ function timeOf(value: unknown, now: number): number | undefined {
 function errorOf(value: unknown): Error | undefined {
   const { type, name = type, message, stack, ...others } = (isPlainObject(value) ? value : {}) as Partial<ErrorInfo>;
   if (typeof message !== "string" || typeof stack !== "string") return undefined;
-  return Object.assign(Object.defineProperty(new Error(message), "stack", { value: stack }), others, { name });
+  return errorFrom({ ...others, type: name, message, stack });
 }
 
 /** A `JSON.parse` reviver that keeps an integer as a string if a number would round it, as with 64-bit ids. */

@@ -23,9 +23,8 @@ import type { SinkRuntime } from "../sinks/base/base-sink.js";
 import { OtelSink } from "../sinks/otel.js";
 import { attempt } from "../util/attempt.js";
 import type { Clock } from "../util/clock.js";
-import { systemClock } from "../util/clock.js";
+import { systemClock, waitAtMost } from "../util/clock.js";
 import { isError } from "../util/inspect.js";
-import type { Timer } from "../util/real-timers.js";
 import { stderrLine, writeStderr } from "../util/stdio.js";
 import { ConfigFile } from "./config-file/config-file.js";
 import { Configuration } from "./configuration.js";
@@ -125,12 +124,8 @@ export class Runtime implements LoggerRuntime, SinkRuntime, OtelRuntime {
   }
 
   async #waitFor(work: Promise<void>[], timeout: number | undefined): Promise<Stats> {
-    let timer: Timer | undefined;
-    const timedOut = new Promise<void>((resolve) => {
-      if (timeout !== undefined) timer = this.clock.setTimeout(resolve, timeout + GRACE_MS, true);
-    });
-    await Promise.race([Promise.all(work).then(() => this.otel.flushMetrics(timeout)), timedOut]);
-    timer?.cancel();
+    const flushed = Promise.all(work).then(() => this.otel.flushMetrics(timeout));
+    await waitAtMost(this.clock, flushed, timeout === undefined ? undefined : timeout + GRACE_MS);
     return this.stats();
   }
 

@@ -88,3 +88,13 @@ const sleepCell = new Int32Array(new SharedArrayBuffer(4));
 export function sleep(ms: number): void {
   Atomics.wait(sleepCell, 0, 0, ms);
 }
+
+/** Waits for `work`, but for no longer than `ms` if that is given. The wait keeps the process alive. */
+export async function waitAtMost(clock: Clock, work: Promise<unknown>, ms: number | undefined): Promise<void> {
+  let timer: Timer | undefined;
+  const timedOut = new Promise<void>((resolve) => {
+    if (ms !== undefined) timer = clock.setTimeout(resolve, ms, true);
+  });
+  await Promise.race([work, timedOut]);
+  timer?.cancel();
+}

@@ -10,6 +10,7 @@ import {
   findFrom,
   findInstrumentations,
   findPackage,
+  isDeclared,
   PACKAGE_PREFIX,
   reasonToSkip,
 } from "../../integrations/instrumentations/find.js";
@@ -70,13 +71,13 @@ function problemOf(found: FoundInstrumentation, library: string, folder: string)
 
 export function checkLibraries(choice: InstrumentationChoice): DoctorFinding[] {
   const folders = applicationFolders(undefined);
-  const isDeclared = declaredIn(folders);
+  const declared = declaredIn(folders);
   const installed = findInstrumentations(folders);
   return Object.entries(LIBRARIES).flatMap(([library, name]) => {
     const { version, folder } = findPackage(library, folders) ?? {};
     const found = installed.find((each) => each.name === name);
     // A framework may depend on a logger that the application never uses, as Fastify does on pino.
-    if (!folder || (LOGGERS.includes(library) && !found && !isDeclared(library))) return [];
+    if (!folder || (LOGGERS.includes(library) && !found && !isDeclared(library, declared))) return [];
     const turnedOff = reasonToSkip({ name, wantedBy: "application" }, choice);
     if (turnedOff) return [note("not-instrumented", `${library} ${version} is not instrumented: ${turnedOff}`)];
     const missing = missingPackages(name, found, found !== undefined && !reasonToSkip(found, choice));

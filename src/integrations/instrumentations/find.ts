@@ -6,7 +6,7 @@ import type { InstrumentationChoice } from "../../otel/settings.js";
 import { attempt } from "../../util/attempt.js";
 
 export const PACKAGE_PREFIX = "@opentelemetry/instrumentation-";
-export const METAPACKAGE = "@opentelemetry/auto-instrumentations-node";
+const METAPACKAGE = "@opentelemetry/auto-instrumentations-node";
 
 /** spanlog depends on these instrumentations itself. */
 export const BUILT_IN = ["http", "undici"];
@@ -83,16 +83,13 @@ export function applicationFolders(script: string | undefined): string[] {
   return [...new Set(starts.flatMap((start) => (start ? upwardFrom(start) : [])))];
 }
 
-/**
- * Returns a function that says whether a package.json in these folders lists a package. If none lists any, as in some
- * container images, every package counts as listed.
- */
-export function declaredIn(folders: readonly string[]): (name: string) => boolean {
-  const names = folders.flatMap((folder) =>
-    namesIn(readManifest(folder), "dependencies", "optionalDependencies", "devDependencies"),
-  );
-  return (name) => names.length === 0 || names.includes(name);
-}
+/** Returns the dependencies that the package.json files in these folders list. */
+export const declaredIn = (folders: readonly string[]): string[] =>
+  folders.flatMap((folder) => namesIn(readManifest(folder), "dependencies", "optionalDependencies", "devDependencies"));
+
+/** If nothing is listed at all, as in a container image with no package.json, every package counts as listed. */
+export const isDeclared = (name: string, declared: readonly string[]): boolean =>
+  declared.length === 0 || declared.includes(name);
 
 export function findInstrumentations(folders: readonly string[]): FoundInstrumentation[] {
   const entries = folders.flatMap(
@@ -103,14 +100,14 @@ export function findInstrumentations(folders: readonly string[]): FoundInstrumen
   const isCandidate = (name: string): boolean => name.startsWith(PACKAGE_PREFIX) && !BUILT_IN.includes(shortName(name));
   if (!visible.some((name) => isCandidate(name) || name === METAPACKAGE)) return [];
 
-  const isDeclared = declaredIn(folders);
-  const metapackage = isDeclared(METAPACKAGE) ? findPackage(METAPACKAGE, folders) : undefined;
+  const declared = declaredIn(folders);
+  const metapackage = isDeclared(METAPACKAGE, declared) ? findPackage(METAPACKAGE, folders) : undefined;
   const names = new Set([...visible, ...(metapackage?.dependencies ?? [])].filter(isCandidate));
   return [...names].sort().flatMap((name): FoundInstrumentation[] => {
     const own = findPackage(name, folders);
     const bundled = metapackage?.dependencies.includes(name) ? findFrom(name, metapackage) : undefined;
     // If nothing is listed, a package that the metapackage has installed counts as the metapackage's.
-    const isOwn = own && isDeclared(name) && !(isDeclared("") && own.folder === bundled?.folder);
+    const isOwn = own && isDeclared(name, declared) && !(declared.length === 0 && own.folder === bundled?.folder);
     const wantedBy = isOwn ? "application" : bundled ? "metapackage" : "another package";
     const found = isOwn ? own : (bundled ?? own);
     return found ? [{ ...found, name: shortName(name), wantedBy }] : [];

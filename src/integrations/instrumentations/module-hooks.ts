@@ -1,6 +1,7 @@
 // Lets instrumentations see the modules that an application loads with `import`.
 
 import { pathToFileURL } from "node:url";
+import { attempt } from "../../util/attempt.js";
 import { findFrom, type InstalledPackage } from "./find.js";
 import { nodeModule, requireFrom } from "./load.js";
 
@@ -57,11 +58,6 @@ export class ImportHooks {
   }
 }
 
-function loadSyncHooks(copy: InstalledPackage): SyncHooks | undefined {
-  try {
-    return requireFrom(copy)("./register-hooks.mjs");
-  } catch {
-    // Older versions of the package have no synchronous hooks.
-    return undefined;
-  }
-}
+/** Returns `undefined` for an older version of the package, which has no synchronous hooks. */
+const loadSyncHooks = (copy: InstalledPackage): SyncHooks | undefined =>
+  attempt(() => requireFrom(copy)("./register-hooks.mjs"));

@@ -18,7 +18,7 @@ function baseClasses(copy: InstalledPackage): object[] {
   return builds.flatMap((build) => attempt(() => require(build).InstrumentationBase) ?? []);
 }
 
-/** `ours` are the instances that were made from `packages`. */
+/** `ours` holds the instances that spanlog has created from `packages`. */
 export function yieldToOtherInstances(ours: readonly Instrumentation[], packages: readonly InstalledPackage[]): void {
   const own = new Set(ours.flatMap(partsOf));
   const counterpart = (other: Instrumentation): Instrumentation | undefined =>
@@ -28,13 +28,15 @@ export function yieldToOtherInstances(ours: readonly Instrumentation[], packages
   // An instrumentation with no modules to patch works from the moment that it is created.
   const needNoPatch = new Set(ours.filter((instance) => moduleDefinitions(instance).length === 0));
   const copies = packages.flatMap((each) => findFrom(BASE_PACKAGE, each) ?? []);
-  for (const base of new Set(copies.flatMap(baseClasses))) {
+  const distinctCopies = new Map(copies.map((copy) => [copy.folder, copy]));
+  for (const base of new Set([...distinctCopies.values()].flatMap(baseClasses))) {
     observeInstances(base, {
       onCreate(other) {
         const instance = counterpart(other);
         if (instance && needNoPatch.has(instance)) instance.disable();
       },
-      // An instance that is created after its library was loaded may never patch it, so ours stays until then.
+      // The application's instance may never patch a library that was loaded before it was created. spanlog's instance
+      // therefore stays enabled until the application's patches something.
       aroundPatch(instance, exports, patch) {
         counterpart(instance)?.disable();
         return own.has(instance) ? patchDefaultExportToo(exports, patch) : patch();
